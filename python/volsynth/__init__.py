@@ -1,0 +1,37 @@
+"""From one 2D micrograph to a 3D volume of the same material."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._kernels import __version__
+
+if TYPE_CHECKING:
+    from ._image import Image
+    from ._io.read import read
+    from ._io.write import write
+    from ._job import Progress
+    from ._methods.optimize import Optimize
+    from ._synthesize import Synthesizer, synthesize
+
+__all__ = ["Image", "Optimize", "Progress", "Synthesizer", "__version__", "read", "synthesize", "write"]
+
+# Names load on first use, so that `volsynth --help` does not wait for scipy.
+_HOMES = {
+    "Image": "._image",
+    "Optimize": "._methods.optimize",
+    "Progress": "._job",
+    "Synthesizer": "._synthesize",
+    "read": "._io.read",
+    "synthesize": "._synthesize",
+    "write": "._io.write",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'volsynth' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,107 @@
+"""Flags and settings files, merged into one set of options."""
+
+import contextlib
+import hashlib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .._io.files import as_path
+from .._io.read import read_settings
+from .._kernels import __version__
+from .._messages import note, unknown
+
+Options = dict[str, Any]
+
+# Options that name an input file. In a settings file they are relative to that file.
+FILES = ("exemplar",)
+_CHOICES = ("size", "symmetry", "method", "settings", "seed", "threads", "pixel_size")
+# Entries of a result's record that describe it and choose nothing.
+_FACTS = ("version", "sha256", "pixel_size_m", "colour")
+
+
+def merge(flags: Options) -> Options:
+    """The settings file's options, overridden by the flags."""
+    stored = _load(as_path(flags["config"])) if "config" in flags else {}
+    if flags.get("method", stored.get("method")) != stored.get("method", flags.get("method")):
+        note(f"the settings of {stored['method']} in {flags['config']} do not apply to {flags['method']}")
+        stored.pop("settings", None)
+    options = stored | flags
+    options["settings"] = stored.get("settings", {}) | dict(map(_assignment, flags.get("set", [])))
+    for name in FILES:
+        if name in options:
+            options[name] = as_path(options[name])
+    return options
+
+
+def _load(path: Path) -> Options:
+    stored = read_settings(path)
+    for name in stored:
+        if name not in (*FILES, *_CHOICES, *_FACTS):
+            error = unknown("entry", name, (*FILES, *_CHOICES))
+            raise ValueError(f"{path}: {error}. A method's settings go under [settings]")
+    for name in ("settings", "sha256"):
+        if not isinstance(stored.get(name, {}), dict):
+            raise ValueError(f"{path}: {name} must be a table, [{name}]")
+    if stored.get("version", __version__) != __version__:
+        note(f"{path} was made by volsynth {stored['version']}; version {__version__} may give other bytes")
+    for name in FILES:
+        if name in stored:
+            stored[name] = path.parent / as_path(stored[name])
+    return stored
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise ValueError(f"--set {text} must have the form KEY=VALUE")
+    with contextlib.suppress(ValueError):
+        return name.replace("-", "_"), tomllib.loads(f"value = {value.lower()}")["value"]
+    with contextlib.suppress(ValueError):
+        return name.replace("-", "_"), float(value)
+    return name.replace("-", "_"), value
+
+
+def numbers(name: str, value: Any, kind: type[int] | type[float]) -> Any:
+    """A flag's "1,2,3" as a list; a settings file's value as it is."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return [kind(part) for part in value.split(",")]
+    except ValueError:
+        raise ValueError(f"--{name} {value} must be {'whole ' * (kind is int)}numbers separated by commas") from None
+
+
+def size(options: Options) -> Any:
+    lengths = numbers("size", options.get("size", 128), int)
+    return lengths[0] if isinstance(lengths, list) and len(lengths) == 1 else lengths
+
+
+def inputs(options: Options) -> dict[str, Path]:
+    return {name: options[name] for name in FILES if isinstance(options.get(name), Path)}
+
+
+def describe_inputs(options: Options, folder: Path) -> Options:
+    """The input files as a record in `folder` names them, with checksums. Notes one that has changed."""
+    described: Options = {"sha256": {}}
+    for name, path in inputs(options).items():
+        with path.open("rb") as file:
+            described["sha256"][name] = digest = hashlib.file_digest(file, "sha256").hexdigest()
+        if options.get("sha256", {}).get(name, digest) != digest:
+            note(f"{path} is not the file that the settings were recorded with")
+        try:
+            place = Path(os.path.relpath(path.resolve(), folder.resolve()))
+        except ValueError:  # Another drive, on Windows.
+            place = path.resolve()
+        described[name] = place.as_posix().encode(errors="replace").decode()
+    return described
+
+
+def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:
+    """Even --overwrite must not replace what the job reads, or one output with another."""
+    for index, output in enumerate(outputs):
+        if output.exists() and any(output.samefile(path) for path in inputs):
+            raise ValueError(f"{output} is an input of this job; choose another name for the output")
+        if output in outputs[:index]:
+            raise ValueError(f"{output} is named for two outputs; choose another name for one")

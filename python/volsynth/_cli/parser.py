@@ -1,0 +1,53 @@
+"""The commands and their flags. argparse, because help must answer before typer and rich could load."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .._kernels import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could break when a flag is added. A flag that is not given is
+        # left out, so that a settings file can fill it.
+        super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="volsynth", description="From one 2D micrograph to a 3D volume of the same material.")
+    parser.add_argument("--version", action="version", version=f"volsynth {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+
+    synthesize = command("synthesize", "make a volume or an image from a micrograph")
+    synthesize.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
+    synthesize.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help=".tif, .ome.tif, .mrc, .vti, .mhd, .npy or .png"
+    )
+    _add_job(synthesize)
+    synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
+    synthesize.add_argument("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
+    synthesize.add_argument("--config", metavar="FILE", help="a TOML file, or a result to replay; flags override it")
+    _add_overwrite(synthesize)
+
+    demo = command("demo", "make a volume and a picture from a drawn sample")
+    demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
+    _add_overwrite(demo)
+    return parser
+
+
+def _add_job(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--size", metavar="N|Z,Y,X|Y,X", help="a cube, a volume or an image (default: 128)")
+    parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="which sections look like the exemplar")
+    parser.add_argument("--seed", type=int, metavar="N", help="default: drawn, reported and recorded")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
+    parser.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
+
+
+def _add_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace existing files")

@@ -1,0 +1,64 @@
+"""Checking the pictures that users pass in."""
+
+from typing import Any
+
+import numpy as np
+
+from ._checks import whole
+from ._image import Image
+from ._messages import dimensions
+from ._types import Array
+
+SMALLEST = 16
+_MOST_CHANNELS = 8
+
+
+def channels_first(source: Any, channel_axis: int | None, name: str) -> Array:
+    """Finite real values as (channel, ...) in native byte order. May be a view: never write to it."""
+    if isinstance(source, Image) and channel_axis is None:
+        channel_axis = source.channel_axis
+    if isinstance(source, str) or hasattr(source, "__fspath__"):
+        raise ValueError(f"the {name} is a path; open it with volsynth.read first")
+    if np.ma.is_masked(source):
+        raise ValueError(f"the {name} has masked values; crop them away or fill them")
+    array = np.asarray(source)
+    if array.dtype.kind not in "buif" or array.itemsize > 8:
+        raise ValueError(f"the {name} has dtype {array.dtype}; it must hold integers or floats of up to 64 bits")
+    if array.size == 0:
+        raise ValueError(f"the {name} is empty: its shape is {array.shape}")
+    if array.dtype.kind == "f" and not (np.isfinite(array.min()) and np.isfinite(array.max())):
+        count = array.size - np.count_nonzero(np.isfinite(array))
+        raise ValueError(
+            f"the {name} has NaN or infinite values ({count} of {array.size}); crop them away or fill them"
+        )
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    if channel_axis is None:
+        return array[None]
+    if array.ndim < 3:
+        raise ValueError(
+            f"channel_axis={channel_axis} needs an axis of channels, but the {name} has shape {array.shape}"
+        )
+    array = np.moveaxis(array, whole("channel_axis", channel_axis, -array.ndim, array.ndim - 1), 0)
+    if len(array) > _MOST_CHANNELS:
+        raise ValueError(
+            f"channel_axis={channel_axis} gives {len(array)} channels; at most {_MOST_CHANNELS} are supported"
+        )
+    return array
+
+
+def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar") -> Array:
+    """A (channel, row, column) picture that holds a texture to learn from."""
+    picture = channels_first(source, channel_axis, name)
+    size = picture.shape[1:]
+    if len(size) != 2:
+        hint = "; for colour pass channel_axis=-1" if len(size) == 3 and size[-1] <= 4 else "; pass one section"
+        raise ValueError(f"the {name} must be a 2D image, but has shape {size}{hint if len(size) > 2 else ''}")
+    if min(size) < SMALLEST:
+        raise ValueError(
+            f"the {name} is too small at {dimensions(size)}; it needs at least {SMALLEST} x {SMALLEST} pixels"
+        )
+    if all(channel.min() == channel.max() for channel in picture):
+        raise ValueError(
+            f"the {name} is constant (every pixel is {picture[0, 0, 0]}), so it has no texture to reproduce"
+        )
+    return picture

@@ -1,0 +1,26 @@
+"""NumPy's .npy. It has no metadata, so the voxel size is in the settings file beside it."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .stored import Stored, check_claim, check_length
+
+
+def read(path: Path) -> Stored:
+    with path.open("rb") as file:
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        if dtype.hasobject:
+            raise ValueError("it holds pickled Python objects, which are never loaded; save a plain numeric array")
+        check_claim(shape, dtype.itemsize)
+        check_length(file.tell() + math.prod(shape) * dtype.itemsize, path.stat().st_size)
+    data = np.load(path, allow_pickle=False)
+    return Stored(data, colour=data.ndim > 2 and data.shape[-1] in (3, 4))
+
+
+def write(path: Path, stored: Stored) -> None:
+    with path.open("wb") as file:
+        np.save(file, stored.data, allow_pickle=False)

@@ -1,0 +1,34 @@
+"""One run of a method: its threads, random streams and progress."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from . import _kernels
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback receives after each sweep."""
+
+    fraction: float
+    """Share of the work done, rising to 1."""
+    stage: str
+    """The part of the job, such as "level 2 of 3"."""
+    errors: Mapping[str, float]
+    """What the method minimises, by name. Values compare within one stage."""
+
+
+@dataclass(frozen=True)
+class Job:
+    workers: _kernels.Workers
+    seed: int
+    callback: Callable[[Progress], object] | None = None
+
+    def key(self, *path: int | str) -> int:
+        """The 64-bit key of the random stream named by `path`."""
+        return int.from_bytes(hashlib.blake2b(repr((self.seed, *path)).encode(), digest_size=8).digest(), "little")
+
+    def report(self, fraction: float, stage: str, **errors: float) -> None:
+        if self.callback is not None:
+            self.callback(Progress(min(fraction, 1.0), stage, errors))

@@ -1,0 +1,46 @@
+"""The cores, vector instructions and memory that a job may use."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+import psutil
+
+from . import _checks, _kernels
+from ._messages import byte_size
+
+VECTOR_PATH_VARIABLE = "VOLSYNTH_SIMD"
+
+
+def start_workers(threads: int | None = None) -> _kernels.Workers:
+    """A pool of `threads` threads, by default one for each core this process may use."""
+    paths = _kernels.vector_paths()
+    path = os.environ.get(VECTOR_PATH_VARIABLE, "").strip().lower() or paths[0]
+    if path not in paths:
+        raise ValueError(
+            f"{VECTOR_PATH_VARIABLE}={path} is not a path that this CPU runs; choose from {', '.join(paths)}"
+        )
+    return _kernels.Workers(0 if threads is None else _checks.whole("threads", threads, 1, 1024), path)
+
+
+def available_memory() -> int:
+    """Bytes that can be allocated without swapping, within a container's or a shell's limit."""
+    limits = [psutil.virtual_memory().available]
+    used = psutil.Process().memory_info()
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()) - used.rss)
+    if sys.platform == "linux":
+        address_space = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
+        if address_space != psutil.RLIM_INFINITY:
+            limits.append(address_space - used.vms)
+    return max(min(limits), 0)
+
+
+def require_memory(needed: int, what: str, way_out: str) -> None:
+    available = available_memory()
+    if needed > available:
+        raise ValueError(
+            f"{what} needs about {byte_size(needed)} of memory and {byte_size(available)} is available; {way_out}"
+        )

@@ -1,0 +1,39 @@
+"""What a method is asked to make."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from ._types import Floats, Shape
+
+
+@dataclass(frozen=True)
+class Problem:
+    pictures: Mapping[str, Floats]
+    """For each plane of `_grid.PLANES` that has one, its (channel, row, column) exemplar in working values.
+    Planes that share an exemplar hold the same object."""
+    shape: Shape
+    """Of the field, without its channels."""
+    symmetry: str | None
+    """"layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
+
+    @property
+    def channels(self) -> int:
+        return len(self.main)
+
+    @property
+    def main(self) -> Floats:
+        """The picture that `symmetry` speaks of."""
+        return self.pictures["xz"] if "xz" in self.pictures else next(iter(self.pictures.values()))
+
+    @property
+    def distinct(self) -> list[Floats]:
+        return list({id(picture): picture for picture in self.pictures.values()}.values())
+
+    @property
+    def lengths(self) -> Shape:
+        """The field's extents, without the unit axis of an image."""
+        return self.shape[::2] if "image" in self.pictures else self.shape
+
+    def with_pictures(self, change: Callable[[Floats], Floats]) -> "Problem":
+        changed = {id(picture): change(picture) for picture in self.distinct}
+        return replace(self, pictures={plane: changed[id(picture)] for plane, picture in self.pictures.items()})

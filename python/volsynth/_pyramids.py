@@ -1,0 +1,80 @@
+"""Coarser copies of exemplars, and finer copies of fields."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from . import _kernels
+from ._messages import dimensions
+from ._problem import Problem
+from ._types import Array, Floats, Shape
+
+
+def halve(image: Floats, blur: float) -> Floats:
+    """Every second pixel of a (channel, ...) image, after a Gaussian blur."""
+    for axis in range(1, image.ndim):
+        if blur:
+            image = ndimage.gaussian_filter1d(image, blur, axis, mode="mirror")
+        image = image[(slice(None),) * axis + (slice(None, None, 2),)]
+    return np.ascontiguousarray(image)
+
+
+def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
+    """The problem at each resolution, coarsest first."""
+    problems = [problem]
+    while len(problems) < levels:
+        coarser = problems[0].with_pictures(lambda picture: halve(picture, blur))
+        problems.insert(0, replace(coarser, shape=tuple((length + 1) // 2 for length in coarser.shape)))
+    return problems
+
+
+def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> None:
+    """Refuse a pyramid whose coarsest exemplar is under `smallest` pixels across."""
+    rows, columns = min((picture.shape[1:] for picture in problem.distinct), key=min)
+    most = levels_that_fit(min(rows, columns), smallest)
+    if levels > most or min(rows, columns) < smallest:
+        way_out = f"levels={most}" if min(rows, columns) >= smallest else "a smaller window"
+        size = dimensions(-(-length >> levels - 1) for length in (rows, columns))
+        raise ValueError(
+            f"window={window} does not fit the {size} exemplar at level {levels}; use {way_out} or a larger crop"
+        )
+
+
+def levels_that_fit(length: int, smallest: int) -> int:
+    """How many levels keep `length` at `smallest` or more."""
+    levels = 1
+    while length > 1 and (length := (length + 1) // 2) >= smallest:
+        levels += 1
+    return levels
+
+
+def enlarge(workers: _kernels.Workers, field: Floats, shape: Shape) -> Floats:
+    larger = np.empty((len(field), *shape), np.float32)
+    for channel, output in zip(field, larger, strict=True):
+        _kernels.enlarge(workers, channel, output)
+    return larger
+
+
+def interpolate(values: Array, positions: Array, axis: int) -> Floats:
+    """Cubic-spline values at fractional `positions` along one axis."""
+    spline = np.moveaxis(ndimage.spline_filter1d(values, axis=axis, mode="mirror", output=np.float32), axis, -1)
+    spline = np.pad(spline, [(0, 0)] * (values.ndim - 1) + [(1, 2)], "reflect")
+    start, t = positions.astype(int), (positions % 1).astype(np.float32)
+    weights = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, -3 * t**3 + 3 * t**2 + 3 * t + 1, t**3)
+    return np.moveaxis(np.sum([spline[..., start + k] * (weight / 6) for k, weight in enumerate(weights)], 0), -1, axis)
+
+
+def sample_tiles(image: Array, side: int, most_pixels: int) -> Array:
+    """A (channel, row, column) image as (tile, channel, row, column): whole, or tiles spread over it."""
+    _, rows, columns = image.shape
+    if rows * columns <= most_pixels:
+        return image[None]
+    height, width = min(side, rows), min(side, columns)
+    count = max(most_pixels // (height * width), 1)
+    # A Fibonacci lattice covers the image evenly and does not lock on to a periodic texture.
+    down, across = (np.arange(count) + 0.5) / count, (0.5 + np.arange(count) * 0.6180339887) % 1
+    if columns > rows:
+        down, across = across, down
+    corners = zip((down * (rows - height)).astype(int), (across * (columns - width)).astype(int), strict=True)
+    return np.stack([image[:, top : top + height, left : left + width] for top, left in corners])

@@ -1,0 +1,48 @@
+"""The base of every method's settings."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from . import _kernels
+from ._job import Job
+from ._messages import unknown
+from ._problem import Problem
+from ._types import Floats
+
+Sampler = Callable[[Job], Floats]
+
+
+def setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
+    """A field that is passed through `check(name, value, *limits)`. A default of None may be kept."""
+    return dataclasses.field(default=default, metadata={"check": lambda name, value: check(name, value, *limits)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A method with its settings, which are checked when it is made."""
+
+    name: ClassVar[str]
+
+    def __new__(cls, **settings: Any) -> Self:
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in names:
+                raise unknown(f"{cls.name} setting", name, names)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+
+    @abstractmethod
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        """The peak memory of a run, without the result."""
+
+    @abstractmethod
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        """Do the work that every seed shares, and return the function that makes one field."""

@@ -1,0 +1,70 @@
+"""Lengths as instruments and people write them."""
+
+import math
+import numbers
+import re
+import unicodedata
+
+_METRES = {
+    "pm": 1e-12,
+    "a": 1e-10,
+    "å": 1e-10,
+    "angstrom": 1e-10,
+    "ångström": 1e-10,
+    "nm": 1e-9,
+    "nanometer": 1e-9,
+    "nanometre": 1e-9,
+    "um": 1e-6,
+    "μm": 1e-6,
+    "micron": 1e-6,
+    "micrometer": 1e-6,
+    "micrometre": 1e-6,
+    "mm": 1e-3,
+    "millimeter": 1e-3,
+    "millimetre": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "meter": 1.0,
+    "metre": 1.0,
+}
+
+
+def in_metres(value: object, unit: object) -> float | None:
+    """None unless `value` is positive and `unit` a length. Inches are a printer's unit, and do not count."""
+    name = re.sub(r"\\u([0-9a-fA-F]{4})", lambda escape: chr(int(escape[1], 16)), str(unit))
+    factor = _METRES.get(unicodedata.normalize("NFKC", name).strip().lower().removesuffix("s"))
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number * factor if factor and 0 < number < math.inf else None
+
+
+def as_pixel_size(size: float | str | None) -> float | None:
+    """Metres, from a number of metres or from text such as "0.35 A"."""
+    if size is None:
+        return None
+    metres = None
+    if isinstance(size, str):
+        if parts := re.fullmatch(r"\s*([0-9.]+(?:[eE][-+]?[0-9]+)?)\s*(\S+)\s*", size):
+            metres = in_metres(parts[1], parts[2])
+    elif isinstance(size, numbers.Real):
+        metres = in_metres(size, "m")
+    if metres is None:
+        raise ValueError(
+            f"pixel size {size!r} must be a positive length with its unit, like '0.35 A', '12 nm' or '1.5 um'"
+        )
+    return metres
+
+
+def readable_unit(metres: float) -> tuple[str, float]:
+    """A unit that suits this length, and its size in metres."""
+    for name, factor in (("m", 1.0), ("mm", 1e-3), ("µm", 1e-6)):
+        if metres >= factor * 0.9999:
+            return name, factor
+    return "nm", 1e-9
+
+
+def format_length(metres: float) -> str:
+    name, factor = readable_unit(metres)
+    return f"{metres / factor:.4g} {name}"

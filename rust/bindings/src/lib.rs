@@ -1,0 +1,21 @@
+//! Python bindings: borrow numpy arrays, check their shapes, release the GIL. No algorithm lives here.
+#![forbid(unsafe_code)]
+
+mod arrays;
+mod fields;
+mod optimize;
+mod workers;
+
+#[pyo3::pymodule]
+mod _kernels {
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, remap};
+    #[pymodule_export]
+    use crate::optimize::{Dictionary, Optimizer};
+    #[pymodule_export]
+    use crate::workers::{Workers, vector_paths};
+}

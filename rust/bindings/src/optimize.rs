@@ -1,0 +1,75 @@
+//! The dictionary and the sweep of the `optimize` method.
+
+use std::sync::Arc;
+
+use numpy::{PyReadonlyArray4, PyReadwriteArray4, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use volsynth_core::Shape;
+use volsynth_core::optimize::{self, ViewPlan};
+use volsynth_core::random::Key;
+use volsynth_core::sections::Step;
+
+use crate::arrays::{invalid, require, same_shape, slice, slice_mut};
+use crate::workers::Workers;
+
+#[pyclass(frozen)]
+pub struct Dictionary(Arc<optimize::Dictionary>);
+
+#[pymethods]
+impl Dictionary {
+    #[new]
+    fn new(py: Python, workers: &Workers, tiles: PyReadonlyArray4<f32>, symmetries: usize) -> PyResult<Self> {
+        let tiles = tiles.as_array();
+        let dictionary = workers.run(py, |context| optimize::Dictionary::new(context, tiles, symmetries))?;
+        Ok(Self(Arc::new(dictionary.map_err(invalid)?)))
+    }
+
+    fn entries(&self) -> Vec<(u32, Vec<f32>, [u32; 8])> {
+        self.0.list()
+    }
+}
+
+#[pyclass]
+pub struct Optimizer(optimize::Optimizer);
+
+#[pymethods]
+impl Optimizer {
+    #[new]
+    fn new(
+        py: Python,
+        workers: &Workers,
+        shape: Shape,
+        dictionaries: Vec<PyRef<Dictionary>>,
+        views: Vec<(Step, Step, usize)>,
+    ) -> PyResult<Self> {
+        let dictionaries = dictionaries.iter().map(|dictionary| dictionary.0.clone()).collect();
+        let plans: Vec<_> =
+            views.into_iter().map(|(down, across, dictionary)| ViewPlan { down, across, dictionary }).collect();
+        workers.run(py, |_| optimize::Optimizer::new(shape, dictionaries, &plans))?.map(Self).map_err(invalid)
+    }
+
+    fn search(
+        &mut self,
+        workers: &Workers,
+        field: PyReadonlyArray4<f32>,
+        stride: usize,
+        hops: usize,
+        price_rate: f32,
+        key: u64,
+    ) -> PyResult<f64> {
+        same_shape(field.shape(), &self.0.field_shape())?;
+        require([1, 2, 4, 8].contains(&stride), "the stride must be 1, 2, 4 or 8")?;
+        let (py, field) = (field.py(), slice(&field)?);
+        workers.run(py, |context| self.0.search(context, field, stride, hops, price_rate, Key(key)))
+    }
+
+    fn vote(&self, py: Python, workers: &Workers, mut field: PyReadwriteArray4<f32>, sigma: f32) -> PyResult<()> {
+        same_shape(field.shape(), &self.0.field_shape())?;
+        let field = slice_mut(&mut field)?;
+        workers.run(py, |context| self.0.vote(context, field, sigma))
+    }
+
+    fn matches(&self, view: usize) -> Vec<(usize, usize, usize, u32, f32)> {
+        self.0.matches(view)
+    }
+}

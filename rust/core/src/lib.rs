@@ -1,0 +1,19 @@
+//! The kernels of volsynth, in plain Rust.
+//!
+//! A *field* is a periodic array of shape (channel, plane, line, column). Every kernel runs on the
+//! current rayon pool and gives the same bytes for any number of threads and any vector path.
+#![deny(unsafe_code)]
+
+pub mod context;
+pub mod histogram;
+pub mod nearest;
+pub mod optimize;
+pub mod random;
+pub mod resample;
+pub mod sections;
+#[allow(unsafe_code)]
+pub mod simd;
+pub mod spectrum;
+
+/// Planes, lines per plane and columns per line.
+pub type Shape = [usize; 3];

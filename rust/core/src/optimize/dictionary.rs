@@ -1,0 +1,149 @@
+//! Every 8 x 8 patch of an exemplar and of its mirror images, with k-coherence sets.
+//!
+//! The images are stacked in one atlas, and a patch is named by the index of its first pixel, so
+//! that shifting a patch is adding to its name. For the search each pixel stores the eight bytes
+//! below it: a patch is then 64 contiguous bytes at an eighth of the memory, and stays in cache.
+
+use ndarray::ArrayView4;
+use rayon::prelude::*;
+
+use super::{SIDE, quantize};
+use crate::context::Context;
+use crate::nearest::{Projection, Tree};
+use crate::random::Key;
+
+// Exact sets cost a quarter of a job and gave no better volumes than these.
+const COMPONENTS: usize = 6;
+const MOST_IN_TREE: usize = 4096;
+
+pub struct Dictionary {
+    pub(super) channels: usize,
+    pub(super) width: usize,
+    /// Full-precision values, (channel, atlas row, atlas column).
+    pub(super) values: Vec<f32>,
+    /// 7-bit values, (pixel, channel, row below the pixel).
+    pub(super) strips: Vec<u8>,
+    /// The pixels at which a patch lies wholly inside one image.
+    pub(super) patches: Vec<u32>,
+    /// For each pixel, the patches most like its own.
+    pub(super) similar: Vec<[u32; 8]>,
+}
+
+// A symmetry of the square is three bits: flip the rows, flip the columns, then transpose.
+// The first 1, 2, 4 and 8 of them each form a group.
+const FLIP_ROWS: usize = 1;
+const FLIP_COLUMNS: usize = 2;
+const TRANSPOSE: usize = 4;
+
+fn compose(first: usize, then: usize) -> usize {
+    let swapped = (then & TRANSPOSE) | (then & FLIP_ROWS) << 1 | (then & FLIP_COLUMNS) >> 1;
+    first ^ if first & TRANSPOSE == 0 { then } else { swapped }
+}
+
+struct Atlas {
+    tiles: usize,
+    tile: [usize; 2],
+    /// Rows and columns given to each image.
+    cell: [usize; 2],
+}
+
+impl Atlas {
+    /// Where the square of side `side` at `corner` of a tile lands under a symmetry.
+    fn index(&self, symmetry: usize, [tile, row, column]: [usize; 3], side: usize) -> usize {
+        let row = if symmetry & FLIP_ROWS == 0 { row } else { self.tile[0] - side - row };
+        let column = if symmetry & FLIP_COLUMNS == 0 { column } else { self.tile[1] - side - column };
+        let (row, column) = if symmetry & TRANSPOSE == 0 { (row, column) } else { (column, row) };
+        ((symmetry * self.tiles + tile) * self.cell[0] + row) * self.cell[1] + column
+    }
+}
+
+impl Dictionary {
+    /// `tiles` is (tile, channel, row, column), with values in 0..=127. `symmetries` is 1 (none),
+    /// 2 (rows flipped too), 4 (both flips) or 8 (transposes too).
+    pub fn new(context: &Context, tiles: ArrayView4<f32>, symmetries: usize) -> Result<Self, String> {
+        let (count, channels, rows, columns) = tiles.dim();
+        if count == 0 || channels == 0 || rows < SIDE || columns < SIDE || ![1, 2, 4, 8].contains(&symmetries) {
+            return Err(format!("no dictionary from tiles of shape {:?} and {symmetries} symmetries", tiles.shape()));
+        }
+        let cell = if symmetries > TRANSPOSE { [rows.max(columns); 2] } else { [rows, columns] };
+        let atlas = Atlas { tiles: count, tile: [rows, columns], cell };
+        let pixels = symmetries * count * cell[0] * cell[1];
+        let width = cell[1];
+
+        let mut values = vec![0.0; channels * pixels];
+        for ((tile, channel, row, column), &value) in tiles.indexed_iter() {
+            for symmetry in 0..symmetries {
+                values[channel * pixels + atlas.index(symmetry, [tile, row, column], 1)] = value;
+            }
+        }
+        let mut strips = vec![0; (pixels + SIDE) * channels * SIDE];
+        let inner = strips.par_chunks_mut(channels * SIDE).enumerate().take(pixels - (SIDE - 1) * width);
+        inner.with_min_len(1024).for_each(|(pixel, strip)| {
+            for (index, byte) in strip.iter_mut().enumerate() {
+                *byte = quantize(values[index / SIDE * pixels + pixel + index % SIDE * width]);
+            }
+        });
+        let corners: Vec<[usize; 3]> =
+            ndarray::indices((count, rows - SIDE + 1, columns - SIDE + 1)).into_iter().map(Into::into).collect();
+        let name = |symmetry, corner: usize| atlas.index(symmetry, corners[corner], SIDE) as u32;
+        let patches = (0..symmetries).flat_map(|s| (0..corners.len()).map(move |corner| name(s, corner))).collect();
+        let mut dictionary = Self { channels, width, values, strips, patches, similar: Vec::new() };
+
+        // The neighbours of a mirrored patch are the mirrored neighbours: search once for all.
+        let found = dictionary.neighbours(context, corners.len())?;
+        let mut similar = vec![[0; 8]; pixels];
+        let images = similar.par_chunks_mut(pixels / symmetries).enumerate();
+        images.for_each(|(symmetry, similar)| {
+            for (corner, found) in found.iter().enumerate() {
+                similar[name(symmetry, corner) as usize - symmetry * similar.len()] = found.map(|index| {
+                    let (image, corner) = (index / corners.len() as u32, index % corners.len() as u32);
+                    dictionary.patches[compose(image as usize, symmetry) * corners.len() + corner as usize]
+                });
+            }
+        });
+        dictionary.similar = similar;
+        Ok(dictionary)
+    }
+
+    /// For the first `count` entries of `patches`, the entries nearest to them.
+    fn neighbours(&self, context: &Context, count: usize) -> Result<Vec<[u32; 8]>, String> {
+        let bytes = |index: usize| self.bytes(self.patches[index], self.channels);
+        let projection = Projection::<COMPONENTS>::fit(self.patches.len(), bytes);
+        let step = self.patches.len().div_ceil(MOST_IN_TREE);
+        let members: Vec<_> = (0..self.patches.len() / step).map(|i| i * step + Key(0).at(i).below(step)).collect();
+        let points: Vec<_> = members.par_iter().map(|&index| projection.apply(bytes(index))).collect();
+        let tree = Tree::new(&points)?;
+        let search = |index: usize| {
+            let mut found = [index as u32; 8];
+            if context.running() {
+                let nearest = tree.nearest(&projection.apply(bytes(index)), 9);
+                let others = nearest.into_iter().map(|member| members[member]).filter(|&other| other != index);
+                found.iter_mut().zip(others).for_each(|(slot, other)| *slot = other as u32);
+            }
+            found
+        };
+        Ok((0..count).into_par_iter().map(search).collect())
+    }
+
+    pub(super) fn pixels(&self) -> usize {
+        self.values.len() / self.channels
+    }
+
+    /// `channels` is passed so that callers can make it a constant.
+    #[inline(always)]
+    pub(super) fn bytes(&self, patch: u32, channels: usize) -> &[u8] {
+        let start = patch as usize * channels * SIDE;
+        &self.strips[start..start + channels * SIDE * SIDE]
+    }
+
+    /// Each patch's name, values as (channel, row, column) and k-coherence set, for checking.
+    pub fn list(&self) -> Vec<(u32, Vec<f32>, [u32; 8])> {
+        let entry = |&patch: &u32| {
+            let cells = ndarray::indices((self.channels, SIDE, SIDE)).into_iter();
+            let values = cells
+                .map(|(c, row, column)| self.values[c * self.pixels() + patch as usize + row * self.width + column]);
+            (patch, values.collect(), self.similar[patch as usize])
+        };
+        self.patches.iter().map(entry).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! The search-and-vote sweep of the `optimize` method.
+
+mod dictionary;
+mod prices;
+mod search;
+mod vote;
+
+use std::sync::Arc;
+
+pub use dictionary::Dictionary;
+use prices::Prices;
+use rayon::prelude::*;
+use search::Matches;
+
+use crate::Shape;
+use crate::context::Context;
+use crate::random::Key;
+use crate::sections::{Sections, Step};
+
+/// Pixels along the side of a patch.
+pub const SIDE: usize = 8;
+
+/// Field values are in grey steps of the search: it sees them rounded to 0..=127.
+#[inline(always)]
+fn quantize(value: f32) -> u8 {
+    // Adding 2^23 leaves the rounded integer in the low bits, and vectorises where `as u8` does not.
+    (value.clamp(0.0, 127.0) + 8_388_608.0).to_bits() as u8
+}
+
+/// One family of sections, and the index of the dictionary that it is matched against.
+pub struct ViewPlan {
+    pub down: Step,
+    pub across: Step,
+    pub dictionary: usize,
+}
+
+struct View {
+    sections: Sections,
+    dictionary: usize,
+    matches: Matches,
+    earlier: Matches,
+}
+
+/// The matches and prices of one pyramid level.
+pub struct Optimizer {
+    shape: Shape,
+    channels: usize,
+    dictionaries: Vec<Arc<Dictionary>>,
+    prices: Vec<Prices>,
+    views: Vec<View>,
+    bytes: Vec<u8>,
+    reordered: Vec<u8>,
+}
+
+impl Optimizer {
+    pub fn new(shape: Shape, dictionaries: Vec<Arc<Dictionary>>, plans: &[ViewPlan]) -> Result<Self, String> {
+        let channels = dictionaries.first().ok_or("no dictionary")?.channels;
+        if dictionaries.iter().any(|dictionary| dictionary.channels != channels) {
+            return Err("the dictionaries differ in their number of channels".into());
+        }
+        if shape.contains(&0) || plans.is_empty() || plans.iter().any(|plan| plan.dictionary >= dictionaries.len()) {
+            return Err(format!("no voxel in {shape:?}, no view, or a view without its dictionary"));
+        }
+        let view = |plan: &ViewPlan| {
+            let sections = Sections::new(shape, plan.down, plan.across)?;
+            Ok(View { sections, dictionary: plan.dictionary, matches: Matches::default(), earlier: Matches::default() })
+        };
+        let views = plans.par_iter().map(view).collect::<Result<Vec<_>, String>>()?;
+        let prices = dictionaries.iter().map(|dictionary| Prices::new(dictionary)).collect();
+        let bytes = vec![0; channels * shape.iter().product::<usize>()];
+        let reordered = vec![0; if views.iter().any(|view| view.sections.order.is_some()) { bytes.len() } else { 0 }];
+        Ok(Self { shape, channels, dictionaries, prices, views, bytes, reordered })
+    }
+
+    pub fn field_shape(&self) -> [usize; 4] {
+        [self.channels, self.shape[0], self.shape[1], self.shape[2]]
+    }
+
+    /// Matches patches `stride` apart on every section, then moves the prices at `price_rate`.
+    /// Returns the mean squared distance per pixel and channel.
+    pub fn search(
+        &mut self,
+        context: &Context,
+        field: &[f32],
+        stride: usize,
+        hops: usize,
+        price_rate: f32,
+        key: Key,
+    ) -> f64 {
+        let plane = self.shape[1] * self.shape[2];
+        let planes = self.bytes.par_chunks_mut(plane).zip(field.par_chunks(plane));
+        planes.take_any_while(|_| context.running()).for_each(|(bytes, values)| {
+            context.path.vectorize(
+                #[inline(always)]
+                || bytes.iter_mut().zip(values).for_each(|(byte, &value)| *byte = quantize(value)),
+            );
+        });
+        let mut totals = vec![(0, 0); self.dictionaries.len()];
+        for (index, view) in self.views.iter_mut().enumerate() {
+            let bytes = match &view.sections.order {
+                Some(order) => {
+                    let planes = self.reordered.par_chunks_mut(plane).zip(self.bytes.par_chunks(plane));
+                    planes.take_any_while(|_| context.running()).for_each(|(to, from)| {
+                        to.iter_mut().zip(order).for_each(|(byte, &cell)| *byte = from[cell as usize]);
+                    });
+                    &self.reordered
+                }
+                None => &self.bytes,
+            };
+            std::mem::swap(&mut view.matches, &mut view.earlier);
+            let search = search::Search {
+                bytes,
+                sections: &view.sections,
+                dictionary: &self.dictionaries[view.dictionary],
+                prices: &self.prices[view.dictionary].rounded,
+                earlier: &view.earlier,
+                hops,
+                key: key.at(index),
+            };
+            totals[view.dictionary].0 += search.run(context, stride, &mut view.matches);
+            totals[view.dictionary].1 += view.matches.patches.len();
+        }
+        if price_rate > 0.0 && context.running() {
+            self.prices.par_iter_mut().enumerate().for_each(|(index, prices)| {
+                let users = self.views.iter().filter(|view| view.dictionary == index);
+                let used: Vec<_> = users.map(|view| &view.matches.patches[..]).collect();
+                let mean_distance = totals[index].0 as f32 / totals[index].1.max(1) as f32;
+                prices.update(&self.dictionaries[index], &used, price_rate * mean_distance);
+            });
+        }
+        let (distance, count) = totals.iter().fold((0, 0), |sum, total| (sum.0 + total.0, sum.1 + total.1));
+        distance as f64 / (count * SIDE * SIDE * self.channels) as f64
+    }
+
+    /// Replaces each voxel by the weighted mean of the matched patches that cover it.
+    pub fn vote(&self, context: &Context, field: &mut [f32], sigma: f32) {
+        vote::vote(context, self, field, sigma);
+    }
+
+    /// The matches of a view as (section, row, column, patch, weight), for checking.
+    pub fn matches(&self, view: usize) -> Vec<(usize, usize, usize, u32, f32)> {
+        self.views.get(view).map_or_else(Vec::new, |view| view.matches.list())
+    }
+}

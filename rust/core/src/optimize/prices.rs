@@ -1,0 +1,48 @@
+//! A price on each patch, which rises while the patch is used more than its share.
+
+use rayon::prelude::*;
+
+use super::Dictionary;
+
+/// Real prices stay within this, so that a cost and a candidate's index share an `i32`.
+const LIMIT: f32 = (1 << 25) as f32;
+/// The price of an atlas pixel at which no whole patch starts: it loses against any real patch.
+const FORBIDDEN: i32 = 1 << 27;
+
+pub struct Prices {
+    exact: Vec<f32>,
+    /// By atlas pixel, in the units of a squared distance.
+    pub rounded: Vec<i32>,
+}
+
+impl Prices {
+    pub fn new(dictionary: &Dictionary) -> Self {
+        let mut rounded = vec![FORBIDDEN; dictionary.pixels()];
+        dictionary.patches.iter().for_each(|&patch| rounded[patch as usize] = 0);
+        Self { exact: vec![0.0; dictionary.patches.len()], rounded }
+    }
+
+    /// price += step * ln((uses + c) / (mean uses + c)).
+    pub fn update(&mut self, dictionary: &Dictionary, used: &[&[u32]], step: f32) {
+        let count = |patches: &&[u32]| {
+            let mut uses = vec![0_u32; self.rounded.len()];
+            patches.iter().for_each(|&patch| uses[patch as usize] += 1);
+            uses
+        };
+        let add = |mut sum: Vec<u32>, uses: Vec<u32>| {
+            sum.iter_mut().zip(uses).for_each(|(sum, uses)| *sum += uses);
+            sum
+        };
+        let Some(uses) = used.par_iter().map(count).reduce_with(add) else { return };
+        let mean = used.iter().map(|patches| patches.len()).sum::<usize>() as f32 / self.exact.len() as f32;
+        // With less than a use per patch, one use is chance and no sign of overuse.
+        let damping = (mean / 2.0).max(1.0);
+        let change = |uses: u32| step * ((uses as f32 + damping) / (mean + damping)).ln();
+        let common: Vec<f32> = (0..256).map(change).collect();
+        for (price, &patch) in self.exact.iter_mut().zip(&dictionary.patches) {
+            let uses = uses[patch as usize];
+            *price = (*price + common.get(uses as usize).copied().unwrap_or_else(|| change(uses))).clamp(-LIMIT, LIMIT);
+            self.rounded[patch as usize] = *price as i32;
+        }
+    }
+}

@@ -1,0 +1,296 @@
+//! Run-time choice of vector instructions. All `unsafe` code of the project is here.
+//!
+//! A [`Kernel`] is compiled once per path. Distances are integer sums, and floating-point code keeps
+//! its order of operations, so every path gives the same bytes.
+
+/// Bytes in one block: an 8 x 8 patch of one channel.
+pub const BLOCK: usize = 64;
+
+/// An instruction set that this CPU is known to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Path(InstructionSet);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum InstructionSet {
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+    Portable,
+}
+
+/// Work to be compiled for each path. Mark `run`, and what it calls, `#[inline(always)]`.
+pub trait Kernel {
+    type Output;
+    fn run<V: Vector>(self, vector: V) -> Self::Output;
+}
+
+/// The operations that compilers do not vectorise well on their own.
+pub trait Vector: Copy {
+    /// Squared distances from `query` to eight others of its length, a multiple of [`BLOCK`].
+    /// Bytes must be below 128.
+    fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8];
+
+    /// The 16 columns of eight rows of bytes.
+    #[inline(always)]
+    fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
+        std::array::from_fn(|column| rows.map(|row| row[column]))
+    }
+}
+
+impl Path {
+    /// The paths this CPU runs, fastest first.
+    pub fn available() -> Vec<Self> {
+        let mut paths = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw") {
+                paths.push(Self(InstructionSet::Avx512));
+            }
+            paths.push(Self(InstructionSet::Avx2));
+        }
+        #[cfg(target_arch = "aarch64")]
+        if std::arch::is_aarch64_feature_detected!("neon") {
+            paths.push(Self(InstructionSet::Neon));
+        }
+        paths.push(Self(InstructionSet::Portable));
+        paths
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            InstructionSet::Neon => "neon",
+            InstructionSet::Portable => "portable",
+        }
+    }
+
+    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        match self.0 {
+            // SAFETY: only `available` makes a `Path`, after detecting its features.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512 => unsafe { x86::run_avx512(kernel) },
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => unsafe { x86::run_avx2(kernel) },
+            #[cfg(target_arch = "aarch64")]
+            InstructionSet::Neon => kernel.run(arm::Neon(())),
+            InstructionSet::Portable => kernel.run(Portable),
+        }
+    }
+
+    /// Runs an `#[inline(always)]` closure, which the compiler vectorises for this path.
+    pub fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Closure<F>(F);
+        impl<T, F: FnOnce() -> T> Kernel for Closure<F> {
+            type Output = T;
+            #[inline(always)]
+            fn run<V: Vector>(self, _: V) -> T {
+                self.0()
+            }
+        }
+        self.run(Closure(work))
+    }
+}
+
+#[inline(always)]
+fn block(bytes: &[u8], index: usize) -> &[u8; BLOCK] {
+    &bytes.as_chunks().0[index]
+}
+
+#[derive(Clone, Copy)]
+struct Portable;
+
+impl Vector for Portable {
+    #[inline(always)]
+    fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
+        let mut sums = [0; 8];
+        for index in 0..query.len() / BLOCK {
+            for (sum, other) in sums.iter_mut().zip(others) {
+                for (&a, &b) in block(query, index).iter().zip(block(other, index)) {
+                    let gap = i32::from(i16::from(a) - i16::from(b));
+                    *sum += gap * gap;
+                }
+            }
+        }
+        sums
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::{BLOCK, Kernel, Vector, block};
+
+    // Values of these types exist only inside the `run_*` function that enables their features.
+    #[derive(Clone, Copy)]
+    struct Avx2;
+    #[derive(Clone, Copy)]
+    struct Avx512;
+
+    #[target_feature(enable = "avx2")]
+    pub fn run_avx2<K: Kernel>(kernel: K) -> K::Output {
+        kernel.run(Avx2)
+    }
+
+    #[target_feature(enable = "avx2,avx512f,avx512bw")]
+    pub fn run_avx512<K: Kernel>(kernel: K) -> K::Output {
+        kernel.run(Avx512)
+    }
+
+    /// The sum of each vector's lanes. The caller must have AVX2.
+    #[inline(always)]
+    unsafe fn totals([a, b, c, d, e, f, g, h]: [__m256i; 8]) -> [i32; 8] {
+        // SAFETY: AVX2 is the caller's promise; the transmute is between plain 32-byte values.
+        unsafe {
+            let first = _mm256_hadd_epi32(_mm256_hadd_epi32(a, b), _mm256_hadd_epi32(c, d));
+            let second = _mm256_hadd_epi32(_mm256_hadd_epi32(e, f), _mm256_hadd_epi32(g, h));
+            let low = _mm256_permute2x128_si256::<0x20>(first, second);
+            let high = _mm256_permute2x128_si256::<0x31>(first, second);
+            std::mem::transmute::<__m256i, [i32; 8]>(_mm256_add_epi32(low, high))
+        }
+    }
+
+    #[inline(always)]
+    fn transpose(rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
+        // SAFETY: every x86-64 has SSE2; the transmutes are between plain values of one size.
+        unsafe {
+            let mut vectors = rows.map(|row| std::mem::transmute::<[u8; 16], __m128i>(*row));
+            // Three perfect shuffles of the 128 bytes rotate the three row bits of an index to its low end.
+            for _ in 0..3 {
+                let before = vectors;
+                for k in 0..4 {
+                    vectors[2 * k] = _mm_unpacklo_epi8(before[k], before[k + 4]);
+                    vectors[2 * k + 1] = _mm_unpackhi_epi8(before[k], before[k + 4]);
+                }
+            }
+            std::mem::transmute::<[__m128i; 8], [[u8; 8]; 16]>(vectors)
+        }
+    }
+
+    impl Vector for Avx2 {
+        #[inline(always)]
+        fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
+            transpose(rows)
+        }
+
+        #[inline(always)]
+        fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
+            // SAFETY: `self` proves AVX2; the unaligned loads stay inside bounds-checked blocks.
+            unsafe {
+                let mut sums = [_mm256_setzero_si256(); 8];
+                for index in 0..query.len() / BLOCK {
+                    let a = block(query, index).as_ptr().cast::<__m256i>();
+                    for (sum, other) in sums.iter_mut().zip(others) {
+                        let b = block(other, index).as_ptr().cast::<__m256i>();
+                        for half in 0..2 {
+                            let gap = _mm256_sub_epi8(a.add(half).read_unaligned(), b.add(half).read_unaligned());
+                            let gap = _mm256_abs_epi8(gap);
+                            // Two squares of 7-bit gaps fit in an i16: the reason for 7 bits.
+                            let pairs = _mm256_maddubs_epi16(gap, gap);
+                            *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+                        }
+                    }
+                }
+                totals(sums)
+            }
+        }
+    }
+
+    impl Vector for Avx512 {
+        #[inline(always)]
+        fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
+            transpose(rows)
+        }
+
+        #[inline(always)]
+        fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
+            // SAFETY: `self` proves AVX2 and AVX-512 F and BW; each load is one bounds-checked block.
+            unsafe {
+                let mut sums = [_mm256_setzero_si256(); 8];
+                for index in 0..query.len() / BLOCK {
+                    let a = block(query, index).as_ptr().cast::<__m512i>().read_unaligned();
+                    for (sum, other) in sums.iter_mut().zip(others) {
+                        let b = block(other, index).as_ptr().cast::<__m512i>().read_unaligned();
+                        let gap = _mm512_abs_epi8(_mm512_sub_epi8(a, b));
+                        let wide = _mm512_madd_epi16(_mm512_maddubs_epi16(gap, gap), _mm512_set1_epi16(1));
+                        let half = _mm256_add_epi32(_mm512_castsi512_si256(wide), _mm512_extracti64x4_epi64::<1>(wide));
+                        *sum = _mm256_add_epi32(*sum, half);
+                    }
+                }
+                totals(sums)
+            }
+        }
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod arm {
+    use std::arch::aarch64::*;
+
+    use super::Vector;
+
+    /// Made only for a `Path` that has detected NEON.
+    #[derive(Clone, Copy)]
+    pub struct Neon(pub(super) ());
+
+    impl Vector for Neon {
+        #[inline(always)]
+        fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
+            let mut sums = [0; 8];
+            for (total, other) in sums.iter_mut().zip(others) {
+                // SAFETY: `self` proves NEON; each load is one whole 16-byte chunk.
+                unsafe {
+                    let mut sum = vdupq_n_u32(0);
+                    for (a, b) in query.chunks_exact(16).zip(other.chunks_exact(16)) {
+                        let gap = vabdq_u8(vld1q_u8(a.as_ptr()), vld1q_u8(b.as_ptr()));
+                        let low = vmull_u8(vget_low_u8(gap), vget_low_u8(gap));
+                        sum = vpadalq_u16(sum, vmlal_high_u8(low, gap, gap));
+                    }
+                    *total = vaddvq_u32(sum) as i32;
+                }
+            }
+            sums
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Key;
+
+    struct Distances<'a>(&'a [u8], [&'a [u8]; 8]);
+
+    impl Kernel for Distances<'_> {
+        type Output = [i32; 8];
+        #[inline(always)]
+        fn run<V: Vector>(self, vector: V) -> [i32; 8] {
+            vector.distances(self.0, self.1)
+        }
+    }
+
+    #[test]
+    fn every_path_gives_the_sum_of_squares() {
+        for length in [BLOCK, 3 * BLOCK] {
+            let mut bytes: Vec<u8> = (0..9 * length).map(|i| Key(1).at(i).below(128) as u8).collect();
+            // The widest gap, where a 16-bit sum would saturate first.
+            bytes[..BLOCK].fill(127);
+            bytes[length..length + BLOCK].fill(0);
+            let query = &bytes[..length];
+            let others: [&[u8]; 8] = std::array::from_fn(|k| &bytes[(k + 1) * length..][..length]);
+            let square = |(&a, &b): (&u8, &u8)| (i32::from(a) - i32::from(b)).pow(2);
+            let expected = others.map(|other| query.iter().zip(other).map(square).sum::<i32>());
+            for path in Path::available() {
+                assert_eq!(path.run(Distances(query, others)), expected, "{}", path.name());
+            }
+        }
+    }
+}

@@ -1,0 +1,261 @@
+//! The Fourier transform of one channel: its autocorrelation at short lags, and smooth filters.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, Array3, ArrayView3, ArrayViewMut2, Axis};
+use rayon::prelude::*;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use rustfft::num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use crate::Shape;
+use crate::context::Context;
+use crate::sections::wrap;
+
+/// Frequencies transformed together along the plane axis: two cache lines of each plane.
+const BUNDLE: usize = 16;
+const ZERO: Complex32 = Complex32::ZERO;
+
+/// Transforms within one plane, between (line, column) and (column frequency, line frequency).
+struct PlaneTransform {
+    lines: usize,
+    columns: usize,
+    half: usize,
+    real_forward: Arc<dyn RealToComplex<f32>>,
+    real_inverse: Arc<dyn ComplexToReal<f32>>,
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+}
+
+struct Scratch {
+    real: Vec<f32>,
+    complex: Vec<Complex32>,
+    fft: Vec<Complex32>,
+}
+
+impl PlaneTransform {
+    fn scratch(&self) -> Scratch {
+        let real = self.real_forward.get_scratch_len().max(self.real_inverse.get_scratch_len());
+        let complex = self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len());
+        Scratch {
+            real: vec![0.0; self.columns],
+            complex: vec![ZERO; self.lines * self.half],
+            fft: vec![ZERO; real.max(complex)],
+        }
+    }
+
+    fn forward(&self, values: &[f32], mean: f32, output: &mut [Complex32], scratch: &mut Scratch) {
+        for (line, spectrum) in values.chunks_exact(self.columns).zip(scratch.complex.chunks_exact_mut(self.half)) {
+            scratch.real.iter_mut().zip(line).for_each(|(centred, value)| *centred = value - mean);
+            self.real_forward
+                .process_with_scratch(&mut scratch.real, spectrum, &mut scratch.fft)
+                .expect("planned lengths");
+        }
+        transpose::transpose(&scratch.complex, output, self.half, self.lines);
+        self.forward.process_with_scratch(output, &mut scratch.fft);
+    }
+
+    fn inverse(&self, input: &mut [Complex32], values: &mut [f32], scratch: &mut Scratch) {
+        self.inverse.process_with_scratch(input, &mut scratch.fft);
+        transpose::transpose(input, &mut scratch.complex, self.lines, self.half);
+        for (line, spectrum) in values.chunks_exact_mut(self.columns).zip(scratch.complex.chunks_exact_mut(self.half)) {
+            // Rounding leaves imaginary dust where realfft insists on none.
+            spectrum[0].im = 0.0;
+            if self.columns.is_multiple_of(2) {
+                spectrum[self.half - 1].im = 0.0;
+            }
+            self.real_inverse.process_with_scratch(spectrum, line, &mut scratch.fft).expect("planned lengths");
+        }
+    }
+}
+
+/// Plans and buffers for fields of one shape. Call `measure`, then `filter`.
+pub struct Spectrum {
+    shape: Shape,
+    plane: PlaneTransform,
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    /// Each plane's 2D transform. The third axis is done in cache whenever it is needed.
+    planes: Array2<Complex32>,
+    lagged: Array2<Complex32>,
+    mean: f32,
+}
+
+impl Spectrum {
+    pub fn new(shape: Shape) -> Self {
+        let [planes, lines, columns] = shape;
+        let (mut real, mut complex) = (RealFftPlanner::new(), FftPlanner::new());
+        let plane = PlaneTransform {
+            lines,
+            columns,
+            half: columns / 2 + 1,
+            real_forward: real.plan_fft_forward(columns),
+            real_inverse: real.plan_fft_inverse(columns),
+            forward: complex.plan_fft_forward(lines),
+            inverse: complex.plan_fft_inverse(lines),
+        };
+        Self {
+            shape,
+            forward: complex.plan_fft_forward(planes),
+            inverse: complex.plan_fft_inverse(planes),
+            planes: zeros(planes, lines * plane.half),
+            lagged: zeros(0, 0),
+            plane,
+            mean: 0.0,
+        }
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// Transforms `values` less `mean`, and returns the periodic mean of their lagged products at the
+    /// lags of a small `grid`, in FFT order. Negative plane lags follow by symmetry and are left out.
+    pub fn measure(&mut self, context: &Context, values: &[f32], mean: f32, grid: Shape) -> Array3<f32> {
+        let depth = grid[0] / 2 + 1;
+        let [planes, lines, columns] = self.shape;
+        let (plane, cells) = (&self.plane, self.planes.ncols());
+        self.mean = mean;
+        let tasks = flat(&mut self.planes).par_chunks_mut(cells).zip(values.par_chunks(lines * columns));
+        tasks.take_any_while(|_| context.running()).for_each_init(
+            || plane.scratch(),
+            |scratch, (output, values)| plane.forward(values, mean, output, scratch),
+        );
+
+        if self.lagged.nrows() != depth {
+            self.lagged = zeros(depth, cells);
+        }
+        let scale = ((planes * lines * columns) as f32).powi(-2);
+        let bundles = self.planes.axis_chunks_iter_mut(Axis(1), BUNDLE).into_par_iter();
+        let tasks = bundles.zip(self.lagged.axis_chunks_iter_mut(Axis(1), BUNDLE));
+        let (forward, inverse) = (&*self.forward, &*self.inverse);
+        tasks.take_any_while(|_| context.running()).for_each_init(
+            || Bundle::new(forward, inverse),
+            |bundle, (input, lagged)| {
+                bundle
+                    .apply(&input, |_, spectrum| spectrum.iter_mut().for_each(|z| *z = (z.norm_sqr() * scale).into()));
+                bundle.store(lagged);
+            },
+        );
+
+        let mut correlation = Array3::zeros((depth, grid[1], grid[2]));
+        let tasks = correlation.outer_iter_mut().into_par_iter().zip(flat(&mut self.lagged).par_chunks_mut(cells));
+        let lag = |index: usize, count: usize| index as isize - if 2 * index < count { 0 } else { count as isize };
+        let kept: Vec<_> = (0..grid[2]).map(|index| wrap(lag(index, grid[2]), columns)).collect();
+        tasks.take_any_while(|_| context.running()).for_each_init(
+            || (plane.scratch(), vec![0.0; lines * columns]),
+            |(scratch, full), (mut output, input)| {
+                plane.inverse(input, full, scratch);
+                for (index, mut row) in output.outer_iter_mut().enumerate() {
+                    let line = &full[wrap(lag(index, grid[1]), lines) * columns..];
+                    row.iter_mut().zip(&kept).for_each(|(value, &column)| *value = line[column]);
+                }
+            },
+        );
+        correlation
+    }
+
+    /// Writes the measured values, filtered, to `values`. `gain` is the half spectrum of a real even
+    /// filter on a grid with an even or unit last axis, as `rfftn` gives it; it is interpolated linearly.
+    pub fn filter(&mut self, context: &Context, gain: ArrayView3<f32>, values: &mut [f32]) {
+        let [planes, lines, columns] = self.shape;
+        let (depth, height, half) = gain.dim();
+        let mut table = vec![0.0; gain.len()];
+        transpose::transpose(
+            gain.as_standard_layout().as_slice().expect("standard layout"),
+            &mut table,
+            height * half,
+            depth,
+        );
+        let along_planes = stencils(planes, planes, depth, depth);
+        let along_lines = stencils(lines, lines, height, height);
+        let along_columns = stencils(self.plane.half, columns, 2 * (half - 1), half);
+        let scale = 1.0 / (planes * lines * columns) as f32;
+        let (forward, inverse) = (&*self.forward, &*self.inverse);
+        let bundles = self.planes.axis_chunks_iter_mut(Axis(1), BUNDLE).into_par_iter().enumerate();
+        bundles.take_any_while(|_| context.running()).for_each_init(
+            || (Bundle::new(forward, inverse), vec![0.0; depth]),
+            |(bundle, profile), (index, data)| {
+                bundle.apply(&data, |member, spectrum| {
+                    let cell = index * BUNDLE + member;
+                    profile.fill(0.0);
+                    for (line, line_weight) in along_lines[cell % lines] {
+                        for (column, column_weight) in along_columns[cell / lines] {
+                            let weight = line_weight * column_weight * scale;
+                            let gains = &table[(line * half + column) * depth..];
+                            profile.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += weight * gain);
+                        }
+                    }
+                    for (z, [low, high]) in spectrum.iter_mut().zip(&along_planes) {
+                        *z *= profile[low.0] * low.1 + profile[high.0] * high.1;
+                    }
+                });
+                bundle.store(data);
+            },
+        );
+        let (plane, cells, mean) = (&self.plane, self.planes.ncols(), self.mean);
+        let tasks = flat(&mut self.planes).par_chunks_mut(cells).zip(values.par_chunks_mut(lines * columns));
+        tasks.take_any_while(|_| context.running()).for_each_init(
+            || plane.scratch(),
+            |scratch, (input, values)| {
+                plane.inverse(input, values, scratch);
+                values.iter_mut().for_each(|value| *value += mean);
+            },
+        );
+    }
+}
+
+/// Filled in parallel: the first touch of fresh pages is most of the cost.
+fn zeros(rows: usize, columns: usize) -> Array2<Complex32> {
+    Array2::from_shape_vec((rows, columns), rayon::iter::repeat_n(ZERO, rows * columns).collect())
+        .expect("matching length")
+}
+
+fn flat(array: &mut Array2<Complex32>) -> &mut [Complex32] {
+    array.as_slice_mut().expect("standard layout")
+}
+
+/// Linear interpolation from a grid of `coarse` frequencies per cycle, `stored` of them kept, to the
+/// first `count` of `fine` frequencies.
+fn stencils(count: usize, fine: usize, coarse: usize, stored: usize) -> Vec<[(usize, f32); 2]> {
+    let stencil = |index: usize| {
+        let (low, share) = (index * coarse / fine, (index * coarse % fine) as f32 / fine as f32);
+        [(low, 1.0 - share), ((low + 1) % stored, share)]
+    };
+    (0..count).map(stencil).collect()
+}
+
+/// A few frequencies of every plane, taken to the third axis's frequencies and back.
+struct Bundle<'a> {
+    forward: &'a dyn Fft<f32>,
+    inverse: &'a dyn Fft<f32>,
+    values: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl<'a> Bundle<'a> {
+    fn new(forward: &'a dyn Fft<f32>, inverse: &'a dyn Fft<f32>) -> Self {
+        let scratch = vec![ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())];
+        Self { forward, inverse, values: vec![ZERO; BUNDLE * forward.len()], scratch }
+    }
+
+    fn apply(&mut self, input: &ArrayViewMut2<Complex32>, mut change: impl FnMut(usize, &mut [Complex32])) {
+        let (length, members) = input.dim();
+        let values = &mut self.values[..members * length];
+        for (plane, row) in input.outer_iter().enumerate() {
+            let row = row.to_slice().expect("contiguous rows");
+            values.chunks_exact_mut(length).zip(row).for_each(|(member, &z)| member[plane] = z);
+        }
+        self.forward.process_with_scratch(values, &mut self.scratch);
+        values.chunks_exact_mut(length).enumerate().for_each(|(member, spectrum)| change(member, spectrum));
+        self.inverse.process_with_scratch(values, &mut self.scratch);
+    }
+
+    fn store(&self, mut output: ArrayViewMut2<Complex32>) {
+        let length = self.forward.len();
+        for (plane, row) in output.outer_iter_mut().enumerate() {
+            let (row, plane) = (row.into_slice().expect("contiguous rows"), wrap(plane as isize, length));
+            self.values.chunks_exact(length).zip(row).for_each(|(member, z)| *z = member[plane]);
+        }
+    }
+}

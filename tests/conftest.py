@@ -1,0 +1,83 @@
+import importlib.util
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from volsynth._cli import main
+from volsynth._machine import start_workers
+from volsynth._samples import draw_fringes
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not SHARED.is_dir():
+        pytest.skip("the reference data are not beside the project")
+    return SHARED / "data"
+
+
+def load_judge(name):
+    spec = importlib.util.spec_from_file_location(name, SHARED / "tools" / f"{name}.py")
+    module = importlib.util.module_from_spec(spec)
+    sys.dont_write_bytecode = True
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture(scope="session")
+def referee(data):
+    return load_judge("referee")
+
+
+@pytest.fixture(scope="session")
+def truth(data):
+    return load_judge("truth")
+
+
+def frozen(array):
+    array.flags.writeable = False
+    return array
+
+
+@pytest.fixture(scope="session")
+def fringes():
+    return frozen(draw_fringes(96).data)
+
+
+@pytest.fixture(scope="session")
+def blobs():
+    noise = ndimage.gaussian_filter(np.random.default_rng(1).standard_normal((96, 96)), 2)
+    return frozen((128 + 100 * np.tanh(noise / noise.std())).astype(np.uint8))
+
+
+@pytest.fixture(scope="session")
+def colours(fringes, blobs):
+    return frozen(np.dstack([fringes, fringes // 2 + blobs // 4, 255 - fringes]))
+
+
+@pytest.fixture
+def workers():
+    return start_workers()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, checks its exit code, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        returned = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert returned == code, printed.err
+        return printed
+
+    return run
