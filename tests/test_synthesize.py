@@ -46,7 +46,7 @@ def test_a_hot_pixel_does_not_spoil_the_texture(fringes):
 
 
 def test_layered_sections_have_the_exemplars_gradients(fringes):
-    volume = vs.synthesize(fringes, (48, 56, 64), symmetry="layered", seed=0)
+    volume = vs.synthesize(fringes, (72, 80, 96), symmetry="layered", seed=0)
     assert [step(volume, axis) for axis in range(3)] == pytest.approx([step(fringes, a) for a in (0, 1, 1)], rel=0.08)
 
 

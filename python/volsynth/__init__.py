@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._kernels import __version__
 
 if TYPE_CHECKING:
+    from . import plots, prepare
     from ._image import Image
     from ._io.read import read
     from ._io.write import write
@@ -13,7 +14,18 @@ if TYPE_CHECKING:
     from ._methods.optimize import Optimize
     from ._synthesize import Synthesizer, synthesize
 
-__all__ = ["Image", "Optimize", "Progress", "Synthesizer", "__version__", "read", "synthesize", "write"]
+__all__ = [
+    "Image",
+    "Optimize",
+    "Progress",
+    "Synthesizer",
+    "__version__",
+    "plots",
+    "prepare",
+    "read",
+    "synthesize",
+    "write",
+]
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
@@ -29,8 +41,10 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in __all__:
             raise AttributeError(f"module 'volsynth' has no attribute {name!r}")
+        if name not in _HOMES:
+            return importlib.import_module(f".{name}", __name__)
         return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
     def __dir__() -> list[str]:

@@ -15,8 +15,8 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def real(name: str, value: Any, low: float, high: float = math.inf) -> float:
-    valid = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
-    if not valid or not low <= value <= high:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high or value in (math.inf, -math.inf):
         raise ValueError(f"{name}={value!r} must be a number {_span(low, high)}")
     return float(value)
 

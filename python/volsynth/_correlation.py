@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from ._grid import PLANES
+from ._problem import Problem
 from ._pyramids import interpolate, sample_tiles
 from ._types import Array
 
@@ -43,6 +45,17 @@ def correlation_length(picture: Array) -> float:
     return float(min(lengths))
 
 
+def axis_correlations(problem: Problem) -> list[Array]:
+    """The first channel's correlation from lag 0 on, along each field axis."""
+    found: dict[int, Array] = {}
+    for name, picture in problem.pictures.items():
+        table = PLANES[name].orient(covariance(picture[0], 16))
+        row, column = np.array(table.shape) // 2
+        table = table / max(table[row, column], 1e-9)
+        found |= dict(zip(PLANES[name].axes, (table[row:, column], table[row, column:]), strict=True))
+    return [found.get(axis, np.ones(1)) for axis in range(3)]
+
+
 def sweep(table: Array, symmetry: str, lags: tuple[Array, Array, Array]) -> Array:
     """A centred (z, x) covariance `table`, swept into 3D and read at all integer (y, x, z) `lags`.
 
@@ -71,7 +84,7 @@ def parzen(x: Array) -> Array:
     """The Parzen lag window, zero from |x| = 1 on. Its spectrum is never negative."""
     x = np.minimum(np.abs(x), 1).astype(np.float32)
     rest = 1 - x
-    return np.where(x < 0.5, 1 - 6 * x * x * rest, 2 * rest * rest * rest)
+    return np.asarray(np.where(x < 0.5, 1 - 6 * x * x * rest, 2 * rest * rest * rest))
 
 
 def tukey(x: Array) -> Array:

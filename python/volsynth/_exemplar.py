@@ -1,5 +1,6 @@
 """Checking the pictures that users pass in."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ._messages import dimensions
 from ._types import Array
 
 SMALLEST = 16
+LUMINANCE = (0.299, 0.587, 0.114)
 _MOST_CHANNELS = 8
 
 
@@ -44,6 +46,21 @@ def channels_first(source: Any, channel_axis: int | None, name: str) -> Array:
             f"channel_axis={channel_axis} gives {len(array)} channels; at most {_MOST_CHANNELS} are supported"
         )
     return array
+
+
+def as_image(source: Any, channel_axis: int | None, name: str) -> Image:
+    """A checked `Image` with its channels last, whatever was passed."""
+    known = source if isinstance(source, Image) else Image(np.empty(0))
+    colour = channel_axis is not None or known.channel_axis is not None
+    data = channels_first(source, channel_axis, name)
+    return replace(known, data=np.moveaxis(data, 0, -1) if colour else data[0], channel_axis=-1 if colour else None)
+
+
+def luminance(channels: Array) -> Array:
+    """Of a (channel, ...) array: the usual mix of RGB, else the mean."""
+    weights = LUMINANCE if len(channels) in (3, 4) else [1 / len(channels)] * len(channels)
+    real = np.promote_types(channels.dtype, np.float32)
+    return np.asarray(sum(channel.astype(real) * weight for channel, weight in zip(channels, weights, strict=False)))
 
 
 def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar") -> Array:

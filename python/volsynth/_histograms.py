@@ -10,6 +10,7 @@ from ._types import Array, Floats
 # Fields hold working values of 0 to 127; filters overshoot that by less than half.
 SPAN = (-64.0, 192.0)
 _MOST_VALUES = 1 << 20
+_TABLE_BINS = 1 << 16
 
 
 def sorted_values(images: Sequence[Array]) -> Array:
@@ -32,12 +33,21 @@ def at_shares(ordered: Array, shares: Array) -> Array:
 
 def match(workers: _kernels.Workers, values: Floats, ordered: Floats) -> None:
     """Map `values` in place, keeping their order, to the distribution of `ordered`."""
-    _kernels.remap(workers, values, SPAN, at_shares(ordered, shares_below(workers, values, 2048)))
+    edges = at_shares(ordered, shares_below(workers, values, 2048))
+    # A slight slope keeps voxels in order where the exemplar has many equal values, for later cuts.
+    _kernels.remap(workers, values, SPAN, edges + np.linspace(-0.5, 0.5, len(edges), dtype=np.float32))
 
 
-def write_matched(workers: _kernels.Workers, values: Floats, ordered: Array, output: Array) -> None:
-    """As `match`, for any dtype and into `output`, which takes only values that `ordered` holds."""
-    shares = shares_below(workers, values, 1 << 16)
-    table = at_shares(ordered, (shares[:-1] + shares[1:]) / 2)
+def matching_table(workers: _kernels.Workers, values: Floats, ordered: Array) -> Array:
+    """The table for `look_up` that does what `match` does, for any dtype and with the values of `ordered` only."""
+    shares = shares_below(workers, values, _TABLE_BINS)
+    return at_shares(ordered, (shares[:-1] + shares[1:]) / 2)
+
+
+def table_centres() -> Array:
+    return np.linspace(*SPAN, 2 * _TABLE_BINS + 1)[1::2]
+
+
+def look_up(workers: _kernels.Workers, values: Floats, table: Array, output: Array) -> None:
     bits = f"u{table.itemsize}"
     _kernels.look_up(workers, values, SPAN, table.view(bits), output.view(bits))

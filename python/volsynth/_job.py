@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from . import _kernels
 
@@ -24,6 +24,12 @@ class Job:
     workers: _kernels.Workers
     seed: int
     callback: Callable[[Progress], object] | None = None
+    span: tuple[float, float] = (0.0, 1.0)
+    """The part of the whole job's progress that this stage fills."""
+
+    def part(self, start: float, end: float) -> "Job":
+        low, high = self.span
+        return replace(self, span=(low + start * (high - low), low + end * (high - low)))
 
     def key(self, *path: int | str) -> int:
         """The 64-bit key of the random stream named by `path`."""
@@ -31,4 +37,4 @@ class Job:
 
     def report(self, fraction: float, stage: str, **errors: float) -> None:
         if self.callback is not None:
-            self.callback(Progress(min(fraction, 1.0), stage, errors))
+            self.callback(Progress(self.part(0, min(fraction, 1.0)).span[1], stage, errors))

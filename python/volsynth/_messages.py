@@ -3,6 +3,7 @@
 import difflib
 import logging
 from collections.abc import Iterable
+from decimal import Decimal
 
 logger = logging.getLogger("volsynth")
 
@@ -24,9 +25,6 @@ def dimensions(shape: Iterable[int]) -> str:
     return " x ".join(str(length) for length in shape)
 
 
-def byte_size(count: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB"):
-        count /= 1000
-        if count < 999.5:
-            break
-    return f"{count:.3g} {unit}"
+def byte_size(count: int) -> str:
+    power = min((len(str(count)) - 1) // 3, 4)
+    return f"{Decimal(count) / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"

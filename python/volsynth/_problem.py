@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+from ._known import Known
 from ._types import Floats, Shape
 
 
@@ -15,6 +16,12 @@ class Problem:
     """Of the field, without its channels."""
     symmetry: str | None
     """"layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
+    known: Known | None = None
+
+    @property
+    def symmetries(self) -> int:
+        """How many mirror images and rotations of a picture count as the picture."""
+        return {"layered": 2, "isotropic": 8, None: 1}[self.symmetry]
 
     @property
     def channels(self) -> int:

@@ -25,7 +25,8 @@ def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
     problems = [problem]
     while len(problems) < levels:
         coarser = problems[0].with_pictures(lambda picture: halve(picture, blur))
-        problems.insert(0, replace(coarser, shape=tuple((length + 1) // 2 for length in coarser.shape)))
+        known = coarser.known and coarser.known.halve(blur)
+        problems.insert(0, replace(coarser, known=known, shape=tuple((length + 1) // 2 for length in coarser.shape)))
     return problems
 
 

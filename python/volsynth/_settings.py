@@ -25,6 +25,8 @@ class Method(ABC):
     """A method with its settings, which are checked when it is made."""
 
     name: ClassVar[str]
+    _takes: ClassVar[frozenset[str]]
+    """What it can work with beyond one grey picture, in the words of an error."""
 
     def __new__(cls, **settings: Any) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]

@@ -1,5 +1,7 @@
 """Noise with an exemplar's spectrum, and the filter that brings a field back to that spectrum."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
@@ -9,89 +11,147 @@ from ._grid import PLANES
 from ._problem import Problem
 from ._types import Array, Floats, Shape
 
+Lags = tuple[Array, Array, Array]
+
 _REACH = 32
-# A power of 0.5 would restore the spectrum exactly, but the next vote smooths it again, and the sweeps
-# would settle short of it. The limit keeps the overshoot from ringing.
-_GAIN_POWER, _MOST_GAIN = 0.8, 1.5
-_LAST_POWER, _MOST_LAST_GAIN = 0.5, 2.0
+# A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
+# settle short of it. The limit keeps the overshoot from ringing, which breaks fringes soonest.
+_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.5
+# After the last vote the limit rises with frequency, in cycles per voxel: votes average fine noise away.
+_LAST_LIMITS = ((0.1, 0.35), (1.6, 4.0))
 # Spectral power below this share of the variance is not worth matching, and its ratio is noise.
-_FLOOR = 1e-3
+_FLOOR = 5e-3
 
 
-def _lags(grid: Shape) -> tuple[Array, Array, Array]:
-    """The lags that `Spectrum.measure` returns for `grid`."""
-    lines, columns = (np.rint(fft.fftfreq(length) * length).astype(int) for length in grid[1:])
-    return np.arange(grid[0] // 2 + 1), lines, columns
+class _Evidence:
+    """The covariance that one picture gives: swept into 3D by a symmetry, or within its own plane."""
+
+    def __init__(self, picture: Array, plane: str, symmetry: str | None) -> None:
+        self.symmetry, self.plane = symmetry, PLANES[plane]
+        self._table = covariance(picture, 2 * _REACH)
+        rows, columns = picture.shape
+        self.seen = [1, 1, 1]
+        """For each field axis, the first lag of which the picture says nothing."""
+        if symmetry == "layered":
+            self.seen = [columns, columns, rows]
+        elif symmetry == "isotropic":
+            # A long lag fills a large shell in 3D, which magnifies the chance in its estimate.
+            self.seen = [max(min(rows, columns) // 3, 6)] * 3
+        else:
+            for axis, length in zip(self.plane.axes, self.plane.orient(picture).shape, strict=True):
+                self.seen[axis] = length
+
+    def at(self, lags: Lags) -> Array:
+        if self.symmetry is not None:
+            return sweep(self._table, self.symmetry, lags)
+        table = self.plane.orient(self._table)
+        down, across = (lags[axis] + length // 2 for axis, length in zip(self.plane.axes, table.shape, strict=True))
+        return np.expand_dims(table[np.ix_(down, across)], 3 - sum(self.plane.axes)).astype(np.float32)
+
+    def taper(self, lags: Lags, reach: list[int], keep_layers: bool = False) -> Array:
+        y, x, z = np.ix_(*((lag / max(end, 1)).astype(np.float32) for lag, end in zip(lags, reach, strict=True)))
+        if self.symmetry == "layered":
+            return np.asarray((tukey if keep_layers else parzen)(np.hypot(y, x)) * parzen(z))
+        return parzen(np.sqrt(y * y + x * x + z * z))
+
+    def long_range_power(self, grid: Shape) -> Array:
+        """The whole spectrum on `grid`; of length 1 along an axis that the picture does not see.
+
+        Along layers the covariance is kept as far as the exemplar shows it: a short taper would cut long
+        fringes at the start, and no later sweep joins them again.
+        """
+        reach = [min(seen, 2 * _REACH) for seen in self.seen]
+        reach[2] = min(reach[2], grid[2])
+        y, x, z = (np.arange(1 - end, end) for end in reach)
+        folded = self.at((y, x, z)) * self.taper((y, x, z), reach, keep_layers=True)
+        for axis, (end, length) in enumerate(zip(reach, grid, strict=True)):
+            folded = _fold(folded, axis, 1 - end, length if end > 1 else 1)
+        return np.asarray(np.maximum(fft.fftn(folded).real, 0))
 
 
-def _power(tapered: Array, grid: Shape, threads: int = 1) -> Floats:
-    """The half spectrum of a tapered covariance at `_lags(grid)`, clamped at zero."""
-    power: Floats = fft.hfft(fft.rfft2(tapered, workers=threads), grid[0], axis=0, overwrite_x=True, workers=threads)
-    return np.maximum(power, 0, out=power)
+@dataclass(frozen=True)
+class _Term:
+    grid: Shape
+    taper: Array
+    wanted: Array
 
 
 class SpectrumTarget:
     """The spectrum of one channel, smoothed by tapering its autocorrelation to short lags."""
 
     def __init__(self, problem: Problem, channel: int) -> None:
-        self._symmetry, self._shape = problem.symmetry, problem.shape
-        picture = problem.main[channel]
-        self._mean = float(picture.mean())
-        self._floor = _FLOOR * float(picture.var()) + 1e-9
-        self._table = covariance(picture, 2 * _REACH)
-        rows, columns = picture.shape
-        seen = {"layered": (columns, columns, rows), "isotropic": (min(rows, columns),) * 3, None: (rows, 1, columns)}
-        self._seen = seen[self._symmetry]
-        reach = [min(_REACH, length // 2, seen * 3 // 4) for length, seen in zip(self._shape, self._seen, strict=True)]
+        self._shape = problem.shape
+        self._most_gain = _MOST_LAYERED_GAIN if problem.symmetry == "layered" else _MOST_GAIN
+        self._mean = float(np.mean([picture[channel].mean() for picture in problem.distinct]))
+        self._floor = _FLOOR * float(problem.main[channel].var()) + 1e-9
+        self._evidence = [_Evidence(problem.main[channel], "xz", problem.symmetry)] if problem.symmetry else []
+        self._evidence += [
+            _Evidence(picture[channel], plane, None)
+            for plane, picture in problem.pictures.items()
+            if problem.symmetry is None or picture is not problem.main
+        ]
+        reach = [
+            min(
+                _REACH,
+                length // 2,
+                min((one.seen[axis] for one in self._evidence if one.seen[axis] > 1), default=0) * 3 // 4,
+            )
+            for axis, length in enumerate(self._shape)
+        ]
         self._grid = tuple(max(2 * lag, 1) for lag in reach)
-        lags = _lags(self._grid)
-        y, x, z = np.ix_(*((lag / max(end, 1)).astype(np.float32) for lag, end in zip(lags, reach, strict=True)))
-        if self._symmetry == "isotropic":
-            self._taper = parzen(np.sqrt(y * y + x * x + z * z))
-        else:
-            self._taper = parzen(np.hypot(y, x)) * parzen(z)
-        self._wanted = _power(self._covariance(lags) * self._taper, self._grid) + self._floor
-
-    def _covariance(self, lags: tuple[Array, Array, Array]) -> Array:
-        if self._symmetry is not None:
-            return sweep(self._table, self._symmetry, lags)
-        row, column = np.array(self._table.shape) // 2
-        return PLANES["image"].orient(self._table)[np.ix_(row + lags[0], column + lags[2])][:, None].astype(np.float32)
+        self._terms = []
+        for evidence in self._evidence:
+            grid = tuple(length if seen > 1 else 1 for length, seen in zip(self._grid, evidence.seen, strict=True))
+            taper = evidence.taper(_lags(grid), reach)
+            self._terms.append(_Term(grid, taper, _power(evidence.at(_lags(grid)) * taper, grid) + self._floor))
 
     def impose(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, last: bool) -> None:
-        """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows."""
-        power, most = (_LAST_POWER, _MOST_LAST_GAIN) if last else (_GAIN_POWER, _MOST_GAIN)
+        """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows.
+
+        With several pictures, the gain is the geometric mean of what each one's plane asks for.
+        """
         measured = spectrum.measure(workers, values, self._mean, self._grid)
-        measured *= self._taper
-        gain = _power(measured, self._grid, workers.threads)
-        gain += self._floor
-        np.divide(self._wanted, gain, out=gain)
-        gain **= power
+        gain: Array = np.ones((1, 1, 1), np.float32)
+        for term in self._terms:
+            ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid, workers.threads)
+            ratio += self._floor
+            gain = gain * np.divide(term.wanted, ratio, out=ratio)
+        gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
+        most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else self._most_gain
         spectrum.filter(workers, np.clip(gain, 1 / most, most, out=gain), values)
 
     def draw_noise(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, key: int) -> None:
-        """Fill `values` with Gaussian noise of the exemplar's mean and covariance.
-
-        Along layers the covariance is kept as far as the exemplar shows it: the short taper of `impose`
-        would cut long fringes at the start, and no later sweep joins them again.
-        """
-        reach = [min(seen, 2 * _REACH) for seen in self._seen]
-        reach[2] = min(reach[2], self._shape[2])
-        lags = np.arange(1 - reach[0], reach[0]), np.arange(1 - reach[1], reach[1]), np.arange(1 - reach[2], reach[2])
-        y, x, z = np.ix_(*((lag / end).astype(np.float32) for lag, end in zip(lags, reach, strict=True)))
-        if self._symmetry == "layered":
-            taper = tukey(np.hypot(y, x)) * parzen(z)
-        else:
-            taper = parzen(np.sqrt(y * y + x * x + z * z))
-        folded = self._covariance(lags) * taper
-        grid = [min(length, 128) for length in self._shape]
-        grid[2] += grid[2] % 2
-        for axis, (lag, length) in enumerate(zip(lags, grid, strict=True)):
-            folded = _fold(folded, axis, int(lag[0]), length)
+        """Fill `values` with Gaussian noise of the exemplar's mean and covariance."""
+        planes, lines, columns = (min(length, 128) for length in self._shape)
+        grid = (planes, lines, columns + columns % 2)
+        wanted = [evidence.long_range_power(grid) + self._floor for evidence in self._evidence]
+        # A section's spectrum is the volume's, averaged along the normal: proportional fitting finds the
+        # flattest 3D spectrum that has all the given ones.
+        power = wanted[0]
+        for target in wanted * 6 if len(wanted) > 1 else ():
+            if target.shape != grid:
+                power = power * target / power.mean(target.shape.index(1), keepdims=True)
         _kernels.fill_normal(workers, values, key)
         spectrum.measure(workers, values, 0.0, (1, 1, 1))
-        spectrum.filter(workers, np.sqrt(np.maximum(fft.rfftn(folded).real, 0) + self._floor), values)
+        spectrum.filter(workers, np.sqrt(power[..., : grid[2] // 2 + 1], dtype=np.float32), values)
         values += self._mean
+
+
+def _lags(grid: Shape) -> Lags:
+    """The lags that `Spectrum.measure` returns for `grid`."""
+    lines, columns = (np.rint(fft.fftfreq(length) * length).astype(int) for length in grid[1:])
+    return np.arange(grid[0] // 2 + 1), lines, columns
+
+
+def _frequencies(grid: Shape) -> Array:
+    y, x, z = np.ix_(fft.fftfreq(grid[0]), fft.fftfreq(grid[1]), fft.rfftfreq(grid[2]))
+    return np.asarray(np.sqrt(y * y + x * x + z * z))
+
+
+def _power(tapered: Array, grid: Shape, threads: int = 1) -> Floats:
+    """The half spectrum of a tapered covariance at `_lags(grid)`, clamped at zero."""
+    power: Floats = fft.hfft(fft.rfft2(tapered, workers=threads), grid[0], axis=0, overwrite_x=True, workers=threads)
+    return np.maximum(power, 0, out=power)
 
 
 def _fold(values: Array, axis: int, first: int, period: int) -> Array:

@@ -4,25 +4,30 @@ import dataclasses
 import math
 import numbers
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from . import _checks, _machine
-from ._exemplar import as_picture
-from ._grid import field_shape
+from ._exemplar import channels_first
+from ._grid import as_field, field_shape
 from ._image import Image
 from ._job import Job, Progress
+from ._known import Known
 from ._messages import dimensions, note
 from ._methods import as_method
+from ._phases import Phases, find_phases
 from ._problem import Problem
 from ._record import new_record
-from ._settings import Method, Sampler
-from ._symmetry import SYMMETRIES, choose_symmetry
+from ._settings import Method
 from ._tones import Tones
-from ._types import Array, Shape
+from ._types import Array, Floats, Shape
+from ._views import arrange
+
+Exemplar = ArrayLike | Image | Mapping[str, ArrayLike | Image]
 
 # A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
 _SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
@@ -35,58 +40,102 @@ class Synthesizer:
 
     Attributes
     ----------
-    shape, symmetry, method
-        What will be made, with `"auto"` and names resolved. `symmetry` is None for a 2D result.
+    shape, method
+        What will be made, and how.
+    symmetry
+        "layered" or "isotropic"; None for a 2D result, and when views are taken just as they are.
+    exemplar
+        The `Image` that is imitated, less its data bar and levelled; a mapping if there are several.
     """
 
     def __init__(
         self,
-        exemplar: ArrayLike | Image,
+        exemplar: Exemplar,
         shape: int | Sequence[int] = 128,
         *,
         symmetry: str = "auto",
         method: str | Method = "optimize",
+        segmented: bool | None = None,
+        fractions: Sequence[float] | None = None,
+        known: ArrayLike | None = None,
+        periodic: bool = True,
+        straighten: bool = True,
         channel_axis: int | None = None,
         threads: int | None = None,
     ) -> None:
-        self.shape = as_shape(shape)
-        self.method = as_method(method)
-        _checks.choice("symmetry", symmetry, SYMMETRIES)
-        _machine.start_workers(threads)
-        self._threads = threads
-        picture = as_picture(exemplar, channel_axis)
-        if channel_axis is None and isinstance(exemplar, Image):
-            channel_axis = exemplar.channel_axis
-        self._channel_axis = channel_axis if channel_axis is None else 0 if channel_axis in (0, -3) else -1
-        self._tones = Tones([picture])
-        working = self._tones.encode(picture)
+        self.shape, self.method, self._threads = as_shape(shape), as_method(method), threads
+        workers = _machine.start_workers(threads)
+        self._periodic = _checks.flag("periodic", periodic)
+        self._period = tuple(_period(length, self._periodic) for length in self.shape)
+        views = arrange(exemplar, len(self.shape), symmetry, channel_axis, _checks.flag("straighten", straighten))
+        self.symmetry, self._views = views.symmetry, views
+        distinct = {id(image): channels_first(image, None, "exemplar") for image in views.images.values()}
+        self.exemplar: Image | dict[str, Image] = dict(views.images) if len(distinct) > 1 else views.main
+        self._channel_axis = views.main.channel_axis and (0 if channel_axis in (0, -3) else -1)
+        pictures = {plane: distinct[id(image)] for plane, image in views.images.items()}
 
-        self._reason = None
-        self.symmetry: str | None = symmetry
-        if len(self.shape) == 2:
-            self.symmetry = None
-            if symmetry != "auto":
-                note(f"symmetry={symmetry} has no bearing on a 2D result, which follows the exemplar as it is")
-        elif symmetry == "auto":
-            self.symmetry, self._reason = choose_symmetry(working)
-        planes = {None: ["image"], "layered": ["xz", "yz"], "isotropic": ["xz", "yz", "xy"]}[self.symmetry]
-        self._period = tuple(length if length >= _SHORTEST_PERIOD else _STAND_IN_PERIOD for length in self.shape)
-        problem = Problem(dict.fromkeys(planes, working), field_shape(self._period), self.symmetry)
+        segmented = segmented if segmented is None else _checks.flag("segmented", segmented)
+        self._phases = self._find_phases(list(distinct.values()), segmented, fractions)
+        self._tones = Tones(list(distinct.values()))
+        problem = Problem(pictures, field_shape(self._period), self.symmetry)
+        problem = problem.with_pictures((self._phases or self._tones).encode)
+        self._require("colour", problem.channels > 1 and not self._phases)
+        self._require("several views", len(distinct) > 1)
+        self._require("known voxels", known is not None)
 
-        per_voxel = self.method._bytes_per_voxel(problem) + picture.itemsize * len(picture)
+        per_voxel = self.method._bytes_per_voxel(problem) + views.main.data[0, 0].nbytes
+        per_voxel += (known is not None) * (50 if self._phases else 16 * problem.channels)
         needed = _FIXED_BYTES + math.prod(self._period) * math.ceil(per_voxel)
         _machine.require_memory(needed, f"a {dimensions(self.shape)} result", "ask for a smaller shape")
-        self._sampler: Sampler = self.method._analyse(problem, _machine.start_workers(threads))
-        if self._reason:
-            note(self._reason)
+
+        self._known = None if known is None else _as_known(known, self.shape, views.main, self._channel_axis)
+        if self._known is not None:
+            placed, self._roll = self._place_known(*self._known).at_origin()
+            problem = dataclasses.replace(problem, known=placed)
+        self._patterns = self._phases.patterns(workers, pictures, problem.symmetries) if self._phases else []
+        self._sampler = self.method._analyse(problem, workers)
+
+    def _require(self, ability: str, needed: bool) -> None:
+        if needed and ability not in self.method._takes:
+            raise ValueError(f"method {self.method.name} does not take {ability}; use method optimize")
+
+    def _find_phases(self, pictures: list[Array], segmented: bool | None, fractions: Any) -> Phases | None:
+        self._require("phases", segmented is True or fractions is not None)
+        if fractions is not None and segmented is False:
+            raise ValueError("fractions apply to phases, and segmented is false")
+        values = find_phases(pictures, True if fractions is not None else segmented)
+        if values is None:
+            return None
+        if "phases" not in self.method._takes:
+            note(
+                f"method {self.method.name} takes the {len(values)} labels for grey levels; optimize keeps phases apart"
+            )
+            return None
+        if segmented is None and fractions is None:
+            note(f"segmented: {len(values)} phases")
+        return Phases(values, pictures, fractions)
+
+    def _place_known(self, values: Array, mask: Array) -> Known:
+        encoded: Floats = self._phases.encode_known(values, mask) if self._phases else self._tones.encode(values)
+        margins = [(0, period - length) for period, length in zip(self._period, self.shape, strict=True)]
+        field = np.array([as_field(np.pad(channel, margins)) for channel in encoded], order="C")
+        return Known(field, np.ascontiguousarray(as_field(np.pad(mask, margins))))
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """One result. See `synthesize` for `seed` and `progress`."""
         if progress is not None and not callable(progress):
             raise ValueError(f"progress={progress!r} must be a function of one argument, or None")
         job = Job(_machine.start_workers(self._threads), as_seed(seed), progress)
-        result = self._tones.decode(job.workers, self._sampler(job), self._period)
-        result = result[tuple(slice(length) for length in self.shape)]
+        field = self._sampler(job.part(0, 0.5) if self._phases else job)
+        if self._known is not None:
+            field = np.roll(field, self._roll, (1, 2, 3))
+        if self._phases:
+            result = self._phases.decode(job.part(0.5, 1), field, self.shape, self._patterns, self._known)
+        else:
+            # A last histogram match would shift the new voxels against the known ones.
+            result = self._tones.decode(job.workers, field, self.shape, match=self._known is None)
+        if self._known is not None:
+            np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
         return np.ascontiguousarray(result)
 
@@ -96,18 +145,26 @@ class Synthesizer:
             seed=_checks.whole("seed", seed, 0, _LARGEST_SEED),
             size=list(self.shape),
             symmetry=self.symmetry,
+            segmented=self._phases is not None,
+            fractions=self._phases and self._phases.asked,
+            periodic=self._periodic,
             method=self.method.name,
             settings=dataclasses.asdict(self.method),
         )
 
 
 def synthesize(
-    exemplar: ArrayLike | Image,
+    exemplar: Exemplar,
     shape: int | Sequence[int] = 128,
     *,
     symmetry: str = "auto",
     method: str | Method = "optimize",
     seed: int | None = None,
+    segmented: bool | None = None,
+    fractions: Sequence[float] | None = None,
+    known: ArrayLike | None = None,
+    periodic: bool = True,
+    straighten: bool = True,
     channel_axis: int | None = None,
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
@@ -118,6 +175,7 @@ def synthesize(
     ----------
     exemplar
         A 2D image of at least 16 x 16 pixels, from `read` or as an array. It is never changed.
+        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views.
     shape
         An int for a cube, (y, x) for an image, (z, y, x) for a volume.
     symmetry
@@ -129,6 +187,17 @@ def synthesize(
     seed
         Within one version of volsynth a seed repeats its bytes, on any number of threads. With None a seed
         is drawn and logged.
+    segmented
+        Whether the values are labels of phases. By default they are if there are at most eight; up to
+        sixteen can be declared.
+    fractions
+        The share of each phase, in ascending order of label. By default the exemplar's.
+    known
+        A masked array of the result's shape. Its unmasked voxels are kept exactly, and the rest join them.
+    periodic
+        False makes opposite faces unrelated, by cutting the result from a larger one.
+    straighten
+        Whether a layered exemplar that is tilted by over 10 degrees is turned level first.
     channel_axis
         The axis of an array's colour channels. In the result it is the first if it was, else the last.
     threads
@@ -148,7 +217,17 @@ def synthesize(
     if seed is not None:
         as_seed(seed)
     synthesizer = Synthesizer(
-        exemplar, shape, symmetry=symmetry, method=method, channel_axis=channel_axis, threads=threads
+        exemplar,
+        shape,
+        symmetry=symmetry,
+        method=method,
+        segmented=segmented,
+        fractions=fractions,
+        known=known,
+        periodic=periodic,
+        straighten=straighten,
+        channel_axis=channel_axis,
+        threads=threads,
     )
     return synthesizer.sample(seed, progress=progress)
 
@@ -167,3 +246,36 @@ def as_shape(shape: Any) -> Shape:
     if min(lengths) < 1:
         raise ValueError(f"shape={shape!r} must be positive along every axis")
     return tuple(int(length) for length in lengths)
+
+
+def _period(length: int, periodic: bool) -> int:
+    if not periodic:
+        return (
+            4 * int(fft.next_fast_len(math.ceil(max(length + 16, 1.2 * length, _STAND_IN_PERIOD) / 4), True))
+            if length < 2**40
+            else length
+        )
+    return length if length >= _SHORTEST_PERIOD else _STAND_IN_PERIOD
+
+
+def _as_known(known: Any, shape: Shape, exemplar: Image, channel_axis: int | None) -> tuple[Array, Array] | None:
+    """(channel, ...) values in the exemplar's dtype and where they hold; None if nothing is known."""
+    if not np.ma.isMaskedArray(known):
+        raise ValueError("known must be a numpy masked array, masked wherever voxels are to be made")
+    channels = exemplar.shape[2:]
+    expected = (*channels, *shape) if channel_axis == 0 else (*shape, *channels)
+    if known.shape != expected:
+        raise ValueError(f"known has shape {known.shape}, and the result {expected}; they must be the same")
+    mask = ~channels_first(np.ma.getmaskarray(known), channel_axis, "mask").any(0)
+    if mask.all():
+        raise ValueError("known has no masked voxel, so there is nothing to make")
+    if not mask.any():
+        return None
+    given = channels_first(known.filled(0), channel_axis, "known array")
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = given.astype(exemplar.dtype)
+    if (values != given).any():
+        raise ValueError(
+            f"known holds {given.dtype} values that the exemplar's {exemplar.dtype} cannot hold; convert them"
+        )
+    return values, np.asarray(mask)

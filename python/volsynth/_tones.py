@@ -46,15 +46,25 @@ class Tones:
         scaled = self._scale(picture)
         return scaled if self.channels == 1 else _mix(self._axes, scaled, self._offset)
 
-    def decode(self, workers: _kernels.Workers, field: Floats, shape: Shape) -> Array:
-        """The field as (*shape, channel), with the exemplar's dtype and histograms. Spends the field."""
+    def decode(self, workers: _kernels.Workers, field: Floats, shape: Shape, match: bool = True) -> Array:
+        """The corner `shape` of the field as (*shape, channel) in the exemplar's values. Spends the field.
+
+        With `match` each channel gets the exemplar's histogram; without, each voxel the nearest value.
+        """
+        result = np.empty((*shape, self.channels), self._ordered[0].dtype)
+        field = np.ascontiguousarray(field[:, *map(slice, as_field(result[..., 0]).shape)])
         if self.channels > 1:
             back = np.linalg.inv(self._axes)
             for plane in field.swapaxes(0, 1):
                 plane[...] = _mix(back, plane, -back @ self._offset)
-        result = np.empty((*shape, self.channels), self._ordered[0].dtype)
         for channel, ordered in enumerate(self._ordered):
-            _histograms.write_matched(workers, field[channel], ordered, as_field(result[..., channel]))
+            if match:
+                table = _histograms.matching_table(workers, field[channel], ordered)
+            else:
+                values = np.unique(ordered)
+                working = self._scale(values)
+                table = values[np.searchsorted((working[1:] + working[:-1]) / 2, _histograms.table_centres())]
+            _histograms.look_up(workers, field[channel], table, as_field(result[..., channel]))
         return result
 
 

@@ -1,24 +1,23 @@
 """The `volsynth` command. Only the standard library loads until the arguments are parsed."""
 
 import importlib
-import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
 
+from . import notes
 from .parser import make_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit code 0 when done, 2 for bad input, 130 when interrupted."""
-    handler = _Notes()
-    logging.getLogger("volsynth").addHandler(handler)
     # As an exception, so that temporary files are removed.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         options = vars(make_parser().parse_args(arguments))
-        importlib.import_module(f".{options.pop('command')}", __name__).run(options)
+        with notes.collected():
+            importlib.import_module(f".{options.pop('command')}", __name__).run(options)
         sys.stdout.flush()
     except ValueError as error:
         return _fail(str(error), 2)
@@ -30,7 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
-        logging.getLogger("volsynth").removeHandler(handler)
         signal.signal(signal.SIGTERM, previous)
     return 0
 
@@ -38,10 +36,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _fail(message: str, code: int) -> int:
     print("volsynth:", " ".join(message.splitlines()), file=sys.stderr)
     return code
-
-
-class _Notes(logging.Handler):
-    """Looks `sys.stderr` up each time, because the progress bar replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,31 @@ from .._messages import note, unknown
 Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
-FILES = ("exemplar",)
-_CHOICES = ("size", "symmetry", "method", "settings", "seed", "threads", "pixel_size")
+FILES = ("exemplar", "xy", "xz", "yz", "known", "unknown")
+PREPARATION = (
+    "pixel_size",
+    "crop",
+    "keep_data_bar",
+    "downscale",
+    "flatten",
+    "rotate",
+    "band_pass",
+    "threshold",
+    "grey_levels",
+)
+_CHOICES = (
+    "size",
+    "symmetry",
+    "method",
+    "settings",
+    "seed",
+    "threads",
+    "count",
+    "segmented",
+    "fractions",
+    "periodic",
+    *PREPARATION,
+)
 # Entries of a result's record that describe it and choose nothing.
 _FACTS = ("version", "sha256", "pixel_size_m", "colour")
 
@@ -36,7 +60,7 @@ def merge(flags: Options) -> Options:
 
 
 def _load(path: Path) -> Options:
-    stored = read_settings(path)
+    stored = {name.replace("-", "_"): value for name, value in read_settings(path).items()}
     for name in stored:
         if name not in (*FILES, *_CHOICES, *_FACTS):
             error = unknown("entry", name, (*FILES, *_CHOICES))
@@ -100,8 +124,9 @@ def describe_inputs(options: Options, folder: Path) -> Options:
 
 def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:
     """Even --overwrite must not replace what the job reads, or one output with another."""
-    for index, output in enumerate(outputs):
+    counts = Counter(output.resolve() for output in outputs)
+    for output in outputs:
         if output.exists() and any(output.samefile(path) for path in inputs):
             raise ValueError(f"{output} is an input of this job; choose another name for the output")
-        if output in outputs[:index]:
+        if counts[output.resolve()] > 1:
             raise ValueError(f"{output} is named for two outputs; choose another name for one")

@@ -33,7 +33,20 @@ def make_parser() -> argparse.ArgumentParser:
     synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
     synthesize.add_argument("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
     synthesize.add_argument("--config", metavar="FILE", help="a TOML file, or a result to replay; flags override it")
+    synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
     _add_overwrite(synthesize)
+    _add_views(synthesize)
+    _add_preparation(synthesize)
+    phases = synthesize.add_argument_group("phases and known voxels")
+    phases.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if at most 8 values")
+    phases.add_argument("--fractions", metavar="A,B,...", help="the share of each phase, in ascending label order")
+    phases.add_argument("--known", metavar="FILE", help="voxels to keep, in a file of the result's size")
+    phases.add_argument("--unknown", metavar="FILE", help="with --known: non-zero where voxels are to be made")
+    phases.add_argument("--periodic", action=argparse.BooleanOptionalAction, help="whether faces wrap (default: yes)")
+
+    info = command("info", "show what a file holds")
+    info.add_argument("file", metavar="FILE")
+    info.add_argument("--json", action="store_true", help="print JSON")
 
     demo = command("demo", "make a volume and a picture from a drawn sample")
     demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
@@ -47,6 +60,25 @@ def _add_job(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="default: drawn, reported and recorded")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
     parser.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
+
+
+def _add_views(parser: argparse.ArgumentParser) -> None:
+    views = parser.add_argument_group("several views")
+    views.add_argument("--xy", metavar="FILE", help="the top view: rows along y, columns along x")
+    views.add_argument("--xz", metavar="FILE", help="the front view: rows along z, columns along x")
+    views.add_argument("--yz", metavar="FILE", help="the side view: rows along z, columns along y")
+
+
+def _add_preparation(parser: argparse.ArgumentParser) -> None:
+    steps = parser.add_argument_group("preparing the exemplar, in this order")
+    steps.add_argument("--crop", metavar="Y0:Y1,X0:X1", help="the rows and columns to keep")
+    steps.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")
+    steps.add_argument("--downscale", type=float, metavar="FACTOR", help="shrink by this factor")
+    steps.add_argument("--flatten", action="store_true", help="even out the lighting")
+    steps.add_argument("--rotate", type=float, metavar="DEGREES", help="anticlockwise; default: level tilted layers")
+    steps.add_argument("--band-pass", action="store_true", help="keep the lattice fringes alone")
+    steps.add_argument("--threshold", type=int, metavar="N", help="segment into N phases")
+    steps.add_argument("--grey-levels", type=int, metavar="N", help="reduce to N grey levels")
 
 
 def _add_overwrite(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .._job import Progress
+from . import notes
 
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
+    notes.flush()
     if not sys.stderr.isatty():
         yield lambda _: None
         return

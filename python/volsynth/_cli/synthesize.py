@@ -1,33 +1,58 @@
 """`volsynth synthesize`."""
 
+from pathlib import Path
+
+from .._checks import whole
 from .._io.files import as_path
-from .._io.read import read
-from .._io.write import check_output, write
+from .._io.write import check_output, split_suffix, write
 from .._methods import make_method
 from .._synthesize import Synthesizer, as_seed, as_shape
-from .options import Options, describe_inputs, inputs, merge, protect_inputs, size
+from .exemplars import is_segmented, load_exemplar, load_known
+from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
 from .progress import progress_bar
 
 
 def run(flags: Options) -> None:
     options = merge(flags)
-    if "exemplar" not in options:
-        raise ValueError("no exemplar; name a micrograph, or a --config file that does")
-    output, overwrite = as_path(options["output"]), options.get("overwrite", False)
-    shape = as_shape(size(options))
+    outputs, overwrite = _outputs(options), options.get("overwrite", False)
     method = make_method(options.get("method", "optimize"), options["settings"])
-    image = read(options["exemplar"], pixel_size=options.get("pixel_size"))
-    files = check_output(output, image.data, len(shape), image.channel_axis is not None, overwrite)
+    exemplar, known = load_exemplar(options), load_known(options)
+    image = next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar
+    colour = image.channel_axis is not None
+    shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
+    files = [file for output in outputs for file in check_output(output, image.data, len(shape), colour, overwrite)]
     protect_inputs(list(inputs(options).values()), files)
+
     synthesizer = Synthesizer(
-        image, shape, symmetry=options.get("symmetry", "auto"), method=method, threads=options.get("threads")
+        exemplar,
+        shape,
+        symmetry=options.get("symmetry", "auto"),
+        method=method,
+        segmented=is_segmented(options),
+        fractions=numbers("fractions", options.get("fractions"), float),
+        known=known,
+        periodic=options.get("periodic", True),
+        straighten="rotate" not in options,
+        threads=options.get("threads"),
     )
-    seed = as_seed(options.get("seed"))
-    record = (
-        synthesizer.record(seed) | describe_inputs(options, output.parent) | {"pixel_size": options.get("pixel_size")}
-    )
-    with progress_bar(output.name) as progress:
-        result = synthesizer.sample(seed, progress=progress)
-    write(
-        output, result, pixel_size=image.pixel_size, channel_axis=image.channel_axis, record=record, overwrite=overwrite
+    first = as_seed(options.get("seed"))
+    as_seed(first + len(outputs) - 1)
+    source = describe_inputs(options, outputs[0].parent) | {name: options.get(name) for name in PREPARATION}
+    for seed, output in enumerate(outputs, first):
+        with progress_bar(output.name) as progress:
+            result = synthesizer.sample(seed, progress=progress)
+        record, pixel_size = synthesizer.record(seed) | source, synthesizer._views.main.pixel_size
+        write(
+            output, result, pixel_size=pixel_size, channel_axis=image.channel_axis, record=record, overwrite=overwrite
+        )
+
+
+def _outputs(options: Options) -> list[Path]:
+    output = as_path(options["output"])
+    count = whole("count", options.get("count", 1), 1, 100_000)
+    stem, suffix = split_suffix(output)
+    return (
+        [output]
+        if count == 1
+        else [output.with_name(f"{stem}-{n:0{len(str(count))}}{suffix}") for n in range(1, count + 1)]
     )

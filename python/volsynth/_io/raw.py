@@ -4,6 +4,7 @@ import math
 import re
 import struct
 from pathlib import Path
+from typing import Literal
 from xml.etree import ElementTree
 
 import numpy as np
@@ -105,7 +106,7 @@ def read_mhd(path: Path) -> Stored:
     source = entries.get("ElementDataFile", "LOCAL")
     if entries.get("ElementType") not in names or "CompressedData" in true or source in ("LOCAL", "LIST"):
         raise ValueError("only a .mhd header with one uncompressed data file can be read")
-    order = ">" if true & {"BinaryDataByteOrderMSB", "ElementByteOrderMSB"} else "<"
+    order: Literal["<", ">"] = ">" if true & {"BinaryDataByteOrderMSB", "ElementByteOrderMSB"} else "<"
     dtype = np.dtype(names[entries["ElementType"]]).newbyteorder(order)
     size = [int(length) for length in entries["DimSize"].split()[::-1]]
     steps = entries.get("ElementSpacing", "").split()[::-1]

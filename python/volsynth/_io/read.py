@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _record
+from .._exemplar import LUMINANCE
 from .._image import Image
 from .._messages import dimensions, note
 from .._resample import resize
@@ -32,7 +33,6 @@ _SUFFIXES = {
     "raw.read_vti": (".vti",),
 }
 _MOST_SETTINGS_BYTES = 1 << 20
-LUMINANCE = (0.299, 0.587, 0.114)
 
 
 def read(path: str | os.PathLike[str], *, pixel_size: float | str | None = None) -> Image:

@@ -8,9 +8,10 @@ import numpy as np
 
 from .. import _histograms, _kernels, _pyramids
 from .._checks import flag, real, whole
-from .._correlation import correlation_length
+from .._correlation import axis_correlations, correlation_length
 from .._grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Step
 from .._job import Job
+from .._known import Anchor
 from .._problem import Problem
 from .._settings import Method, Sampler, setting
 from .._spectra import SpectrumTarget
@@ -19,11 +20,16 @@ from .._types import Floats
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
 _SMALLEST_EXEMPLAR = 12
-_BLUR = 1.0
+_BLUR = 0.9
 _HOPS = 1
 X = 0
-_SWEEP_FACTORS = (1, 2, 3)
-_VOTE_SIGMA = 2.2
+_SWEEP_FACTORS = (1, 1.5, 3)
+# A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
+# and disordered regions in proportion, and would only roughen particles.
+_LAYERED_SIGMA, _SIGMA = 2.5, 2.0
+_LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
+# A coarse level has few patches, and prices that move faster there swing to and fro.
+_MOST_COARSE_DIVERSITY = 0.3
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
 
@@ -38,24 +44,25 @@ class Optimize(Method):
         Pyramid levels, each half the size of the next. More carry larger shapes. By default three,
         and more when the exemplar's features are large.
     iterations
-        Sweeps on the finest level; the next gets twice as many, and coarser ones three times. Time grows in
-        step. Start from the default, and try 8 for slightly cleaner shapes.
+        Sweeps on the finest level; the next gets half as many again, and coarser ones three times. Time grows in
+        step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long.
+        fringes come out too long. By default 1.2 for a layered volume, else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
     """
 
     name = "optimize"
+    _takes = frozenset({"colour", "several views", "phases", "known voxels"})
 
     levels: int | None = setting(None, whole, 1, 8)
-    iterations: int = setting(5, whole, 1, 1000)
-    diversity: float = setting(0.6, real, 0, 2)
+    iterations: int = setting(7, whole, 1, 1000)
+    diversity: float | None = setting(None, real, 0, 2)
     spectrum: bool = setting(True, flag)
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
-        return 6.5 * problem.channels + 10
+        return 6.5 * problem.channels + 10 + (problem.known is not None) * 12
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         count = self.levels or _choose_levels(problem)
@@ -71,8 +78,8 @@ class Optimize(Method):
         total, done = sum(count * level.cost for count, level in zip(sweeps, levels, strict=True)), 0
         field = np.empty((levels[0].channels, *levels[0].shape), np.float32)
         for index, (level, count) in enumerate(zip(levels, sweeps, strict=True)):
-            # A coarse level has few patches, and prices that move as fast there swing to and fro.
-            rate = self.diversity if level is levels[-1] else self.diversity / 2
+            rate = level.diversity if self.diversity is None else self.diversity
+            rate = rate if level is levels[-1] else min(rate, _MOST_COARSE_DIVERSITY)
             if index > 0:
                 field = _pyramids.enlarge(workers, field, level.shape)
             spectrum = _kernels.Spectrum(workers, level.shape)
@@ -84,7 +91,7 @@ class Optimize(Method):
             optimizer.search(workers, field, level.stride, _HOPS, 0.0, job.key("start", index))
             for sweep in range(count):
                 error = optimizer.search(workers, field, level.stride, _HOPS, rate, job.key(index, sweep))
-                optimizer.vote(workers, field, _VOTE_SIGMA)
+                optimizer.vote(workers, field, level.sigma)
                 level.project(
                     workers, field, spectrum if self.spectrum else None, level is levels[-1] and sweep == count - 1
                 )
@@ -99,6 +106,8 @@ class _Level:
 
     def __init__(self, problem: Problem, workers: _kernels.Workers, finest: bool) -> None:
         self.shape, self.channels = problem.shape, problem.channels
+        layered = problem.symmetry == "layered"
+        self.sigma, self.diversity = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
         # A denser grid of patches steadies the vote, and on a small field costs next to nothing.
         self.stride = 2 if math.prod(self.shape) <= 32**3 else 4
         self.cost = math.prod(self.shape) // self.stride**2 + 1
@@ -107,16 +116,18 @@ class _Level:
             _histograms.sorted_values([picture[channel] for picture in problem.distinct])
             for channel in range(self.channels)
         ]
+        self.anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         self.dictionaries: list[_kernels.Dictionary] = []
         self.views: list[tuple[Step, Step, int]] = []
-        symmetries = {"layered": 2, "isotropic": 8, None: 1}[problem.symmetry]
+        symmetries = problem.symmetries
         for picture in problem.distinct:
             planes = [PLANES[name] for name, shown in problem.pictures.items() if shown is picture]
             tiles = planes[0].orient(_pyramids.sample_tiles(picture, 40, _MOST_PIXELS))
             groups = [(planes, tiles, symmetries)]
-            if problem.symmetry == "layered" and picture is problem.main:
+            if layered and picture is problem.main:
                 groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), symmetries))
-            if problem.symmetry == "isotropic" and (not finest and X):
+            # Axial planes alone line shapes up with the axes. On the finest level nine planes would only blur.
+            if problem.symmetry == "isotropic" and not finest:
                 squeezed = _squeeze_rows(tiles)
                 groups += [(list(DIAGONAL_ROWS), squeezed, 4), (list(DIAGONAL_COLUMNS), squeezed.swapaxes(2, 3), 4)]
             for members, source, group in groups:
@@ -132,6 +143,8 @@ class _Level:
             if spectrum is not None:
                 target.impose(workers, spectrum, values, last)
             _histograms.match(workers, values, ordered)
+        if self.anchor:
+            self.anchor.pin(field, last)
 
 
 def _squeeze_rows(tiles: Floats) -> Floats:

@@ -4,6 +4,7 @@
 mod arrays;
 mod fields;
 mod optimize;
+mod patterns;
 mod workers;
 
 #[pyo3::pymodule]
@@ -16,6 +17,8 @@ mod _kernels {
     use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, remap};
     #[pymodule_export]
     use crate::optimize::{Dictionary, Optimizer};
+    #[pymodule_export]
+    use crate::patterns::{PatternMatcher, count_patterns, strongest};
     #[pymodule_export]
     use crate::workers::{Workers, vector_paths};
 }

@@ -8,6 +8,7 @@ pub mod context;
 pub mod histogram;
 pub mod nearest;
 pub mod optimize;
+pub mod patterns;
 pub mod random;
 pub mod resample;
 pub mod sections;

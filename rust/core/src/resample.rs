@@ -6,10 +6,10 @@ use crate::Shape;
 use crate::context::Context;
 use crate::sections::wrap;
 
-/// For each output sample, its four Catmull-Rom taps as (input index, weight). Cell centres align.
+/// For each output sample, its four Catmull-Rom taps as (input index, weight). The first samples align.
 fn taps(from: usize, to: usize) -> Vec<[(usize, f32); 4]> {
     let taps = |index: usize| {
-        let position = (index as f64 + 0.5) * from as f64 / to as f64 - 0.5;
+        let position = index as f64 * from as f64 / to as f64;
         let t = (position - position.floor()) as f32;
         let weights = [
             ((2.0 - t) * t - 1.0) * t,

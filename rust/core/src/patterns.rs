@@ -1,0 +1,356 @@
+//! Flips interface voxels of a segmented field until its small patterns are as frequent as an exemplar's.
+//!
+//! Each axial plane keeps histograms of the `SIDE` x `SIDE` patterns of each phase against the rest,
+//! and of the 2 x 2 patterns of labels, which say which phases meet. The energy is their chi-square
+//! distance from the exemplar's. Flips are proposed in parallel and then tried one by one against the
+//! current histograms, so the result does not depend on the threads.
+
+use ndarray::ArrayView2;
+use rayon::prelude::*;
+
+use crate::Shape;
+use crate::context::Context;
+use crate::random::Key;
+use crate::sections::wrap;
+
+pub const MOST_PHASES: usize = 16;
+/// Flags of a voxel: it must not change; it lies outside the part whose fractions count.
+pub const FIXED: u8 = 1;
+pub const UNCOUNTED: u8 = 2;
+
+const SIDE: usize = 4;
+const SPAN: usize = 2 * SIDE - 1;
+const CODES: usize = 1 << (SIDE * SIDE);
+/// Phase counts may stray from their targets by this share of the voxels at no cost.
+const SLACK: f64 = 1e-4;
+/// Beyond that a spring pulls back. The patterns' pull stretches it to under 0.002.
+const STIFFNESS: f64 = 2.0;
+
+/// With three phases or more, which ones meet would otherwise count for little beside their shapes.
+const MEETING_WEIGHT: f32 = 16.0;
+
+/// The labels around a voxel in one plane, a row in each word.
+type Surroundings = [u64; SPAN];
+
+/// Bit k is set where byte k of `row` equals `phase`.
+#[inline(always)]
+fn indicator(row: u64, phase: u8) -> u32 {
+    const ONES: u64 = 0x0101_0101_0101_0101;
+    let differs = ((row ^ (ONES * u64::from(phase))) + ONES * 0x7F) >> 7;
+    ((!differs & ONES).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32
+}
+
+/// Where the histograms of one plane lie in its table.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    phases: usize,
+}
+
+impl Layout {
+    pub fn new(phases: usize) -> Result<Self, String> {
+        (2..=MOST_PHASES).contains(&phases).then_some(Self { phases }).ok_or(format!("{phases} phases"))
+    }
+
+    /// With two phases, one's patterns say all.
+    fn tracked(self) -> usize {
+        if self.phases == 2 { 1 } else { self.phases }
+    }
+
+    fn weight(self, bin: usize) -> f32 {
+        if self.phases > 2 && bin >= self.phases * CODES { MEETING_WEIGHT } else { 1.0 }
+    }
+
+    pub fn bins(self) -> usize {
+        self.tracked() * CODES + self.phases.pow(4)
+    }
+
+    #[inline(always)]
+    fn meeting(self, upper: u64, lower: u64) -> usize {
+        let labels = [upper as u8, (upper >> 8) as u8, lower as u8, (lower >> 8) as u8];
+        self.tracked() * CODES + labels.iter().fold(0, |code, &label| code * self.phases + usize::from(label))
+    }
+
+    /// The bins of the patterns whose first cell is the first of `rows`.
+    #[inline(always)]
+    fn bins_at(self, rows: &[u64], mut count: impl FnMut(usize)) {
+        for phase in 0..self.tracked() {
+            let bits = |row: usize| (indicator(rows[row], phase as u8) as usize & ((1 << SIDE) - 1)) << (SIDE * row);
+            count(phase * CODES + (0..SIDE).map(bits).sum::<usize>());
+        }
+        count(self.meeting(rows[0], rows[1]));
+    }
+
+    /// The bin that each pattern leaves and the one it enters when the centre goes from `old` to `new`.
+    #[inline(always)]
+    fn moves(self, around: &Surroundings, old: u8, new: u8, mut visit: impl FnMut(usize, usize)) {
+        for phase in [old, new].into_iter().filter(|&phase| usize::from(phase) < self.tracked()) {
+            let rows = around.map(|row| indicator(row, phase) as usize);
+            for left in 0..SIDE {
+                let strip: usize = (0..SPAN).map(|row| (rows[row] >> left & ((1 << SIDE) - 1)) << (SIDE * row)).sum();
+                for top in 0..SIDE {
+                    let bin = usize::from(phase) * CODES + (strip >> (SIDE * top)) % CODES;
+                    visit(bin, bin ^ 1 << (SIDE * (SIDE - 1 - top) + SIDE - 1 - left));
+                }
+            }
+        }
+        let mut after = *around;
+        after[SIDE - 1] ^= u64::from(old ^ new) << (8 * (SIDE - 1));
+        for top in SIDE - 2..SIDE {
+            for shift in [8 * (SIDE - 2), 8 * (SIDE - 1)] {
+                let bin = |rows: &Surroundings| self.meeting(rows[top] >> shift, rows[top + 1] >> shift);
+                visit(bin(around), bin(&after));
+            }
+        }
+    }
+
+    /// Counts the patterns that lie wholly inside an image.
+    pub fn count(self, image: ArrayView2<u8>) -> Vec<u32> {
+        let mut counts = vec![0; self.bins()];
+        for window in image.windows((SIDE, SIDE)) {
+            let row = |row: usize| (0..SIDE).map(|k| u64::from(window[(row, k)]) << (8 * k)).sum();
+            self.bins_at(&std::array::from_fn::<u64, SIDE, _>(row), |bin| counts[bin] += 1);
+        }
+        counts
+    }
+}
+
+/// One plane's histograms, with the change in energy if a bin loses or gains a pattern.
+struct Table {
+    layout: Layout,
+    axes: [usize; 2],
+    wanted: Vec<f32>,
+    counts: Vec<i64>,
+    slopes: Vec<[f32; 2]>,
+}
+
+impl Table {
+    #[inline(always)]
+    fn add(&mut self, bin: usize, change: i64) {
+        self.counts[bin] += change;
+        // Differences of (n - t)^2 / (n + t + 1), in a form that keeps its digits for large n.
+        let (total, square) =
+            (self.counts[bin] as f32 + self.wanted[bin] + 1.0, (2.0 * self.wanted[bin] + 1.0).powi(2));
+        let slope = |other: f32| self.layout.weight(bin) * (1.0 - square / (total * other));
+        self.slopes[bin] = [-slope((total - 1.0).max(1.0)), slope(total + 1.0)];
+    }
+}
+
+pub struct PatternMatcher {
+    shape: Shape,
+    layout: Layout,
+    tables: Vec<Table>,
+    /// Voxels of each phase beyond its target.
+    excess: Vec<f64>,
+    slack: f64,
+    /// For each axis, the memory offset of coordinates from -(SIDE - 1) on, wrapped.
+    offsets: [Vec<usize>; 3],
+}
+
+impl PatternMatcher {
+    /// `views` are the two field axes of a plane and the share of each of its bins. `flags` may be empty.
+    pub fn new(
+        context: &Context,
+        labels: &[u8],
+        flags: &[u8],
+        shape: Shape,
+        views: Vec<([usize; 2], Vec<f32>)>,
+        fractions: &[f64],
+    ) -> Result<Self, String> {
+        let layout = Layout::new(fractions.len())?;
+        if views.iter().any(|(axes, shares)| axes[0] >= axes[1] || axes[1] > 2 || shares.len() != layout.bins()) {
+            return Err("a view's axes or histogram do not fit".into());
+        }
+        let mut found = [0_usize; 256];
+        for (index, &label) in labels.iter().enumerate() {
+            found[usize::from(label)] += usize::from(flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0));
+        }
+        let total = found.iter().sum::<usize>() as f64;
+        let strides = [shape[1] * shape[2], shape[2], 1];
+        let offset = |axis: usize, index: usize| wrap(index as isize + 1 - SIDE as isize, shape[axis]) * strides[axis];
+        let mut matcher = Self {
+            shape,
+            layout,
+            tables: Vec::new(),
+            excess: fractions.iter().zip(found).map(|(fraction, found)| found as f64 - fraction * total).collect(),
+            slack: (SLACK * total).max(0.5),
+            offsets: [0, 1, 2].map(|axis| (0..shape[axis] + SPAN).map(|index| offset(axis, index)).collect()),
+        };
+        for (axes, shares) in views {
+            let wanted = shares.iter().map(|share| share * labels.len() as f32).collect();
+            let mut table = Table {
+                layout,
+                axes,
+                wanted,
+                counts: matcher.count(context, labels, axes),
+                slopes: vec![[0.0; 2]; shares.len()],
+            };
+            (0..shares.len()).for_each(|bin| table.add(bin, 0));
+            matcher.tables.push(table);
+        }
+        Ok(matcher)
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    pub fn phases(&self) -> usize {
+        self.layout.phases
+    }
+
+    fn count(&self, context: &Context, labels: &[u8], axes: [usize; 2]) -> Vec<i64> {
+        let share = self.shape[0].div_ceil(2 * rayon::current_num_threads());
+        let planes = (0..self.shape[0]).into_par_iter().with_min_len(share).take_any_while(|_| context.running());
+        let empty = || vec![0; self.layout.bins()];
+        let count_plane = |mut counts: Vec<i64>, plane| {
+            for (line, column) in ndarray::indices((self.shape[1], self.shape[2])) {
+                let rows: [u64; SIDE] = self.gather(labels, [plane, line, column], axes);
+                self.layout.bins_at(&rows, |bin| counts[bin] += 1);
+            }
+            counts
+        };
+        planes.fold(empty, count_plane).reduce(empty, |a, b| a.iter().zip(b).map(|(a, b)| a + b).collect())
+    }
+
+    /// The N x N labels from SIDE - 1 before `site` on, along two axes.
+    #[inline(always)]
+    fn gather<const N: usize>(&self, labels: &[u8], site: Shape, [down, across]: [usize; 2]) -> [u64; N] {
+        let normal = 3 - down - across;
+        let base = self.offsets[normal][site[normal] + SIDE - 1];
+        let (rows, columns) = (&self.offsets[down][site[down]..][..N], &self.offsets[across][site[across]..][..N]);
+        std::array::from_fn(|row| {
+            let start = base + rows[row];
+            match labels[start + columns[0]..].first_chunk() {
+                Some(&bytes) if across == 2 && site[2] >= SIDE && site[2] + SIDE < self.shape[2] => {
+                    u64::from_le_bytes(bytes)
+                }
+                _ => (0..N).map(|k| u64::from(labels[start + columns[k]]) << (8 * k)).sum(),
+            }
+        })
+    }
+
+    fn index(&self, site: Shape) -> usize {
+        (site[0] * self.shape[1] + site[1]) * self.shape[2] + site[2]
+    }
+
+    /// The change in energy from a flip.
+    #[inline(always)]
+    fn change(&self, labels: &[u8], site: Shape, new: u8, counted: bool) -> f32 {
+        let old = labels[self.index(site)];
+        let stray = |excess: f64| (excess.abs() - self.slack).max(0.0).powi(2);
+        let strays = [(old, -1.0), (new, 1.0)].map(|(phase, step)| {
+            let excess = self.excess[usize::from(phase)];
+            stray(excess + step) - stray(excess)
+        });
+        let mut change = if counted { (STIFFNESS * (strays[0] + strays[1]) / self.slack) as f32 } else { 0.0 };
+        for table in &self.tables {
+            let around = self.gather(labels, site, table.axes);
+            self.layout.moves(&around, old, new, |from, to| change += table.slopes[from][0] + table.slopes[to][1]);
+        }
+        change
+    }
+
+    /// The best label for a voxel among those of its six neighbours, if one lowers the energy.
+    #[inline(always)]
+    fn propose(&self, labels: &[u8], flags: &[u8], site: Shape) -> Option<u8> {
+        let index = self.index(site);
+        let mut beside = 0_u32;
+        for (offsets, position) in self.offsets.iter().zip(site) {
+            let near = &offsets[position + SIDE - 2..][..3];
+            beside |= 1 << labels[index - near[1] + near[0]] | 1 << labels[index - near[1] + near[2]];
+        }
+        beside &= !(1 << labels[index]);
+        let flag = flags.get(index).copied().unwrap_or(0);
+        let mut best = (0.0, None);
+        while beside != 0 && flag & FIXED == 0 {
+            let new = beside.trailing_zeros() as u8;
+            beside &= beside - 1;
+            let change = self.change(labels, site, new, flag & UNCOUNTED == 0);
+            if change < best.0 {
+                best = (change, Some(new));
+            }
+        }
+        best.1
+    }
+
+    /// Visits every voxel once and returns the number of flips. Voxels go by sparse lattices in random
+    /// order: in scan order, the first slab would take all the correction.
+    pub fn sweep(&mut self, context: &Context, labels: &mut [u8], flags: &[u8], key: Key) -> usize {
+        const APART: usize = 4;
+        let mut lattices: Vec<Shape> = ndarray::indices([APART; 3]).into_iter().map(Into::into).collect();
+        lattices.sort_by_key(|first| key.at(first[0]).at(first[1]).at(first[2]).0);
+        let mut flips = 0;
+        for first in lattices {
+            let planes = (first[0]..self.shape[0].max(first[0])).into_par_iter().step_by(APART);
+            let propose_plane = |plane| {
+                let mut found = Vec::new();
+                for line in (first[1]..self.shape[1]).step_by(APART).take_while(|_| context.running()) {
+                    for column in (first[2]..self.shape[2]).step_by(APART) {
+                        let site = [plane, line, column];
+                        if let Some(new) = self.propose(labels, flags, site) {
+                            found.push((key.at(self.index(site)).0, site, new));
+                        }
+                    }
+                }
+                found
+            };
+            let mut proposals: Vec<_> = planes.flat_map_iter(propose_plane).collect();
+            proposals.par_sort_unstable();
+            for (_, site, new) in proposals.into_iter().take_while(|_| context.running()) {
+                let counted = flags.get(self.index(site)).is_none_or(|flag| flag & UNCOUNTED == 0);
+                if self.change(labels, site, new, counted) < 0.0 {
+                    self.flip(labels, site, new, counted);
+                    flips += 1;
+                }
+            }
+        }
+        flips
+    }
+
+    fn flip(&mut self, labels: &mut [u8], site: Shape, new: u8, counted: bool) {
+        let old = labels[self.index(site)];
+        for view in 0..self.tables.len() {
+            let around = self.gather(labels, site, self.tables[view].axes);
+            let table = &mut self.tables[view];
+            self.layout.moves(&around, old, new, |from, to| {
+                table.add(from, -1);
+                table.add(to, 1);
+            });
+        }
+        if counted {
+            self.excess[usize::from(old)] -= 1.0;
+            self.excess[usize::from(new)] += 1.0;
+        }
+        labels[self.index(site)] = new;
+    }
+
+    /// The chi-square distance per voxel, averaged over the planes.
+    pub fn distance(&self) -> f64 {
+        let term = |(bin, (&count, &wanted)): (usize, (&i64, &f32))| {
+            f64::from(self.layout.weight(bin)) * (count as f64 - f64::from(wanted)).powi(2)
+                / (count as f64 + f64::from(wanted) + 1.0)
+        };
+        let total: f64 =
+            self.tables.iter().flat_map(|table| table.counts.iter().zip(&table.wanted).enumerate()).map(term).sum();
+        total / (self.tables.len() * self.shape.iter().product::<usize>()) as f64
+    }
+}
+
+/// Gives each voxel the phase whose channel of `field`, plus its bias, is largest. One channel stands for
+/// two phases: the second's score, against zero.
+pub fn strongest(context: &Context, field: &[f32], biases: &[f32], labels: &mut [u8]) {
+    const CHUNK: usize = 4096;
+    let voxels = labels.len();
+    let implied = biases.len() - field.len() / voxels;
+    labels.par_chunks_mut(CHUNK).enumerate().take_any_while(|_| context.running()).for_each(|(chunk, labels)| {
+        let mut best = [if implied > 0 { biases[0] } else { f32::MIN }; CHUNK];
+        labels.fill(0);
+        for (phase, values) in (implied..).zip(field.chunks_exact(voxels)) {
+            for ((label, best), value) in labels.iter_mut().zip(&mut best).zip(&values[chunk * CHUNK..]) {
+                if value + biases[phase] > *best {
+                    (*best, *label) = (value + biases[phase], phase as u8);
+                }
+            }
+        }
+    });
+}
