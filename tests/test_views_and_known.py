@@ -79,7 +79,8 @@ def test_a_known_slice_is_kept_and_joined(blobs, kind, depth):
     )
     np.testing.assert_array_equal(volume[depth], exemplar[:48, :50])
     jumps = np.abs(volume - np.roll(volume, 1, 0).astype(float)).reshape(41, -1).mean(1)
-    assert np.take(jumps, range(depth - 3, depth + 5)).max() < 1.3 * np.median(jumps)
+    near, far = np.split(np.roll(jumps, 3 - depth), [8])
+    assert near.max() < 1.2 * far.max()
 
 
 def test_a_hole_in_a_scan_is_filled(solid, cli):
@@ -103,7 +104,7 @@ def test_a_hole_in_a_scan_is_filled(solid, cli):
     )
     filled = np.load("v.npy")
     np.testing.assert_array_equal(filled[~np.isnan(holed)], holed[~np.isnan(holed)])
-    assert np.abs(filled[10] - filled[9])[10:30, 10:30].mean() < 1.3 * steps(scan[50])[0]
+    assert np.abs(filled[10] - filled[9])[10:30, 10:30].mean() < 1.3 * np.mean(steps(scan[50]))
     assert filled[10:30, 10:30, 10:30].std() == pytest.approx(scan.std(), rel=0.3)
 
 

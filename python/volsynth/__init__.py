@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from ._kernels import __version__
 
 if TYPE_CHECKING:
-    from . import plots, prepare
+    from . import analysis, plots, prepare
+    from ._evaluation.evaluate import Evaluation, evaluate
     from ._image import Image
     from ._io.read import read
     from ._io.write import write
@@ -15,11 +16,14 @@ if TYPE_CHECKING:
     from ._synthesize import Synthesizer, synthesize
 
 __all__ = [
+    "Evaluation",
     "Image",
     "Optimize",
     "Progress",
     "Synthesizer",
     "__version__",
+    "analysis",
+    "evaluate",
     "plots",
     "prepare",
     "read",
@@ -29,6 +33,8 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
+    "Evaluation": "._evaluation.evaluate",
+    "evaluate": "._evaluation.evaluate",
     "Image": "._image",
     "Optimize": "._methods.optimize",
     "Progress": "._job",

@@ -1,5 +1,7 @@
 """An exemplar's autocorrelation, and what it implies in three dimensions."""
 
+import math
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -9,19 +11,19 @@ from ._pyramids import interpolate, sample_tiles
 from ._types import Array
 
 
-def lagged_products(fields: Array, reach: tuple[int, int]) -> Array:
-    """The mean of f(u + w) conj f(u) over all pairs inside the (image, row, column) `fields`.
+def lagged_products(fields: Array, reach: tuple[int, ...]) -> Array:
+    """The mean of f(u + w) conj f(u) over all pairs inside each of the (field, ...) `fields`.
 
-    Nothing wraps round. The result runs from -reach to reach, which must be under the images' size.
+    Nothing wraps round. The result runs from -reach to reach, which must be under the fields' size.
     """
     size = fields.shape[1:]
     real = not np.iscomplexobj(fields)
     padded = [fft.next_fast_len(length + lag, real) for length, lag in zip(size, reach, strict=True)]
-    forward, inverse = (fft.rfft2, fft.irfft2) if real else (fft.fft2, fft.ifft2)
+    forward, inverse = (fft.rfftn, fft.irfftn) if real else (fft.fftn, fft.ifftn)
     spectra = forward(fields, padded)
     sums = inverse((spectra.real**2 + spectra.imag**2).mean(0), padded)
-    down, across = (np.arange(-lag, lag + 1) for lag in reach)
-    products: Array = sums[np.ix_(down, across)] / np.outer(size[0] - abs(down), size[1] - abs(across))
+    lags = np.ix_(*(np.arange(-lag, lag + 1) for lag in reach))
+    products: Array = sums[lags] / math.prod(length - abs(lag) for length, lag in zip(size, lags, strict=True))
     return products
 
 

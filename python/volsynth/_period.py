@@ -6,11 +6,12 @@ from scipy import fft, ndimage
 from ._types import Array
 
 
-def dominant_wave(images: Array) -> float:
+def dominant_wave(images: Array, near: float | None = None) -> float:
     """The period in pixels of the strongest ring in the spectrum of (image, row, column) `images`.
 
     Rings are weighted toward high frequencies, so that slow changes of brightness
-    do not win. Periods over a third of the image are not sought.
+    do not win. Periods over a third of the image are not sought, nor, where a broad spectrum could offer
+    two peaks, those over 1.6 times from `near`.
     """
     images = images[:, :1024, :1024].astype(np.float32)
     rows, columns = images.shape[1:]
@@ -23,7 +24,9 @@ def dominant_wave(images: Array) -> float:
     rings = np.bincount(np.rint(radius).astype(int).ravel(), power.ravel())[: size // 2 + 1]
     frequency = np.arange(len(rings))
     smooth = ndimage.gaussian_filter1d(rings * np.sqrt(frequency), size / 200)
+    if near:
+        smooth[(frequency * near > 1.6 * size) | (frequency * near < size / 1.6)] = 0
     first = min(int(3 * size / max(rows, columns)), len(rings) - 2)
     peak = first + int(smooth[first:].argmax())
-    near = np.abs(radius - peak) <= max(0.3 * peak, 3 * size / min(rows, columns))
-    return float(size / max(np.average(radius[near], weights=power[near] + 1e-30), 1))
+    ring = np.abs(radius - peak) <= max(0.3 * peak, 3 * size / min(rows, columns))
+    return float(size / max(np.average(radius[ring], weights=power[ring] + 1e-30), 1))

@@ -1,6 +1,7 @@
 """The settings stored with a result, and settings files: one TOML format."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +30,7 @@ def to_text(record: Mapping[str, Any]) -> str:
         text = HEADING + tomli_w.dumps(_without_none({"format": FORMAT, **record}))
     except TypeError as error:
         raise ValueError(f"the record cannot be stored as TOML: {error}") from None
+    text = re.sub(r"\[\n([\d\s.,e+-]*),\n\]", lambda row: f"[{' '.join(row[1].split())}]", text)
     return "".join(letter if letter.isascii() else f"\\U{ord(letter):08x}" for letter in text)
 
 

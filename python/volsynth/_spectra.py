@@ -16,11 +16,11 @@ Lags = tuple[Array, Array, Array]
 _REACH = 32
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it. The limit keeps the overshoot from ringing, which breaks fringes soonest.
-_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.5
+_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.45
 # After the last vote the limit rises with frequency, in cycles per voxel: votes average fine noise away.
-_LAST_LIMITS = ((0.1, 0.35), (1.6, 4.0))
+_LAST_LIMITS = ((0.1, 0.35), (2.0, 4.0))
 # Spectral power below this share of the variance is not worth matching, and its ratio is noise.
-_FLOOR = 5e-3
+_FLOOR, _LAST_FLOOR = 5e-3, 2e-4
 
 
 class _Evidence:
@@ -103,7 +103,7 @@ class SpectrumTarget:
         for evidence in self._evidence:
             grid = tuple(length if seen > 1 else 1 for length, seen in zip(self._grid, evidence.seen, strict=True))
             taper = evidence.taper(_lags(grid), reach)
-            self._terms.append(_Term(grid, taper, _power(evidence.at(_lags(grid)) * taper, grid) + self._floor))
+            self._terms.append(_Term(grid, taper, _power(evidence.at(_lags(grid)) * taper, grid)))
 
     def impose(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, last: bool) -> None:
         """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows.
@@ -111,11 +111,12 @@ class SpectrumTarget:
         With several pictures, the gain is the geometric mean of what each one's plane asks for.
         """
         measured = spectrum.measure(workers, values, self._mean, self._grid)
+        floor = self._floor * (_LAST_FLOOR / _FLOOR if last else 1)
         gain: Array = np.ones((1, 1, 1), np.float32)
         for term in self._terms:
             ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid, workers.threads)
-            ratio += self._floor
-            gain = gain * np.divide(term.wanted, ratio, out=ratio)
+            ratio += floor
+            gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
         gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
         most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else self._most_gain
         spectrum.filter(workers, np.clip(gain, 1 / most, most, out=gain), values)

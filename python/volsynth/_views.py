@@ -51,7 +51,7 @@ def arrange(exemplar: Any, dimensions: int, symmetry: str, channel_axis: int | N
     if len(images) > 1:
         return _several(images, symmetry)
     if symmetry == "auto":
-        symmetry, reason = choose_symmetry(_working(first))
+        symmetry, reason = choose_symmetry(working_values(first))
         note(reason)
     if symmetry == "isotropic":
         return Views(dict.fromkeys(VIEWS, first), symmetry)
@@ -67,7 +67,7 @@ def arrange(exemplar: Any, dimensions: int, symmetry: str, channel_axis: int | N
 
 def levelling_turn(image: Image) -> float:
     """The rotation that levels clearly tilted layers, or 0. Upright stripes stand for fibres along z."""
-    working = _working(image)
+    working = working_values(image)
     tilt = alignment(working)[1]
     if abs(tilt) <= _MOST_TILT or choose_symmetry(working)[0] != "layered":
         return 0.0
@@ -77,7 +77,7 @@ def levelling_turn(image: Image) -> float:
     return round(-tilt, 2)
 
 
-def _working(image: Image) -> Array:
+def working_values(image: Image) -> Array:
     picture = as_picture(image, None)
     return Tones([picture]).encode(picture)
 
@@ -124,7 +124,7 @@ def _several(images: dict[str, Image], symmetry: str) -> Views:
             note("both side views are given, so symmetry=layered has nothing to add")
         return Views(images, None)
     side = next(iter(images.values()))
-    if symmetry == "auto" and choose_symmetry(_working(images["xy"]))[0] == "layered":
+    if symmetry == "auto" and choose_symmetry(working_values(images["xy"]))[0] == "layered":
         note("the xy view has a direction of its own, so nothing is assumed of the missing side view")
         return Views(images, None)
     if symmetry == "auto":

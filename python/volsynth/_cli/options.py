@@ -106,12 +106,22 @@ def inputs(options: Options) -> dict[str, Path]:
     return {name: options[name] for name in FILES if isinstance(options.get(name), Path)}
 
 
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_recorded_input(options: Options, record: Options) -> bool:
+    """Whether the files given are those that a result was made from."""
+    recorded = record.get("sha256", {})
+    return all(path.is_file() and recorded.get(name) == _checksum(path) for name, path in inputs(options).items())
+
+
 def describe_inputs(options: Options, folder: Path) -> Options:
     """The input files as a record in `folder` names them, with checksums. Notes one that has changed."""
     described: Options = {"sha256": {}}
     for name, path in inputs(options).items():
-        with path.open("rb") as file:
-            described["sha256"][name] = digest = hashlib.file_digest(file, "sha256").hexdigest()
+        described["sha256"][name] = digest = _checksum(path)
         if options.get("sha256", {}).get(name, digest) != digest:
             note(f"{path} is not the file that the settings were recorded with")
         try:
@@ -126,7 +136,7 @@ def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:
     """Even --overwrite must not replace what the job reads, or one output with another."""
     counts = Counter(output.resolve() for output in outputs)
     for output in outputs:
-        if output.exists() and any(output.samefile(path) for path in inputs):
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise ValueError(f"{output} is an input of this job; choose another name for the output")
         if counts[output.resolve()] > 1:
             raise ValueError(f"{output} is named for two outputs; choose another name for one")

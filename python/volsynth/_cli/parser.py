@@ -29,20 +29,31 @@ def make_parser() -> argparse.ArgumentParser:
     synthesize.add_argument(
         "-o", "--output", required=True, metavar="OUT", help=".tif, .ome.tif, .mrc, .vti, .mhd, .npy or .png"
     )
-    _add_job(synthesize)
+    _add_job(synthesize, size=128)
     synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
     synthesize.add_argument("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
     synthesize.add_argument("--config", metavar="FILE", help="a TOML file, or a result to replay; flags override it")
     synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
-    _add_overwrite(synthesize)
-    _add_views(synthesize)
-    _add_preparation(synthesize)
     phases = synthesize.add_argument_group("phases and known voxels")
-    phases.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if at most 8 values")
     phases.add_argument("--fractions", metavar="A,B,...", help="the share of each phase, in ascending label order")
     phases.add_argument("--known", metavar="FILE", help="voxels to keep, in a file of the result's size")
     phases.add_argument("--unknown", metavar="FILE", help="with --known: non-zero where voxels are to be made")
     phases.add_argument("--periodic", action=argparse.BooleanOptionalAction, help="whether faces wrap (default: yes)")
+
+    evaluate = command("evaluate", "say how far a result can be trusted")
+    evaluate.usage = "volsynth evaluate EXEMPLAR RESULT [options]"
+    evaluate.add_argument("files", nargs="+", metavar="EXEMPLAR RESULT", help="with views, RESULT alone")
+    evaluate.add_argument("--json", action="store_true", help="print JSON")
+    evaluate.add_argument("--fringes", action=argparse.BooleanOptionalAction, help="default: tracked if layered")
+
+    compare = command("compare", "run several methods on one exemplar, side by side")
+    compare.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
+    compare.add_argument("--methods", metavar="A,B,...", help="default: all")
+    _add_job(compare, size=64)
+    for reader in (synthesize, evaluate, compare):
+        reader.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+        _add_overwrite(reader)
+        _add_exemplar(reader)
 
     info = command("info", "show what a file holds")
     info.add_argument("file", metavar="FILE")
@@ -54,12 +65,18 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_job(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--size", metavar="N|Z,Y,X|Y,X", help="a cube, a volume or an image (default: 128)")
-    parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="which sections look like the exemplar")
+def _add_job(parser: argparse.ArgumentParser, size: int) -> None:
+    parser.add_argument("--size", metavar="N|Z,Y,X|Y,X", help=f"a cube, a volume or an image (default: {size})")
     parser.add_argument("--seed", type=int, metavar="N", help="default: drawn, reported and recorded")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
+
+
+def _add_exemplar(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="which sections look like the exemplar")
     parser.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
+    parser.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if at most 8 values")
+    _add_views(parser)
+    _add_preparation(parser)
 
 
 def _add_views(parser: argparse.ArgumentParser) -> None:

@@ -9,10 +9,11 @@ from . import notes
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
+def progress_bar(title: str, history: list[Progress] | None = None) -> Iterator[Callable[[Progress], None]]:
     notes.flush()
+    steps = [] if history is None else history
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield steps.append
         return
     from rich import console, progress
 
@@ -26,4 +27,9 @@ def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
         *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task(title, total=1)
-        yield lambda step: bar.update(task, completed=step.fraction, description=f"{title}: {step.stage}")
+
+        def advance(step: Progress) -> None:
+            steps.append(step)
+            bar.update(task, completed=step.fraction, description=f"{title}: {step.stage}")
+
+        yield advance

@@ -3,10 +3,14 @@
 from pathlib import Path
 
 from .._checks import whole
-from .._io.files import as_path
+from .._evaluation.evaluate import evaluate
+from .._io.files import as_path, write_text
 from .._io.write import check_output, split_suffix, write
+from .._job import Progress
 from .._methods import make_method
+from .._record import to_text
 from .._synthesize import Synthesizer, as_seed, as_shape
+from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar, load_known
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
 from .progress import progress_bar
@@ -22,6 +26,9 @@ def run(flags: Options) -> None:
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
     files = [file for output in outputs for file in check_output(output, image.data, len(shape), colour, overwrite)]
     protect_inputs(list(inputs(options).values()), files)
+    report = report_path(options, files)
+    if report and min(shape) < 16:
+        raise ValueError(f"--report needs a result of at least 16 along each axis, not {shape}")
 
     synthesizer = Synthesizer(
         exemplar,
@@ -39,12 +46,21 @@ def run(flags: Options) -> None:
     as_seed(first + len(outputs) - 1)
     source = describe_inputs(options, outputs[0].parent) | {name: options.get(name) for name in PREPARATION}
     for seed, output in enumerate(outputs, first):
-        with progress_bar(output.name) as progress:
+        history: list[Progress] = []
+        with progress_bar(output.name, history) as progress:
             result = synthesizer.sample(seed, progress=progress)
         record, pixel_size = synthesizer.record(seed) | source, synthesizer._views.main.pixel_size
         write(
             output, result, pixel_size=pixel_size, channel_axis=image.channel_axis, record=record, overwrite=overwrite
         )
+        if report and seed == first:
+            from .._evaluation.report import page
+
+            assumed = synthesizer.symmetry or "auto"
+            evaluation = evaluate(synthesizer.exemplar, result, symmetry=assumed, segmented=record["segmented"])
+            names = {name: path.name for name, path in (inputs(options) | {"result": output}).items()}
+            write_text(report, page(evaluation, names, to_text(record), history), overwrite)
+            print(evaluation.verdict)
 
 
 def _outputs(options: Options) -> list[Path]:

@@ -45,7 +45,11 @@ def read(path: str | os.PathLike[str], *, pixel_size: float | str | None = None)
     or oversized file raises ValueError.
     """
     size = as_pixel_size(pixel_size)
-    stored = read_stored(path)
+    return to_image(read_stored(path), path, size)
+
+
+def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = None) -> Image:
+    """With square pixels, unless their `size` is given."""
     data, data_bar = stored.data, stored.data_bar
     if size is None and stored.pixel_size:
         size = stored.pixel_size[1]

@@ -26,7 +26,7 @@ X = 0
 _SWEEP_FACTORS = (1, 1.5, 3)
 # A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
 # and disordered regions in proportion, and would only roughen particles.
-_LAYERED_SIGMA, _SIGMA = 2.5, 2.0
+_LAYERED_SIGMA, _SIGMA = 2.8, 2.0
 _LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
 # A coarse level has few patches, and prices that move faster there swing to and fro.
 _MOST_COARSE_DIVERSITY = 0.3

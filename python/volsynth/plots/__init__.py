@@ -1,5 +1,17 @@
 """Pictures of images, volumes and their measures. Each function returns a matplotlib `Figure`."""
 
+from ._curves import convergence, distributions
+from ._maps import coherence, fringes, orientation, tensor_ellipses
 from ._volumes import cube, overview, sections
 
-__all__ = ["cube", "overview", "sections"]
+__all__ = [
+    "coherence",
+    "convergence",
+    "cube",
+    "distributions",
+    "fringes",
+    "orientation",
+    "overview",
+    "sections",
+    "tensor_ellipses",
+]

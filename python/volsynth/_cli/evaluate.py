@@ -1,0 +1,53 @@
+"""`volsynth evaluate`."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from .. import _record
+from .._evaluation.evaluate import evaluate
+from .._io.files import as_path, check_writable, write_text
+from .._io.read import read_stored, to_image
+from .._messages import note
+from .exemplars import is_segmented, load_exemplar
+from .options import PREPARATION, Options, inputs, is_recorded_input, merge, protect_inputs
+
+
+def report_path(options: Options, others: list[Path]) -> Path | None:
+    """The --report file, checked before any work. `others` are files that it must not replace."""
+    if "report" not in options:
+        return None
+    path = as_path(options["report"])
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--report {path} must end in .html")
+    check_writable([path], options.get("overwrite", False))
+    protect_inputs([*inputs(options).values(), *others], [path])
+    return path
+
+
+def run(flags: Options) -> None:
+    *exemplar, result = (as_path(name) for name in flags["files"])
+    if len(exemplar) > 1:
+        raise ValueError(f"give one EXEMPLAR and one RESULT, not {len(flags['files'])} files")
+    options = merge(flags | ({"exemplar": exemplar[0]} if exemplar else {}))
+    report = report_path(options, [result])
+    stored = read_stored(result)
+    record = _record.from_bytes(stored.record.encode(), str(result)) if stored.record else {}
+    if is_recorded_input(options, record):
+        steps = {name: record[name] for name in PREPARATION if name in record and name not in options}
+        if steps:
+            note(f"preparing the exemplar as the result's record says: {', '.join(steps)}")
+        options = steps | {name: record[name] for name in ("symmetry", "segmented") if name in record} | options
+    evaluation = evaluate(
+        load_exemplar(options),
+        to_image(replace(stored, spacing=()) if "pixel_size" in options else stored, result),
+        symmetry=options.get("symmetry", "auto"),
+        segmented=is_segmented(options),
+        fringes=options.get("fringes"),
+    )
+    if report:
+        from .._evaluation.report import page
+
+        files = {name: path.name for name, path in (inputs(options) | {"result": result}).items()}
+        write_text(report, page(evaluation, files, stored.record), options.get("overwrite", False))
+    print(json.dumps(evaluation.to_dict()) if options.get("json") else evaluation)

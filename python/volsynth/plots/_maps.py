@@ -1,0 +1,75 @@
+"""Local measures drawn over an image."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .. import analysis
+from .._checks import whole
+from ._canvas import GreyScale, add_scale_bar, new_figure, show, unpack
+
+
+def _backdrop(image: ArrayLike, title: str) -> tuple[Figure, Axes]:
+    data, size = unpack(image, None, None)
+    if data.ndim != 3:
+        raise ValueError(f"this plot takes one section, not shape {data.shape[:-1]}")
+    figure = new_figure(6, 5)
+    axes = figure.add_subplot()
+    show(axes, GreyScale.of(data).rgb(data), title)
+    add_scale_bar(axes, data.shape[1], size)
+    axes.set_autoscale_on(False)
+    return figure, axes
+
+
+def orientation(image: ArrayLike, sigma: float = 1.5) -> Figure:
+    """The layers' tilt in cyclic colours, which fade where there is no clear direction."""
+    figure, axes = _backdrop(image, "orientation")
+    field, colours = analysis.structure_tensor(image, sigma), ScalarMappable(Normalize(-90, 90), colormaps["hsv"])
+    axes.imshow(
+        field.orientation,
+        colours.cmap,
+        Normalize(-90, 90),
+        alpha=0.8 * field.coherence.clip(0, 1),
+        interpolation="nearest",
+    )
+    figure.colorbar(colours, ax=axes, label="tilt (degrees)", ticks=range(-90, 91, 45))
+    return figure
+
+
+def coherence(image: ArrayLike, sigma: float = 1.5) -> Figure:
+    """How clearly each neighbourhood has one direction, from 0 to 1."""
+    figure, axes = _backdrop(image, "coherence")
+    figure.colorbar(axes.imshow(analysis.structure_tensor(image, sigma).coherence, "viridis", vmin=0, vmax=1), ax=axes)
+    return figure
+
+
+def tensor_ellipses(image: ArrayLike, sigma: float = 1.5, step: int = 8) -> Figure:
+    """The structure tensor every `step` pixels. An ellipse is long across the layers, as the gradient is."""
+    figure, axes = _backdrop(image, "structure tensors")
+    tensors = analysis.structure_tensor(image, sigma).tensors
+    step = whole("step", step, 1, min(tensors.shape[:2]))
+    y, x = (grid.ravel() for grid in np.mgrid[step // 2 : len(tensors) : step, step // 2 : tensors.shape[1] : step])
+    radii = np.sqrt(np.linalg.eigvalsh(tensors[y, x]).clip(0))
+    short, long = (radii * step / (np.quantile(radii[:, 1], 0.9) or 1)).T
+    # With units of "xy" the angle is in data coordinates, where y points down.
+    angles = np.degrees(np.angle(analysis.TensorField(tensors[y, x]).double_angle)) / 2
+    place = {"units": "xy", "offsets": np.c_[x, y], "offset_transform": axes.transData}
+    axes.add_collection(EllipseCollection(long, short, angles, facecolors="none", edgecolors="#ff9d1c", **place))
+    return figure
+
+
+def fringes(image: ArrayLike, tracked: analysis.Fringes | None = None) -> Figure:
+    """Tracked fringes, coloured by length. By default they are tracked at the measured layer spacing."""
+    figure, axes = _backdrop(image, "fringes")
+    tracked = tracked or analysis.track_fringes(image, spacing=max(analysis.layer_spacing(image), 2))
+    lines = LineCollection(
+        [curve[:, ::-1] for curve in tracked.curves], array=tracked.lengths, cmap="autumn", linewidths=1.2
+    )
+    axes.add_collection(lines)
+    figure.colorbar(lines, ax=axes, label="length (px)")
+    return figure
