@@ -25,6 +25,8 @@ from scipy import fft
 import volsynth as vs
 from volsynth._samples import draw_fringes
 
+THESIS = {"window": 9, "levels": 3, "grey_levels": 32}
+
 Load = Callable[[str], Any]
 Job = Callable[[Load], Callable[[int], object]]
 
@@ -37,6 +39,19 @@ def synthesis(name: str, shape: Any = 128, change: Callable[[Any], Any] = lambda
     return set_up
 
 
+def evaluation(tiles: int) -> Job:
+    def set_up(load: Load) -> Callable[[int], object]:
+        exemplar = load("carbon.png")
+        volume = np.tile(vs.synthesize(exemplar, 128, seed=0), (tiles,) * 3)
+        return lambda _: vs.evaluate(exemplar, volume)
+
+    return set_up
+
+
+def corner(image: Any) -> Any:
+    return image.data[:64, :64]
+
+
 def jobs() -> dict[str, Job]:
     return {
         "carbon 64³": synthesis("carbon.png", 64),
@@ -44,6 +59,16 @@ def jobs() -> dict[str, Job]:
         "carbon 256³": synthesis("carbon.png", 256),
         "cement 128³": synthesis("cement.png"),
         "tissue (RGB) 128³": synthesis("tissue.png"),
+        "kopf, thesis's job": synthesis("carbon.png", 64, corner, method=vs.Kopf(iterations=10, **THESIS)),
+        "likelihood, thesis's job": synthesis("carbon.png", 64, corner, method=vs.Likelihood(start="noise", **THESIS)),
+        "kopf 7 x 7, 3 levels, 10 sweeps, 128³": synthesis(
+            "carbon.png", method=vs.Kopf(window=7, levels=3, iterations=10)
+        ),
+        "parametric 128³": synthesis("carbon.png", method="parametric"),
+        "parametric 256²": synthesis("reptile.png", (256, 256), method="parametric"),
+        "berea 128³": synthesis("berea.png"),
+        "evaluate 128³": evaluation(1),
+        "evaluate 512³": evaluation(4),
         "2048² exemplar 128³": synthesis("carbon.png", change=lambda _: np.tile(draw_fringes(512).data, (4, 4))),
     }
 

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
-use ndarray::{Array3, Array4, ArrayView3};
+use ndarray::{Array2, Array3, Array4, ArrayView3, Axis, s};
 use volsynth_core::context::Context;
 use volsynth_core::histogram::{self, Scale};
+use volsynth_core::likelihood::Parzen;
+use volsynth_core::neighbourhood::{Index, Search};
 use volsynth_core::optimize::{Dictionary, Optimizer, ViewPlan};
+use volsynth_core::patterns::{Layout, PatternMatcher, strongest};
 use volsynth_core::random::{Key, fill_normal};
 use volsynth_core::resample::enlarge;
 use volsynth_core::simd::Path;
@@ -51,6 +54,46 @@ fn optimize(criterion: &mut Criterion) {
     }
 }
 
+fn neighbourhoods(criterion: &mut Criterion) {
+    let context = Context::default();
+    let windows = |first: usize, count: usize| {
+        Array2::from_shape_fn((count, 81), |(place, tap)| {
+            fringe(first + place / 56 + tap / 9, place % 56 + tap % 9).clamp(0.0, 127.0) as u8
+        })
+    };
+    let (table, queries) = (windows(0, 56 * 56), windows(100, 1000));
+    criterion.bench_function("k-coherence sets of 15", |bench| {
+        bench.iter(|| Index::new(&context, table.view(), Search::Pca, 15))
+    });
+    for name in ["tsvq", "pca", "exhaustive"] {
+        let index = Index::new(&context, table.view(), Search::named(name).unwrap(), 1).unwrap();
+        criterion.bench_function(&format!("1000 matches/{name}"), |bench| {
+            bench.iter(|| index.nearest_all(&context, queries.view()))
+        });
+    }
+    let offsets: Vec<_> = (0..81).map(|tap| [tap / 9 - 4, tap % 9 - 4]).collect();
+    let grey = tiles(64).index_axis_move(Axis(0), 0).mapv(|value| (value.clamp(0.0, 127.0) / 4.0) as u8);
+    let parzen = Parzen::new(grey.view(), 32, &offsets, 6.0, 4096).unwrap();
+    let (levels, weights) = (queries.mapv(|byte| byte / 4), Array2::from_elem((1000, 81), 127));
+    for path in Path::available() {
+        let (context, name) = (Context::new(path), format!("1000 densities/{}", path.name()));
+        criterion
+            .bench_function(&name, |bench| bench.iter(|| parzen.densities(&context, levels.view(), weights.view())));
+    }
+}
+
+fn patterns(criterion: &mut Criterion) {
+    let (context, layout) = (Context::default(), Layout::new(2).unwrap());
+    let counts = layout.count(tiles(128).slice(s![0, 0, .., ..]).mapv(|value| u8::from(value > 64.0)).view());
+    let shares: Vec<f32> = counts.iter().map(|&count| count as f32 / 125.0 / 125.0).collect();
+    let mut labels = vec![0; 64 * 64 * 64];
+    strongest(&context, &field(64), &[64.0, 0.0], &mut labels);
+    let views = vec![([0, 2], shares.clone()), ([1, 2], shares)];
+    let mut matcher = PatternMatcher::new(&context, &labels, &[], [64; 3], views, &[0.5, 0.5]).unwrap();
+    criterion
+        .bench_function("pattern sweep/64", |bench| bench.iter(|| matcher.sweep(&context, &mut labels, &[], Key(0))));
+}
+
 fn fields(criterion: &mut Criterion) {
     let (context, scale) = (Context::default(), Scale::new(0.0, 128.0, 2048).unwrap());
     let edges: Vec<f32> = (0..=2048).map(|edge| edge as f32 / 16.0).collect();
@@ -79,6 +122,6 @@ fn fields(criterion: &mut Criterion) {
 criterion_group! {
     name = kernels;
     config = Criterion::default().sample_size(10).warm_up_time(std::time::Duration::from_millis(500));
-    targets = optimize, fields
+    targets = optimize, neighbourhoods, patterns, fields
 }
 criterion_main!(kernels);

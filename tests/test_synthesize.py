@@ -123,13 +123,6 @@ def test_a_large_exemplar_is_sampled(fringes):
     assert step(volume, 0) == pytest.approx(step(fringes, 0), rel=0.08)
 
 
-@pytest.mark.parametrize("setting", [{"levels": 1}, {"iterations": 2}, {"diversity": 0}, {"spectrum": False}])
-def test_every_setting_acts(fringes, setting):
-    assert (
-        vs.synthesize(fringes, 32, seed=0, method=vs.Optimize(**setting)) != vs.synthesize(fringes, 32, seed=0)
-    ).any()
-
-
 def test_progress_rises_to_one_and_can_stop_the_job(fringes):
     seen = []
     vs.synthesize(fringes, 32, seed=0, progress=seen.append)

@@ -12,15 +12,25 @@ if TYPE_CHECKING:
     from ._io.read import read
     from ._io.write import write
     from ._job import Progress
+    from ._methods.likelihood import Likelihood
+    from ._methods.neighbourhood import ChenWang, Kopf, WeiLevoy
     from ._methods.optimize import Optimize
+    from ._methods.parametric import Parametric
+    from ._parametric.statistics import Statistics
     from ._synthesize import Synthesizer, synthesize
 
 __all__ = [
+    "ChenWang",
     "Evaluation",
     "Image",
+    "Kopf",
+    "Likelihood",
     "Optimize",
+    "Parametric",
     "Progress",
+    "Statistics",
     "Synthesizer",
+    "WeiLevoy",
     "__version__",
     "analysis",
     "evaluate",
@@ -33,6 +43,12 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
+    "Parametric": "._methods.parametric",
+    "Statistics": "._parametric.statistics",
+    "ChenWang": "._methods.neighbourhood",
+    "Kopf": "._methods.neighbourhood",
+    "Likelihood": "._methods.likelihood",
+    "WeiLevoy": "._methods.neighbourhood",
     "Evaluation": "._evaluation.evaluate",
     "evaluate": "._evaluation.evaluate",
     "Image": "._image",

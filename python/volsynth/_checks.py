@@ -21,6 +21,12 @@ def real(name: str, value: Any, low: float, high: float = math.inf) -> float:
     return float(value)
 
 
+def odd(name: str, value: Any, low: int, high: int) -> int:
+    if whole(name, value, low, high) % 2 == 0:
+        raise ValueError(f"{name}={value!r} must be odd, so that it has a centre")
+    return int(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if value is not True and value is not False and type(value).__name__ != "bool":
         raise ValueError(f"{name}={value!r} must be true or false")

@@ -24,6 +24,12 @@ class Plane:
         """A (..., row, column) picture with its axes in this plane's order."""
         return picture.swapaxes(-1, -2) if self.transposed else picture
 
+    def step(self, row: int, column: int) -> Step:
+        """The field step for an offset in a picture of this plane."""
+        down, across = (column, row) if self.transposed else (row, column)
+        a, b, c = (down * d + across * e for d, e in zip(self.down, self.across, strict=True))
+        return a, b, c
+
     @property
     def axes(self) -> tuple[int, int]:
         """The field axes of an axial plane."""

@@ -1,7 +1,9 @@
 """One run of a method: its threads, random streams and progress."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from . import _kernels
@@ -30,6 +32,11 @@ class Job:
     def part(self, start: float, end: float) -> "Job":
         low, high = self.span
         return replace(self, span=(low + start * (high - low), low + end * (high - low)))
+
+    def parts(self, shapes: Sequence[tuple[int, ...]]) -> list["Job"]:
+        """One stage for each shape, as long as its number of voxels."""
+        ends = [0, *itertools.accumulate(map(math.prod, shapes))]
+        return [self.part(start / ends[-1], end / ends[-1]) for start, end in itertools.pairwise(ends)]
 
     def key(self, *path: int | str) -> int:
         """The 64-bit key of the random stream named by `path`."""

@@ -3,9 +3,11 @@
 import contextlib
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from . import _checks, _kernels
 from ._messages import byte_size
@@ -22,6 +24,13 @@ def start_workers(threads: int | None = None) -> _kernels.Workers:
             f"{VECTOR_PATH_VARIABLE}={path} is not a path that this CPU runs; choose from {', '.join(paths)}"
         )
     return _kernels.Workers(0 if threads is None else _checks.whole("threads", threads, 1, 1024), path)
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """On more threads BLAS sums in another order, and its idle threads take cores from ours."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def available_memory() -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from ._known import Known
-from ._types import Floats, Shape
+from ._types import Array, Floats, Shape
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Problem:
     symmetry: str | None
     """"layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
     known: Known | None = None
+    statistics: Mapping[str, Array] | None = None
+    """Stand in for the pictures, which then hold only the exemplar's values."""
 
     @property
     def symmetries(self) -> int:

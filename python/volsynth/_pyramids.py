@@ -42,6 +42,15 @@ def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> N
         )
 
 
+def choose_levels(problem: Problem, asked: int | None, window: int, wanted: int) -> int:
+    """The levels asked for, checked; else `wanted`, or as many as leave room for a few windows."""
+    smallest = min(min(picture.shape[1:]) for picture in problem.distinct)
+    fitting = min(levels_that_fit(smallest, window + 6), levels_that_fit(min(problem.lengths), window))
+    levels = asked or min(wanted, fitting)
+    check_levels(problem, levels, window, window + 1)
+    return levels
+
+
 def levels_that_fit(length: int, smallest: int) -> int:
     """How many levels keep `length` at `smallest` or more."""
     levels = 1

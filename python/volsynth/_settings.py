@@ -27,6 +27,8 @@ class Method(ABC):
     name: ClassVar[str]
     _takes: ClassVar[frozenset[str]]
     """What it can work with beyond one grey picture, in the words of an error."""
+    _ends_on_histogram: ClassVar[bool] = False
+    """Whether its last step is to give the result the exemplar's histogram."""
 
     def __new__(cls, **settings: Any) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]
@@ -44,6 +46,10 @@ class Method(ABC):
     @abstractmethod
     def _bytes_per_voxel(self, problem: Problem) -> float:
         """The peak memory of a run, without the result."""
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        """Rough processor seconds, and the setting that would lower them most."""
+        return 0.0, ""
 
     @abstractmethod
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:

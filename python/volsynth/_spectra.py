@@ -14,22 +14,28 @@ from ._types import Array, Floats, Shape
 Lags = tuple[Array, Array, Array]
 
 _REACH = 32
+# A layered start favours its strongest waves: a dislocation that chance puts in it is never removed.
+_SHARPENING = 1.6
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it. The limit keeps the overshoot from ringing, which breaks fringes soonest.
-_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.45
+_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.46
 # After the last vote the limit rises with frequency, in cycles per voxel: votes average fine noise away.
 _LAST_LIMITS = ((0.1, 0.35), (2.0, 4.0))
 # Spectral power below this share of the variance is not worth matching, and its ratio is noise.
 _FLOOR, _LAST_FLOOR = 5e-3, 2e-4
 
 
-class _Evidence:
+class Evidence:
     """The covariance that one picture gives: swept into 3D by a symmetry, or within its own plane."""
 
-    def __init__(self, picture: Array, plane: str, symmetry: str | None) -> None:
+    @classmethod
+    def of(cls, picture: Array, plane: str, symmetry: str | None) -> "Evidence":
+        return cls(covariance(picture, 2 * _REACH), picture.shape, plane, symmetry)
+
+    def __init__(self, table: Array, size: Shape, plane: str, symmetry: str | None) -> None:
         self.symmetry, self.plane = symmetry, PLANES[plane]
-        self._table = covariance(picture, 2 * _REACH)
-        rows, columns = picture.shape
+        self._table = table
+        rows, columns = size
         self.seen = [1, 1, 1]
         """For each field axis, the first lag of which the picture says nothing."""
         if symmetry == "layered":
@@ -38,7 +44,7 @@ class _Evidence:
             # A long lag fills a large shell in 3D, which magnifies the chance in its estimate.
             self.seen = [max(min(rows, columns) // 3, 6)] * 3
         else:
-            for axis, length in zip(self.plane.axes, self.plane.orient(picture).shape, strict=True):
+            for axis, length in zip(self.plane.axes, size[:: -1 if self.plane.transposed else 1], strict=True):
                 self.seen[axis] = length
 
     def at(self, lags: Lags) -> Array:
@@ -68,6 +74,21 @@ class _Evidence:
             folded = _fold(folded, axis, 1 - end, length if end > 1 else 1)
         return np.asarray(np.maximum(fft.fftn(folded).real, 0))
 
+    def fitted_power(self, grid: Shape) -> Array:
+        """As `long_range_power`, corrected until its short lags are the exemplar's again.
+
+        Clamping a spectrum at zero adds power wherever the estimate was only noise.
+        """
+        power = self.long_range_power(grid).astype(np.float32)[..., : grid[2] // 2 + 1] + 1e-6
+        reach = [min(_REACH, length // 2, seen * 3 // 4) for length, seen in zip(grid, self.seen, strict=True)]
+        y, x, z = (np.arange(-max(end - 1, 0), max(end, 1)) for end in reach)
+        taper, wanted = np.zeros((2, *grid), np.float32)
+        taper[np.ix_(y, x, z)], wanted[np.ix_(y, x, z)] = self.taper((y, x, z), reach), self.at((y, x, z))
+        wanted = np.maximum(fft.rfftn(wanted * taper).real, 0) + 1e-4
+        for _ in range(8):
+            power *= wanted / (np.maximum(fft.rfftn(fft.irfftn(power, grid) * taper).real, 0) + 1e-4)
+        return np.asarray(fft.fftn(fft.irfftn(power, grid)).real.clip(1e-7))
+
 
 @dataclass(frozen=True)
 class _Term:
@@ -84,9 +105,9 @@ class SpectrumTarget:
         self._most_gain = _MOST_LAYERED_GAIN if problem.symmetry == "layered" else _MOST_GAIN
         self._mean = float(np.mean([picture[channel].mean() for picture in problem.distinct]))
         self._floor = _FLOOR * float(problem.main[channel].var()) + 1e-9
-        self._evidence = [_Evidence(problem.main[channel], "xz", problem.symmetry)] if problem.symmetry else []
+        self._evidence = [Evidence.of(problem.main[channel], "xz", problem.symmetry)] if problem.symmetry else []
         self._evidence += [
-            _Evidence(picture[channel], plane, None)
+            Evidence.of(picture[channel], plane, None)
             for plane, picture in problem.pictures.items()
             if problem.symmetry is None or picture is not problem.main
         ]
@@ -114,14 +135,16 @@ class SpectrumTarget:
         floor = self._floor * (_LAST_FLOOR / _FLOOR if last else 1)
         gain: Array = np.ones((1, 1, 1), np.float32)
         for term in self._terms:
-            ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid, workers.threads)
+            ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid)
             ratio += floor
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
         gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
         most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else self._most_gain
         spectrum.filter(workers, np.clip(gain, 1 / most, most, out=gain), values)
 
-    def draw_noise(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, key: int) -> None:
+    def draw_noise(
+        self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, key: int, sharpen: bool
+    ) -> None:
         """Fill `values` with Gaussian noise of the exemplar's mean and covariance."""
         planes, lines, columns = (min(length, 128) for length in self._shape)
         grid = (planes, lines, columns + columns % 2)
@@ -132,6 +155,9 @@ class SpectrumTarget:
         for target in wanted * 6 if len(wanted) > 1 else ():
             if target.shape != grid:
                 power = power * target / power.mean(target.shape.index(1), keepdims=True)
+        if sharpen and self._evidence[0].symmetry == "layered":
+            sharpened = power**_SHARPENING
+            power = sharpened * (power.sum() / sharpened.sum())
         _kernels.fill_normal(workers, values, key)
         spectrum.measure(workers, values, 0.0, (1, 1, 1))
         spectrum.filter(workers, np.sqrt(power[..., : grid[2] // 2 + 1], dtype=np.float32), values)
@@ -149,9 +175,9 @@ def _frequencies(grid: Shape) -> Array:
     return np.asarray(np.sqrt(y * y + x * x + z * z))
 
 
-def _power(tapered: Array, grid: Shape, threads: int = 1) -> Floats:
+def _power(tapered: Array, grid: Shape) -> Floats:
     """The half spectrum of a tapered covariance at `_lags(grid)`, clamped at zero."""
-    power: Floats = fft.hfft(fft.rfft2(tapered, workers=threads), grid[0], axis=0, overwrite_x=True, workers=threads)
+    power: Floats = fft.hfft(fft.rfft2(tapered), grid[0], axis=0, overwrite_x=True)
     return np.maximum(power, 0, out=power)
 
 

@@ -3,7 +3,9 @@
 import dataclasses
 import math
 import numbers
+import os
 import secrets
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from . import _checks, _machine
+from . import _checks, _machine, _material
 from ._exemplar import channels_first
 from ._grid import as_field, field_shape
 from ._image import Image
@@ -19,19 +21,17 @@ from ._job import Job, Progress
 from ._known import Known
 from ._messages import dimensions, note
 from ._methods import as_method
-from ._phases import Phases, find_phases
-from ._problem import Problem
+from ._parametric.statistics import Statistics
 from ._record import new_record
 from ._settings import Method
-from ._tones import Tones
 from ._types import Array, Floats, Shape
-from ._views import arrange
 
-Exemplar = ArrayLike | Image | Mapping[str, ArrayLike | Image]
+Exemplar = ArrayLike | Image | Statistics | Mapping[str, ArrayLike | Image]
 
 # A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
 _SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
 _FIXED_BYTES = 100_000_000
+_MINUTES_WORTH_A_WARNING = 10
 _LARGEST_SEED = 2**63 - 1
 
 
@@ -45,7 +45,10 @@ class Synthesizer:
     symmetry
         "layered" or "isotropic"; None for a 2D result, and when views are taken just as they are.
     exemplar
-        The `Image` that is imitated, less its data bar and levelled; a mapping if there are several.
+        The `Image` that is imitated, less its data bar and levelled; a mapping if there are several,
+        and None for `Statistics`.
+    pixel_size
+        That of the results, in metres; None if unknown.
     """
 
     def __init__(
@@ -67,53 +70,52 @@ class Synthesizer:
         workers = _machine.start_workers(threads)
         self._periodic = _checks.flag("periodic", periodic)
         self._period = tuple(_period(length, self._periodic) for length in self.shape)
-        views = arrange(exemplar, len(self.shape), symmetry, channel_axis, _checks.flag("straighten", straighten))
-        self.symmetry, self._views = views.symmetry, views
-        distinct = {id(image): channels_first(image, None, "exemplar") for image in views.images.values()}
-        self.exemplar: Image | dict[str, Image] = dict(views.images) if len(distinct) > 1 else views.main
-        self._channel_axis = views.main.channel_axis and (0 if channel_axis in (0, -3) else -1)
-        pictures = {plane: distinct[id(image)] for plane, image in views.images.items()}
+        grid, count = field_shape(self._period), len(self.shape)
+        if isinstance(exemplar, Statistics):
+            self.method = _material.method_for(exemplar, self.method)
+            _material.require(self.method, "phases", bool(segmented) or fractions is not None)
+            _material.require(self.method, "colour", channel_axis is not None)
+            material = _material.from_statistics(exemplar, grid, count, symmetry)
+        else:
+            material = _material.from_images(
+                exemplar,
+                grid,
+                count,
+                self.method,
+                symmetry=symmetry,
+                segmented=segmented,
+                fractions=fractions,
+                straighten=straighten,
+                channel_axis=channel_axis,
+            )
+        _material.require(self.method, "known voxels", known is not None)
+        problem, self._sample, self._tones, self._phases = (
+            material.problem,
+            material.sample,
+            material.tones,
+            material.phases,
+        )
+        self.symmetry, self.exemplar, self.pixel_size = problem.symmetry, material.exemplar, self._sample.pixel_size
+        self._channel_axis = self._sample.channel_axis and (0 if channel_axis in (0, -3) else -1)
 
-        segmented = segmented if segmented is None else _checks.flag("segmented", segmented)
-        self._phases = self._find_phases(list(distinct.values()), segmented, fractions)
-        self._tones = Tones(list(distinct.values()))
-        problem = Problem(pictures, field_shape(self._period), self.symmetry)
-        problem = problem.with_pictures((self._phases or self._tones).encode)
-        self._require("colour", problem.channels > 1 and not self._phases)
-        self._require("several views", len(distinct) > 1)
-        self._require("known voxels", known is not None)
-
-        per_voxel = self.method._bytes_per_voxel(problem) + views.main.data[0, 0].nbytes
+        per_voxel = self.method._bytes_per_voxel(problem) + self._sample.data[0, 0].nbytes
         per_voxel += (known is not None) * (50 if self._phases else 16 * problem.channels)
         needed = _FIXED_BYTES + math.prod(self._period) * math.ceil(per_voxel)
         _machine.require_memory(needed, f"a {dimensions(self.shape)} result", "ask for a smaller shape")
 
-        self._known = None if known is None else _as_known(known, self.shape, views.main, self._channel_axis)
+        seconds, way_out = self.method._cost(problem)
+        if (minutes := seconds / min(workers.threads, os.cpu_count() or 1) / 60) > _MINUTES_WORTH_A_WARNING:
+            duration = f"{minutes:.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
+            warnings.warn(
+                f"this job will take roughly {duration}; to shorten it, use {way_out} or a smaller size", stacklevel=2
+            )
+
+        self._known = None if known is None else _as_known(known, self.shape, self._sample, self._channel_axis)
         if self._known is not None:
             placed, self._roll = self._place_known(*self._known).at_origin()
             problem = dataclasses.replace(problem, known=placed)
-        self._patterns = self._phases.patterns(workers, pictures, problem.symmetries) if self._phases else []
+        self._patterns = self._phases.patterns(workers, material.pictures, problem.symmetries) if self._phases else []
         self._sampler = self.method._analyse(problem, workers)
-
-    def _require(self, ability: str, needed: bool) -> None:
-        if needed and ability not in self.method._takes:
-            raise ValueError(f"method {self.method.name} does not take {ability}; use method optimize")
-
-    def _find_phases(self, pictures: list[Array], segmented: bool | None, fractions: Any) -> Phases | None:
-        self._require("phases", segmented is True or fractions is not None)
-        if fractions is not None and segmented is False:
-            raise ValueError("fractions apply to phases, and segmented is false")
-        values = find_phases(pictures, True if fractions is not None else segmented)
-        if values is None:
-            return None
-        if "phases" not in self.method._takes:
-            note(
-                f"method {self.method.name} takes the {len(values)} labels for grey levels; optimize keeps phases apart"
-            )
-            return None
-        if segmented is None and fractions is None:
-            note(f"segmented: {len(values)} phases")
-        return Phases(values, pictures, fractions)
 
     def _place_known(self, values: Array, mask: Array) -> Known:
         encoded: Floats = self._phases.encode_known(values, mask) if self._phases else self._tones.encode(values)
@@ -133,7 +135,8 @@ class Synthesizer:
             result = self._phases.decode(job.part(0.5, 1), field, self.shape, self._patterns, self._known)
         else:
             # A last histogram match would shift the new voxels against the known ones.
-            result = self._tones.decode(job.workers, field, self.shape, match=self._known is None)
+            match = self.method._ends_on_histogram and self._known is None
+            result = self._tones.decode(job.workers, field, self.shape, match)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
@@ -175,7 +178,7 @@ def synthesize(
     ----------
     exemplar
         A 2D image of at least 16 x 16 pixels, from `read` or as an array. It is never changed.
-        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views.
+        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views; or saved `Statistics`.
     shape
         An int for a cube, (y, x) for an image, (z, y, x) for a volume.
     symmetry
@@ -207,7 +210,7 @@ def synthesize(
 
     Returns
     -------
-    An array in the exemplar's dtype, with the exemplar's histogram.
+    An array in the exemplar's dtype, holding only values that the exemplar has.
 
     Raises
     ------

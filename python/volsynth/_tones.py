@@ -1,6 +1,6 @@
 """From an exemplar's values to the working channels of a field, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,6 +31,17 @@ class Tones:
             self._axes = axes * TOP / max(np.ptp(turned, axis=1).max(), 1.0)
             turned = np.einsum("ab,bp->ap", self._axes, colours)
             self._offset = (TOP - turned.min(1) - turned.max(1)) / 2
+
+    def stored(self) -> dict[str, Array]:
+        """What `restored` needs to decode grey levels without the picture."""
+        values = np.unique(self._ordered[0])
+        return {"tone_values": values[:: len(values) // 2**17 + 1], "tone_range": np.array([self._low, self._high])}
+
+    @classmethod
+    def restored(cls, entries: Mapping[str, Array]) -> "Tones":
+        tones = cls([entries["tone_values"][None]])
+        tones._low, tones._high = entries["tone_range"].tolist()
+        return tones
 
     def _scale(self, picture: Array) -> Floats:
         # Dividing first keeps values near the limits of float64 finite.

@@ -11,8 +11,9 @@ from .. import prepare
 from .._checks import flag, real
 from .._image import Image
 from .._io.read import read
+from .._parametric.statistics import Statistics
 from .._views import VIEWS
-from .options import Options
+from .options import PREPARATION, Options
 
 
 def load_exemplar(options: Options) -> Image | dict[str, Image]:
@@ -27,6 +28,17 @@ def load_exemplar(options: Options) -> Image | dict[str, Image]:
     if not paths:
         raise ValueError("no exemplar; name a micrograph, give views with --xy, --xz and --yz, or a --config that does")
     return {name: _prepared(path, options) for name, path in paths.items()}
+
+
+def load_statistics(options: Options) -> Statistics | None:
+    if "exemplar" not in options or options["exemplar"].suffix.lower() != ".npz":
+        return None
+    for name in (*PREPARATION, *VIEWS, "report"):
+        if name in options:
+            raise ValueError(
+                f"--{name.replace('_', '-')} needs the image itself, and {options['exemplar']} holds its statistics"
+            )
+    return Statistics.load(options["exemplar"])
 
 
 def _prepared(path: Path, options: Options) -> Image:

@@ -55,6 +55,13 @@ def make_parser() -> argparse.ArgumentParser:
         _add_overwrite(reader)
         _add_exemplar(reader)
 
+    analyse = command("analyse", "save the statistics that method parametric can synthesize from")
+    analyse.add_argument("exemplar", metavar="EXEMPLAR", help="the micrograph")
+    analyse.add_argument("-o", "--output", required=True, metavar="OUT.npz")
+    analyse.add_argument("--set", action="append", metavar="KEY=VALUE", help="levels, orientations or window")
+    _add_overwrite(analyse)
+    _add_preparation(analyse)
+
     info = command("info", "show what a file holds")
     info.add_argument("file", metavar="FILE")
     info.add_argument("--json", action="store_true", help="print JSON")
@@ -73,7 +80,6 @@ def _add_job(parser: argparse.ArgumentParser, size: int) -> None:
 
 def _add_exemplar(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="which sections look like the exemplar")
-    parser.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
     parser.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if at most 8 values")
     _add_views(parser)
     _add_preparation(parser)
@@ -88,6 +94,7 @@ def _add_views(parser: argparse.ArgumentParser) -> None:
 
 def _add_preparation(parser: argparse.ArgumentParser) -> None:
     steps = parser.add_argument_group("preparing the exemplar, in this order")
+    steps.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
     steps.add_argument("--crop", metavar="Y0:Y1,X0:X1", help="the rows and columns to keep")
     steps.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")
     steps.add_argument("--downscale", type=float, metavar="FACTOR", help="shrink by this factor")

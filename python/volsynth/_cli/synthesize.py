@@ -8,10 +8,11 @@ from .._io.files import as_path, write_text
 from .._io.write import check_output, split_suffix, write
 from .._job import Progress
 from .._methods import make_method
+from .._parametric.statistics import Statistics
 from .._record import to_text
 from .._synthesize import Synthesizer, as_seed, as_shape
 from .evaluate import report_path
-from .exemplars import is_segmented, load_exemplar, load_known
+from .exemplars import is_segmented, load_exemplar, load_known, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
 from .progress import progress_bar
 
@@ -19,9 +20,11 @@ from .progress import progress_bar
 def run(flags: Options) -> None:
     options = merge(flags)
     outputs, overwrite = _outputs(options), options.get("overwrite", False)
-    method = make_method(options.get("method", "optimize"), options["settings"])
-    exemplar, known = load_exemplar(options), load_known(options)
+    statistics, known = load_statistics(options), load_known(options)
+    method = make_method(options.get("method", "parametric" if statistics else "optimize"), options["settings"])
+    exemplar = statistics or load_exemplar(options)
     image = next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar
+    image = image._sample() if isinstance(image, Statistics) else image
     colour = image.channel_axis is not None
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
     files = [file for output in outputs for file in check_output(output, image.data, len(shape), colour, overwrite)]
@@ -49,11 +52,11 @@ def run(flags: Options) -> None:
         history: list[Progress] = []
         with progress_bar(output.name, history) as progress:
             result = synthesizer.sample(seed, progress=progress)
-        record, pixel_size = synthesizer.record(seed) | source, synthesizer._views.main.pixel_size
+        record, pixel_size = synthesizer.record(seed) | source, synthesizer.pixel_size
         write(
             output, result, pixel_size=pixel_size, channel_axis=image.channel_axis, record=record, overwrite=overwrite
         )
-        if report and seed == first:
+        if report and seed == first and synthesizer.exemplar:
             from .._evaluation.report import page
 
             assumed = synthesizer.symmetry or "auto"

@@ -5,9 +5,14 @@ from typing import Any
 
 from .._checks import choice
 from .._settings import Method
+from .likelihood import Likelihood
+from .neighbourhood import ChenWang, Kopf, WeiLevoy
 from .optimize import Optimize
+from .parametric import Parametric
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Optimize,)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Optimize, WeiLevoy, Kopf, ChenWang, Likelihood, Parametric)
+}
 
 
 def make_method(name: str, settings: Mapping[str, Any]) -> Method:

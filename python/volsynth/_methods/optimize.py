@@ -23,10 +23,10 @@ _SMALLEST_EXEMPLAR = 12
 _BLUR = 0.9
 _HOPS = 1
 X = 0
-_SWEEP_FACTORS = (1, 1.5, 3)
+_SWEEP_FACTORS = (1, 2, 3)
 # A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
 # and disordered regions in proportion, and would only roughen particles.
-_LAYERED_SIGMA, _SIGMA = 2.8, 2.0
+_LAYERED_SIGMA, _SIGMA = 3.0, 2.0
 _LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
 # A coarse level has few patches, and prices that move faster there swing to and fro.
 _MOST_COARSE_DIVERSITY = 0.3
@@ -44,7 +44,7 @@ class Optimize(Method):
         Pyramid levels, each half the size of the next. More carry larger shapes. By default three,
         and more when the exemplar's features are large.
     iterations
-        Sweeps on the finest level; the next gets half as many again, and coarser ones three times. Time grows in
+        Sweeps on the finest level; the next gets twice as many, and coarser ones three times. Time grows in
         step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
@@ -55,6 +55,7 @@ class Optimize(Method):
 
     name = "optimize"
     _takes = frozenset({"colour", "several views", "phases", "known voxels"})
+    _ends_on_histogram = True
 
     levels: int | None = setting(None, whole, 1, 8)
     iterations: int = setting(7, whole, 1, 1000)
@@ -63,6 +64,9 @@ class Optimize(Method):
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
         return 6.5 * problem.channels + 10 + (problem.known is not None) * 12
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        return 1e-7 * math.prod(problem.shape) * self.iterations * problem.channels, "fewer iterations"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         count = self.levels or _choose_levels(problem)
@@ -85,7 +89,7 @@ class Optimize(Method):
             spectrum = _kernels.Spectrum(workers, level.shape)
             if index == 0:
                 for channel, target in enumerate(level.spectra):
-                    target.draw_noise(workers, spectrum, field[channel], job.key("noise", channel))
+                    target.draw_noise(workers, spectrum, field[channel], job.key("noise", channel), sharpen=True)
             level.project(workers, field, spectrum if index > 0 and self.spectrum else None)
             optimizer = _kernels.Optimizer(workers, level.shape, level.dictionaries, level.views)
             optimizer.search(workers, field, level.stride, _HOPS, 0.0, job.key("start", index))

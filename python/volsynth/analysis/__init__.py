@@ -1,6 +1,7 @@
 """Measures of images and volumes. Each takes an array or an `Image`; lengths are in pixels."""
 
 from ._correlations import autocorrelation, correlation_distance, correlation_lengths, orientation_autocorrelation
+from ._density import conditional_density
 from ._fringes import Fringes, layer_spacing, track_fringes
 from ._grey import divergence, histogram, moments
 from ._patches import copying, patch_likeness, position_map
@@ -12,6 +13,7 @@ __all__ = [
     "TensorField",
     "autocorrelation",
     "chord_lengths",
+    "conditional_density",
     "copying",
     "correlation_distance",
     "correlation_lengths",

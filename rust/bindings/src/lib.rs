@@ -3,6 +3,8 @@
 
 mod arrays;
 mod fields;
+mod likelihood;
+mod neighbourhood;
 mod optimize;
 mod patterns;
 mod workers;
@@ -15,6 +17,10 @@ mod _kernels {
 
     #[pymodule_export]
     use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, remap};
+    #[pymodule_export]
+    use crate::likelihood::{Parzen, Relaxation};
+    #[pymodule_export]
+    use crate::neighbourhood::{Engine, Source, scan_order};
     #[pymodule_export]
     use crate::optimize::{Dictionary, Optimizer};
     #[pymodule_export]

@@ -4,13 +4,17 @@
 //! current rayon pool and gives the same bytes for any number of threads and any vector path.
 #![deny(unsafe_code)]
 
+pub mod blocks;
 pub mod context;
 pub mod histogram;
+pub mod likelihood;
 pub mod nearest;
+pub mod neighbourhood;
 pub mod optimize;
 pub mod patterns;
 pub mod random;
 pub mod resample;
+pub mod scans;
 pub mod sections;
 #[allow(unsafe_code)]
 pub mod simd;
@@ -18,3 +22,7 @@ pub mod spectrum;
 
 /// Planes, lines per plane and columns per line.
 pub type Shape = [usize; 3];
+
+fn named<T: Copy>(name: &str, known: &[(&str, T)]) -> Result<T, String> {
+    known.iter().find(|entry| entry.0 == name).map(|entry| entry.1).ok_or_else(|| format!("unknown name {name:?}"))
+}

@@ -6,6 +6,8 @@
 /// Bytes in one block: an 8 x 8 patch of one channel.
 pub const BLOCK: usize = 64;
 
+pub type Pair = [i16; 2];
+
 /// An instruction set that this CPU is known to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Path(InstructionSet);
@@ -32,6 +34,21 @@ pub trait Vector: Copy {
     /// Squared distances from `query` to eight others of its length, a multiple of [`BLOCK`].
     /// Bytes must be below 128.
     fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8];
+
+    /// `sums[r][k]` becomes the sum, over the (offset, pair) `taps`, of the pair's dot product with
+    /// `pixels[runs[r] + k + offset]`. The number of runs must be a multiple of eight.
+    #[inline(always)]
+    fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+        for (&run, sums) in runs.iter().zip(sums) {
+            let mut totals = [0; 8];
+            for &(offset, [a, b]) in taps {
+                for (total, &[x, y]) in totals.iter_mut().zip(&pixels[(run + offset) as usize..][..8]) {
+                    *total += i32::from(a) * i32::from(x) + i32::from(b) * i32::from(y);
+                }
+            }
+            *sums = totals;
+        }
+    }
 
     /// The 16 columns of eight rows of bytes.
     #[inline(always)]
@@ -127,7 +144,7 @@ impl Vector for Portable {
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{BLOCK, Kernel, Vector, block};
+    use super::{BLOCK, Kernel, Pair, Vector, block};
 
     // Values of these types exist only inside the `run_*` function that enables their features.
     #[derive(Clone, Copy)]
@@ -175,7 +192,38 @@ mod x86 {
         }
     }
 
+    /// The caller must have AVX2.
+    #[inline(always)]
+    unsafe fn correlate(pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+        let furthest = taps.iter().fold(0, |most, tap| most.max(tap.0 as usize));
+        for (runs, sums) in runs.as_chunks::<8>().0.iter().zip(sums.as_chunks_mut::<8>().0) {
+            let mut starts = [pixels.as_ptr(); 8];
+            for (start, &run) in starts.iter_mut().zip(runs) {
+                *start = pixels[run as usize..][..furthest + 8].as_ptr();
+            }
+            // SAFETY: AVX2 is the caller's promise; the slices above cover every load; the transmutes are
+            // between plain values of one size.
+            unsafe {
+                let mut totals = [_mm256_setzero_si256(); 8];
+                for &(offset, pair) in taps {
+                    let pair = _mm256_set1_epi32(std::mem::transmute::<Pair, i32>(pair));
+                    for (total, start) in totals.iter_mut().zip(starts) {
+                        let values = start.add(offset as usize).cast::<__m256i>().read_unaligned();
+                        *total = _mm256_add_epi32(*total, _mm256_madd_epi16(values, pair));
+                    }
+                }
+                *sums = std::mem::transmute::<[__m256i; 8], [[i32; 8]; 8]>(totals);
+            }
+        }
+    }
+
     impl Vector for Avx2 {
+        #[inline(always)]
+        fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+            // SAFETY: `self` proves AVX2.
+            unsafe { correlate(pixels, runs, taps, sums) }
+        }
+
         #[inline(always)]
         fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
             transpose(rows)
@@ -205,6 +253,12 @@ mod x86 {
     }
 
     impl Vector for Avx512 {
+        #[inline(always)]
+        fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+            // SAFETY: `self` proves AVX2.
+            unsafe { correlate(pixels, runs, taps, sums) }
+        }
+
         #[inline(always)]
         fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
             transpose(rows)

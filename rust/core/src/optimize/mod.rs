@@ -22,7 +22,7 @@ pub const SIDE: usize = 8;
 
 /// Field values are in grey steps of the search: it sees them rounded to 0..=127.
 #[inline(always)]
-fn quantize(value: f32) -> u8 {
+pub(crate) fn quantize(value: f32) -> u8 {
     // Adding 2^23 leaves the rounded integer in the low bits, and vectorises where `as u8` does not.
     (value.clamp(0.0, 127.0) + 8_388_608.0).to_bits() as u8
 }

@@ -1,0 +1,27 @@
+"""`volsynth analyse`."""
+
+from .._io.files import as_path, check_writable
+from .._methods import make_method
+from .._methods.parametric import Parametric
+from .._parametric.statistics import Statistics
+from .exemplars import load_exemplar
+from .options import Options, merge
+
+
+def run(flags: Options) -> None:
+    options = merge(flags)
+    output, overwrite = as_path(options["output"]), options.get("overwrite", False)
+    check_writable([output], overwrite)
+    method, exemplar = make_method("parametric", options["settings"]), load_exemplar(options)
+    assert isinstance(method, Parametric)
+    assert not isinstance(exemplar, dict)
+    if method.iterations:
+        raise ValueError("iterations is a setting of synthesize; analyse takes levels, orientations and window")
+    statistics = Statistics.of(
+        exemplar,
+        levels=method.levels,
+        orientations=method.orientations,
+        window=method.window,
+        straighten="rotate" not in options,
+    )
+    statistics.save(output, overwrite=overwrite)

@@ -1,0 +1,185 @@
+"""Synthesis by neighbourhood search: one engine, and three published choices of its parts (Urs 2013, chapter 3)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .. import _kernels, _pyramids, _sites
+from .._checks import choice, flag, odd, real, whole
+from .._job import Job
+from .._problem import Problem
+from .._settings import Method, Sampler, setting
+from .._types import Floats
+from .._windows import Window, as_bytes, repeated
+
+BLUR = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class NeighbourhoodSearch(Method):
+    """Each voxel takes the centres of the exemplar's nearest neighbourhoods, one for each view, and joins them.
+
+    Parameters
+    ----------
+    window
+        The side of a neighbourhood. Larger keeps larger shapes and makes the result more regular.
+    parent_window
+        That of the neighbourhood on the level above; 0 for none. By default about half the window.
+    levels
+        Of the Gaussian pyramid. By default three; from a "spectrum" start, as few as its features allow.
+    iterations
+        Sweeps on each level. More make the result cleaner and more regular.
+    scan
+        "random", "raster", "z-curve" or "hilbert".
+    causal
+        Whether a window holds only the sites before its centre. It needs scan="raster", and runs on one core.
+    start
+        White "noise" with the exemplar's histogram, that with "patches" pasted in, or noise with its "spectrum" too.
+    search
+        "tsvq", "pca" or "exhaustive": in that order slower, and more often exact.
+    grey_levels
+        Reduce each channel to this many levels.
+    exponent
+        r of the robust energy. At 2 the views count alike; lower favours the view that matches best.
+    repeats
+        How often a voxel is searched again with its new value, until its matches stay.
+    grey_histogram, index_histogram, position_histogram
+        How strongly overused grey levels, neighbourhoods and pixels are avoided; 0 for not at all.
+    candidates
+        The size of the k-coherence sets that the index histogram chooses from.
+    discrete
+        Whether to take the match nearest to the weighted mean, so that no new grey level arises.
+    """
+
+    _takes = frozenset({"colour", "several views"})
+
+    window: int = setting(9, odd, 3, 31)
+    parent_window: int | None = setting(None, whole, 0, 15)
+    levels: int | None = setting(None, whole, 1, 8)
+    iterations: int = setting(10, whole, 1, 1000)
+    scan: str = setting("random", choice, _sites.SCANS)
+    causal: bool = setting(False, flag)
+    start: str = setting("noise", choice, _sites.STARTS)
+    search: str = setting("tsvq", choice, ("tsvq", "pca", "exhaustive"))
+    grey_levels: int | None = setting(None, whole, 2, 256)
+    exponent: float = setting(2.0, real, 0.1, 2)
+    repeats: int = setting(0, whole, 0, 20)
+    grey_histogram: float = setting(0.0, real, 0, 1e4)
+    index_histogram: float = setting(0.0, real, 0, 1e4)
+    position_histogram: float = setting(0.0, real, 0, 1e4)
+    candidates: int = setting(1, whole, 1, 64)
+    discrete: bool = setting(False, flag)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.parent_window:
+            odd("parent_window", self.parent_window, 1, self.window)
+        if self.causal and self.scan != "raster":
+            raise ValueError(f"a causal window holds what a raster scan has passed; use scan=raster, not {self.scan}")
+
+    def _window(self) -> Window:
+        return Window(
+            self.window, self.window // 2 | 1 if self.parent_window is None else self.parent_window, self.causal
+        )
+
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        counted = self.index_histogram or self.position_histogram
+        return 14 * problem.channels + 16 * bool(counted) + 100 * self.causal
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        places = min(problem.main[0].size, 1 << 16)
+        compared = {"tsvq": 150, "pca": 1500, "exhaustive": places}[self.search] + self.candidates
+        searches = 1.2 * math.prod(problem.shape) * len(problem.pictures) * self.iterations * (1 + self.repeats / 3)
+        seconds = searches * compared * 3e-11 * 1.4 * self.window**2 * problem.channels
+        return seconds, "fewer iterations" if self.search == "tsvq" else "search=tsvq"
+
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        if self.grey_levels:
+            problem = problem.with_pictures(self._reduced)
+        levels = _pyramids.pyramid(
+            problem,
+            _pyramids.choose_levels(problem, self.levels, self.window, _sites.levels_wanted(problem, self.start)),
+            BLUR,
+        )
+        sources = []
+        for level, above in zip(levels, [None, *levels], strict=False):
+            parents = above.distinct if above else [None] * len(level.distinct)
+            tables = (
+                self._window().table(picture, parent) for picture, parent in zip(level.distinct, parents, strict=True)
+            )
+            sources.append([_kernels.Source(workers, *table, self.search, self.candidates) for table in tables])
+        return partial(self._sample, levels, sources)
+
+    def _reduced(self, values: Floats) -> Floats:
+        count = self.grey_levels
+        return _sites.from_levels(_sites.to_levels(values, count), count) if count else values
+
+    def _sample(self, levels: list[Problem], sources: list[list[_kernels.Source]], job: Job) -> Floats:
+        rule = {
+            "exponent": self.exponent,
+            "grey_strength": self.grey_histogram,
+            "index_strength": self.index_histogram,
+            "position_strength": self.position_histogram,
+            "discrete": self.discrete,
+            "repeats": self.repeats,
+        }
+        field = _sites.starting_field(job.workers, levels[0], self.start, job.key("start"))
+        for index, (level, part) in enumerate(zip(levels, job.parts([level.shape for level in levels]), strict=True)):
+            layers = np.zeros((level.channels, *level.shape), np.uint8)
+            if index > 0:
+                layers = np.concatenate([layers, repeated(as_bytes(field), level.shape)])
+                field = _pyramids.enlarge(job.workers, field, level.shape)
+                _sites.match_histogram(job.workers, level, field)
+            engine = _kernels.Engine(layers, sources[index], self._window().views(level, index > 0), rule, self.causal)
+            for sweep in range(self.iterations):
+                error = engine.sweep(job.workers, field, self.scan, job.key(index, sweep))
+                part.report(
+                    (sweep + 1) / self.iterations,
+                    f"level {index + 1} of {len(levels)}",
+                    neighbourhoods=math.sqrt(error) / 127,
+                )
+        return self._reduced(field)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeiLevoy(NeighbourhoodSearch):
+    """The mean of the views, repeated until stable: Wei and Levoy, "Fast texture synthesis using
+    tree-structured vector quantization"."""
+
+    name = "wei-levoy"
+
+    repeats: int = setting(3, whole, 0, 20)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kopf(NeighbourhoodSearch):
+    """Robust weights and grey-histogram reweighting: Kopf et al., "Solid texture synthesis from 2D exemplars"."""
+
+    name = "kopf"
+
+    iterations: int = setting(4, whole, 1, 1000)
+    start: str = setting("spectrum", choice, _sites.STARTS)
+    exponent: float = setting(0.8, real, 0.1, 2)
+    grey_histogram: float = setting(100.0, real, 0, 1e4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChenWang(NeighbourhoodSearch):
+    """k-coherence sets and the discrete solver: Chen and Wang, "High quality solid texture synthesis using
+    position and index histogram matching"."""
+
+    name = "chen-wang"
+
+    iterations: int = setting(3, whole, 1, 1000)
+    start: str = setting("spectrum", choice, _sites.STARTS)
+    exponent: float = setting(0.8, real, 0.1, 2)
+    index_histogram: float = setting(1.0, real, 0, 1e4)
+    position_histogram: float = setting(1.0, real, 0, 1e4)
+    candidates: int = setting(15, whole, 1, 64)
+    discrete: bool = setting(True, flag)
+
+
+for _method in (WeiLevoy, Kopf, ChenWang):
+    _method.__doc__ = f"{_method.__doc__}\n\n    {NeighbourhoodSearch.__doc__}"

@@ -1,0 +1,101 @@
+"""Portilla and Simoncelli's model, and its 2D-to-3D inference by Da Costa and Germain."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from .. import _kernels
+from .._checks import odd, whole
+from .._grid import as_field
+from .._job import Job
+from .._machine import serial_blas
+from .._parametric.model import Imposer, Model, infer
+from .._parametric.statistics import measure_all
+from .._parametric.steerable import Pyramid
+from .._problem import Problem
+from .._settings import Method, Sampler, setting
+from .._spectra import Evidence
+from .._types import Array, Floats, Shape
+
+# The taper on the autocorrelation widens the ring of the layers' frequency, which forks them too often.
+_SHARPENING = 0.08
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parametric(Method):
+    """Impose the statistics of a steerable pyramid on noise: Portilla and Simoncelli, "A parametric texture
+    model based on joint statistics of complex wavelet coefficients".
+
+    Parameters
+    ----------
+    levels
+        Band-pass scales. Shapes up to about window * 2^levels pixels are described.
+    orientations
+        Bands at each scale. More tell nearby directions apart, at a cost in step.
+    window
+        The side of the autocorrelations.
+    iterations
+        Passes over all the statistics. By default 30 for an image and 8 for a volume.
+    """
+
+    name = "parametric"
+    _takes = frozenset({"saved statistics"})
+
+    levels: int = setting(3, whole, 1, 8)
+    orientations: int = setting(4, whole, 2, 16)
+    window: int = setting(7, odd, 3, 11)
+    iterations: int | None = setting(None, whole, 1, 10_000)
+
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        return 70 + 45 * self.orientations * (2 if "image" in problem.pictures else 1)
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        return 1e-7 * math.prod(problem.shape) * self.orientations * (self.iterations or 8), "fewer iterations"
+
+    @serial_blas()
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        entries = problem.statistics or measure_all(problem.main[0], self.levels, self.orientations, self.window)
+        planes, lines, columns = problem.shape
+        shape = (columns, planes, lines) if problem.symmetry else (planes, columns)
+        kind = problem.symmetry or "image"
+        model = {name.removeprefix(f"{kind}."): value for name, value in entries.items()}
+        evidence = Evidence(
+            entries["covariance"], tuple(entries["size"]), "xz" if problem.symmetry else "image", problem.symmetry
+        )
+        power = evidence.fitted_power(problem.shape)
+        power = np.ascontiguousarray(np.moveaxis(power, 2, 0) if problem.symmetry else power[:, 0])
+        power.flat[0] = 0
+        if problem.symmetry == "layered":
+            power *= _ring_power(power) ** _SHARPENING
+        power /= power.sum(dtype=np.float64)
+        pyramid = Pyramid(
+            shape,
+            self.levels,
+            self.orientations,
+            bool(problem.symmetry),
+            workers.threads if power.size > 1 << 18 else 1,
+        )
+        model = infer(model, power, pyramid) if problem.symmetry else model
+        return partial(self._sample, model, pyramid, np.sqrt(power[..., : shape[-1] // 2 + 1]), shape)
+
+    @serial_blas()
+    def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:
+        image = np.empty(shape, np.float32)
+        _kernels.fill_normal(job.workers, image, job.key("noise"))
+        image = fft.irfftn(fft.rfftn(image, norm="ortho") * amplitude, shape, norm="forward")
+        impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 8)
+        for iteration in range(count):
+            image = impose(image)
+            job.report((iteration + 1) / count, "statistics", **impose.errors)
+        mean, std = model["working_scale"].tolist()
+        return np.ascontiguousarray(as_field(image * std + mean)[None], np.float32)
+
+
+def _ring_power(power: Array) -> Array:
+    """At each frequency, the power summed over all directions at that radius, up to a constant."""
+    radius = np.sqrt(sum(axis**2 for axis in np.ix_(*map(fft.fftfreq, power.shape))))
+    rings = np.rint(radius * min(power.shape)).astype(np.intp)
+    return np.asarray(np.bincount(rings.ravel(), power.ravel())[rings], np.float32)

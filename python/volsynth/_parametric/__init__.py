@@ -1,0 +1,1 @@
+"""The Portilla-Simoncelli texture model: its pyramid, its statistics, and imposing them."""

@@ -1,0 +1,137 @@
+"""What every registered method must do."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import volsynth as vs
+from volsynth import _kernels
+from volsynth._methods import METHODS
+
+QUICK = {"likelihood": {"samples": 256, "window": 7}, "wei-levoy": {"iterations": 6}}
+SEARCH = {
+    "window": 5,
+    "parent_window": 0,
+    "levels": 1,
+    "iterations": 1,
+    "scan": "hilbert",
+    "causal": {"causal": True, "scan": "raster"},
+    "start": "patches",
+    "search": "pca",
+    "grey_levels": 8,
+    "exponent": 1.2,
+    "repeats": 1,
+    "grey_histogram": 7,
+    "index_histogram": {"index_histogram": 9, "candidates": 15},
+    "position_histogram": 9,
+    "candidates": 4,
+}
+OTHER_VALUES = {
+    "optimize": {"levels": 1, "iterations": 2, "diversity": 0, "spectrum": False},
+    "wei-levoy": SEARCH | {"discrete": True},
+    "kopf": SEARCH | {"discrete": True},
+    "chen-wang": SEARCH | {"discrete": False},
+    "parametric": {"levels": 1, "orientations": 3, "window": 5, "iterations": 2},
+    "likelihood": {
+        "window": 5,
+        "order": {"order": 4, "window": None},
+        "levels": 1,
+        "grey_levels": 200,
+        "bandwidth": 0.5,
+        "samples": 128,
+        "rule": "min",
+        "relaxation": "annealing",
+        "histogram": False,
+        "cooling": -9,
+        "stop": 0.5,
+        "iterations": 1,
+        "upsampling": "1/8",
+        "revisit": False,
+        "start": "patches",
+        "scan": "z-curve",
+    },
+}
+
+
+def quick(name, **settings):
+    return METHODS[name](**QUICK.get(name, {}) | settings)
+
+
+def steps(array):
+    return [np.abs(np.diff(array.astype(float), axis=axis)).mean() for axis in range(array.ndim)]
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("shape", [(33, 27, 38), (50, 67)])
+def test_layers_are_kept_and_faces_join(fringes, name, shape):
+    result = vs.synthesize(fringes, shape, seed=0, method=quick(name))
+    assert (result.shape, result.dtype) == (shape, fringes.dtype)
+    assert steps(result)[0] > 1.7 * max(steps(result)[1:])
+    # A plain mean of the views loses contrast: that is what the later methods mend.
+    assert result.std() > (0.4 if name == "wei-levoy" else 0.6) * fringes.std()
+    for axis in range(result.ndim):
+        jumps = (
+            np.abs(result - np.roll(result, 1, axis).astype(float)).swapaxes(0, axis).reshape(shape[axis], -1).mean(1)
+        )
+        assert jumps[0] < 1.3 * jumps[1:].max()
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_same_bytes_on_any_threads_and_path(blobs, name, monkeypatch):
+    results = []
+    for path, threads in [
+        ("portable", 2),
+        *((path, 5) for path in _kernels.vector_paths()[:-1]),
+        (_kernels.vector_paths()[0], 1),
+    ]:
+        monkeypatch.setenv("VOLSYNTH_SIMD", path)
+        results.append(vs.synthesize(blobs, (17, 32, 25), seed=1, threads=threads, method=quick(name)))
+    assert all(np.array_equal(results[0], result) for result in results[1:])
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_setting_acts(fringes, name):
+    assert set(OTHER_VALUES[name]) == {field.name for field in dataclasses.fields(METHODS[name])}
+    usual = vs.synthesize(fringes[:64, :64], 18, seed=0, method=quick(name, levels=2))
+    for setting, value in OTHER_VALUES[name].items():
+        method = quick(name, **{"levels": 2} | (value if isinstance(value, dict) else {setting: value}))
+        assert (vs.synthesize(fringes[:64, :64], 18, seed=0, method=method) != usual).any(), setting
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("option", ["colour", "several views", "phases", "known voxels"])
+def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option):
+    known = np.ma.masked_all((20, 20, 20), fringes.dtype)
+    known[:, 3] = fringes[:20, :20]
+    exemplar, options, holds = {
+        "colour": (
+            colours,
+            {"channel_axis": -1},
+            lambda v: np.corrcoef(v[..., 0].ravel(), v[..., 2].ravel())[0, 1] < -0.95,
+        ),
+        "several views": (
+            {"xz": fringes, "yz": fringes[:, ::-1], "xy": fringes[::8].repeat(8, 0)},
+            {},
+            lambda v: steps(v)[0] > steps(v)[2],
+        ),
+        "phases": (fringes > 128, {"fractions": [0.4, 0.6]}, lambda v: abs(v.mean() - 0.6) < 0.002),
+        "known voxels": (fringes, {"known": known}, lambda v: (v[:, 3] == fringes[:20, :20]).all()),
+    }[option]
+    if option in METHODS[name]._takes:
+        assert holds(vs.synthesize(exemplar, 20, seed=0, method=quick(name), **options))
+    else:
+        with pytest.raises(ValueError, match=f"{name} does not take {option}"):
+            vs.synthesize(exemplar, 20, method=name, **options)
+
+
+@pytest.mark.parametrize("name", ["kopf", "chen-wang", "likelihood"])
+@pytest.mark.parametrize("file", ["carbon.png", "pearlite_wavy.png"])
+def test_published_methods_on_real_fringes(data, referee, name, file):
+    exemplar = vs.read(data / "exemplars" / file).data
+    volume = vs.synthesize(exemplar, 64, seed=0, method=name).astype(float)
+    for view in ("xz", "yz"):
+        figures = referee.score(exemplar.astype(float), referee.sections(volume, view), mirror=True)
+        assert 0.85 < figures["contrast_ratio"] < 1.15
+        assert figures["acf"] < 0.15
+        assert figures["angle_deg"] < 6
