@@ -7,7 +7,7 @@ use ndarray::{Array2, Array3, Array4, ArrayView3, Axis, s};
 use volsynth_core::context::Context;
 use volsynth_core::histogram::{self, Scale};
 use volsynth_core::likelihood::Parzen;
-use volsynth_core::neighbourhood::{Index, Search};
+use volsynth_core::neighbourhood::{Index, Ranking, Search};
 use volsynth_core::optimize::{Dictionary, Optimizer, ViewPlan};
 use volsynth_core::patterns::{Layout, PatternMatcher, strongest};
 use volsynth_core::random::{Key, fill_normal};
@@ -33,14 +33,15 @@ fn optimize(criterion: &mut Criterion) {
     for side in [64, 128, 256] {
         let (context, tiles) = (Context::default(), tiles(side));
         let id = BenchmarkId::new("k-coherence sets", side);
-        criterion
-            .bench_with_input(id, &tiles, |bench, tiles| bench.iter(|| Dictionary::new(&context, tiles.view(), 2)));
+        criterion.bench_with_input(id, &tiles, |bench, tiles| {
+            bench.iter(|| Dictionary::new(&context, tiles.view(), 2, false))
+        });
     }
-    let dictionary = Arc::new(Dictionary::new(&Context::default(), tiles(128).view(), 2).unwrap());
+    let dictionary = Arc::new(Dictionary::new(&Context::default(), tiles(128).view(), 2, false).unwrap());
     let plans = [[0, 1, 0], [1, 0, 0]].map(|down| ViewPlan { down, across: [0, 0, 1], dictionary: 0 });
     for (path, side) in Path::available().into_iter().flat_map(|path| [(path, 64), (path, 128)]) {
         let (context, mut field, mut sweep) = (Context::new(path), field(side), 0);
-        let mut optimizer = Optimizer::new([side; 3], vec![dictionary.clone()], &plans).unwrap();
+        let mut optimizer = Optimizer::new([side; 3], vec![dictionary.clone()], &plans, None).unwrap();
         let mut search = |optimizer: &mut Optimizer| {
             sweep += 1;
             optimizer.search(&context, &field, 4, 1, 0.0, Key(sweep))
@@ -69,6 +70,21 @@ fn neighbourhoods(criterion: &mut Criterion) {
         let index = Index::new(&context, table.view(), Search::named(name).unwrap(), 1).unwrap();
         criterion.bench_function(&format!("1000 matches/{name}"), |bench| {
             bench.iter(|| index.nearest_all(&context, queries.view()))
+        });
+    }
+    // 11 x 11 x 11 grey values, and 5 x 5 x 5 tensors of six components.
+    let cubes = |first: usize, count: usize| {
+        Array2::from_shape_fn((count, 1331 + 750), |(place, tap)| {
+            fringe(first + place / 64 + tap / 11 % 11 + tap / 121, place % 64 + tap % 11).clamp(0.0, 127.0) as u8
+        })
+    };
+    let (mut index, cube_queries) =
+        (Index::new(&context, cubes(0, 8192).view(), Search::Tsvq, 1).unwrap(), cubes(200, 1000));
+    let frobenius = Ranking { grey: 1331, components: 6, weight: 10.0, shape_orientation: None };
+    for (name, ranking) in [("squared Euclidean", None), ("Frobenius", Some(frobenius))] {
+        index.ranking = ranking;
+        criterion.bench_function(&format!("1000 3D tensor matches/{name}"), |bench| {
+            bench.iter(|| index.nearest_all(&context, cube_queries.view()))
         });
     }
     let offsets: Vec<_> = (0..81).map(|tap| [tap / 9 - 4, tap % 9 - 4]).collect();

@@ -33,6 +33,24 @@ OTHER_VALUES = {
     "kopf": SEARCH | {"discrete": True},
     "chen-wang": SEARCH | {"discrete": False},
     "parametric": {"levels": 1, "orientations": 3, "window": 5, "iterations": 2},
+    "structure": {
+        "window": 5,
+        "structure_window": 5,
+        "levels": 1,
+        "iterations": 1,
+        "scan": "hilbert",
+        "causal": {"causal": True, "scan": "raster"},
+        "search": "pca",
+        "weight": 0.2,
+        "metric": "log-euclidean",
+        "alpha": {"alpha": 0.9, "metric": "shape-orientation"},
+        "sigma": 1,
+        "interpolate": 0,
+        # These act on colour and with an orientation, and are tested there.
+        "colour": None,
+        "angle_step": None,
+        "constraint": None,
+    },
     "likelihood": {
         "window": 5,
         "order": {"order": 4, "window": None},
@@ -95,12 +113,16 @@ def test_every_setting_acts(fringes, name):
     assert set(OTHER_VALUES[name]) == {field.name for field in dataclasses.fields(METHODS[name])}
     usual = vs.synthesize(fringes[:64, :64], 18, seed=0, method=quick(name, levels=2))
     for setting, value in OTHER_VALUES[name].items():
+        if value is None:
+            continue
         method = quick(name, **{"levels": 2} | (value if isinstance(value, dict) else {setting: value}))
         assert (vs.synthesize(fringes[:64, :64], 18, seed=0, method=method) != usual).any(), setting
 
 
 @pytest.mark.parametrize("name", METHODS)
-@pytest.mark.parametrize("option", ["colour", "several views", "phases", "known voxels"])
+@pytest.mark.parametrize(
+    "option", ["colour", "several views", "phases", "known voxels", "a 3D exemplar", "an orientation in 3D"]
+)
 def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option):
     known = np.ma.masked_all((20, 20, 20), fringes.dtype)
     known[:, 3] = fringes[:20, :20]
@@ -117,6 +139,12 @@ def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option
         ),
         "phases": (fringes > 128, {"fractions": [0.4, 0.6]}, lambda v: abs(v.mean() - 0.6) < 0.002),
         "known voxels": (fringes, {"known": known}, lambda v: (v[:, 3] == fringes[:20, :20]).all()),
+        "a 3D exemplar": (fringes[:40, :40, None].repeat(40, 2), {}, lambda v: steps(v)[0] > 2 * steps(v)[2]),
+        "an orientation in 3D": (
+            fringes,
+            {"orientation": lambda z, y, x: (0, 0, 1)},
+            lambda v: steps(v)[2] > 1.5 * steps(v)[0],
+        ),
     }[option]
     if option in METHODS[name]._takes:
         assert holds(vs.synthesize(exemplar, 20, seed=0, method=quick(name), **options))

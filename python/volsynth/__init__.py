@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from ._methods.neighbourhood import ChenWang, Kopf, WeiLevoy
     from ._methods.optimize import Optimize
     from ._methods.parametric import Parametric
+    from ._methods.structure import Structure
     from ._parametric.statistics import Statistics
-    from ._synthesize import Synthesizer, synthesize
+    from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
     "ChenWang",
@@ -29,6 +30,7 @@ __all__ = [
     "Parametric",
     "Progress",
     "Statistics",
+    "Structure",
     "Synthesizer",
     "WeiLevoy",
     "__version__",
@@ -38,11 +40,14 @@ __all__ = [
     "prepare",
     "read",
     "synthesize",
+    "synthesize_tensors",
     "write",
 ]
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
+    "Structure": "._methods.structure",
+    "synthesize_tensors": "._synthesize",
     "Parametric": "._methods.parametric",
     "Statistics": "._parametric.statistics",
     "ChenWang": "._methods.neighbourhood",

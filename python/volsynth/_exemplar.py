@@ -63,11 +63,11 @@ def luminance(channels: Array) -> Array:
     return np.asarray(sum(channel.astype(real) * weight for channel, weight in zip(channels, weights, strict=False)))
 
 
-def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar") -> Array:
-    """A (channel, row, column) picture that holds a texture to learn from."""
+def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", solid: bool = False) -> Array:
+    """A (channel, row, column) picture that holds a texture to learn from; with `solid`, a volume may."""
     picture = channels_first(source, channel_axis, name)
     size = picture.shape[1:]
-    if len(size) != 2:
+    if len(size) != 2 and not (solid and len(size) == 3 and size[-1] > 4):
         hint = "; for colour pass channel_axis=-1" if len(size) == 3 and size[-1] <= 4 else "; pass one section"
         raise ValueError(f"the {name} must be a 2D image, but has shape {size}{hint if len(size) > 2 else ''}")
     if min(size) < SMALLEST:
@@ -76,6 +76,6 @@ def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar") ->
         )
     if all(channel.min() == channel.max() for channel in picture):
         raise ValueError(
-            f"the {name} is constant (every pixel is {picture[0, 0, 0]}), so it has no texture to reproduce"
+            f"the {name} is constant (every pixel is {picture.flat[0]}), so it has no texture to reproduce"
         )
     return picture

@@ -24,7 +24,7 @@ class Spectrum:
 
 @final
 class Dictionary:
-    def __new__(cls, workers: Workers, tiles: _Floats, symmetries: int) -> Self: ...
+    def __new__(cls, workers: Workers, tiles: _Floats, symmetries: int, turned: bool = False) -> Self: ...
     def entries(self) -> list[tuple[int, list[float], list[int]]]: ...
 
 @final
@@ -35,6 +35,7 @@ class Optimizer:
         shape: _Triple,
         dictionaries: Sequence[Dictionary],
         views: Sequence[tuple[_Triple, _Triple, int]],
+        normals: NDArray[np.int8] | None = None,
     ) -> Self: ...
     def search(
         self, workers: Workers, field: _Floats, stride: int, hops: int, price_rate: float, key: int
@@ -57,7 +58,15 @@ class PatternMatcher:
 
 @final
 class Source:
-    def __new__(cls, workers: Workers, vectors: _Bytes, values: _Floats, search: str, candidates: int) -> Self: ...
+    def __new__(
+        cls,
+        workers: Workers,
+        vectors: _Bytes,
+        values: _Floats,
+        search: str,
+        candidates: int,
+        ranking: tuple[int, int, float, tuple[float, float] | None] | None = None,
+    ) -> Self: ...
     def nearest(self, workers: Workers, queries: _Bytes) -> list[tuple[int, int]]: ...
     def similar(self) -> list[list[int]]: ...
 
@@ -72,6 +81,7 @@ class Engine:
         exact_scan: bool,
     ) -> Self: ...
     def sweep(self, workers: Workers, field: _Floats, scan: str, key: int) -> float: ...
+    def steer(self, turns: _Bytes) -> None: ...
     def positions(self) -> list[int]: ...
 
 @final

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ._checks import choice, flag
-from ._exemplar import channels_first
+from ._exemplar import as_image, as_picture, channels_first
 from ._image import Image
 from ._messages import note
 from ._methods.parametric import Parametric
@@ -49,6 +51,10 @@ def from_images(
     straighten: bool,
     channel_axis: int | None,
 ) -> Material:
+    if not isinstance(exemplar, Mapping):
+        image = as_image(exemplar, channel_axis, "exemplar")
+        if image.data_bar is None and as_picture(image, None, solid=True).ndim == 4:
+            return _from_solid(image, shape, dimensions, method, symmetry, segmented, fractions)
     views = arrange(exemplar, dimensions, symmetry, channel_axis, flag("straighten", straighten))
     distinct = {id(image): channels_first(image, None, "exemplar") for image in views.images.values()}
     pictures = {plane: distinct[id(image)] for plane, image in views.images.items()}
@@ -56,10 +62,38 @@ def from_images(
     require(method, "colour", views.main.channel_axis is not None)
     phases = _phases(list(distinct.values()), method, segmented, fractions)
     tones = Tones(list(distinct.values()))
-    problem = Problem(pictures, shape, views.symmetry).with_pictures((phases or tones).encode)
+    problem = Problem(pictures, shape, views.symmetry, luminance=tones.luminance()).with_pictures(
+        (phases or tones).encode
+    )
     return Material(
         problem, tones, phases, pictures, views.main, dict(views.images) if len(distinct) > 1 else views.main
     )
+
+
+def _from_solid(
+    image: Image, shape: Shape, dimensions: int, method: Method, symmetry: str, segmented: bool | None, fractions: Any
+) -> Material:
+    require(method, "a 3D exemplar", True)
+    require(method, "colour", image.channel_axis is not None)
+    if dimensions != 3 or choice("symmetry", symmetry, SYMMETRIES) != "auto":
+        raise ValueError("a 3D exemplar gives a 3D result and needs no symmetry; otherwise pass one section of it")
+    solid = channels_first(image, None, "exemplar")
+    if method._takes_solids_whole:
+        top, left, front = (max(length - 128, 0) // 2 for length in solid.shape[1:])
+        pictures = {"solid": solid[:, top : top + 128, left : left + 128, front : front + 128].transpose(0, 2, 3, 1)}
+    else:
+        stacks = {"xz": solid.swapaxes(1, 2), "yz": solid.transpose(0, 3, 1, 2), "xy": solid}
+        pictures = {}
+        for plane, stack in stacks.items():
+            count = min(max((1 << 16) // stack[0, 0].size, 4), stack.shape[1])
+            pictures[plane] = stack[:, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int)]
+    distinct = [
+        as_picture(np.moveaxis(picture, 0, -1).reshape(-1, picture.shape[-1], len(picture)), -1)
+        for picture in pictures.values()
+    ]
+    phases, tones = _phases(list(pictures.values()), method, segmented, fractions), Tones(distinct)
+    problem = Problem(pictures, shape, None, luminance=tones.luminance()).with_pictures((phases or tones).encode)
+    return Material(problem, tones, phases, pictures, replace(image, data=image.data[0]), image)
 
 
 def _phases(pictures: list[Array], method: Method, segmented: bool | None, fractions: Any) -> Phases | None:

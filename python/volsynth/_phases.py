@@ -44,18 +44,20 @@ def label(picture: Array, values: Array) -> Array:
     return labels
 
 
-def signed_distance(inside: Array) -> Floats:
-    """From the interface, positive inside."""
+def signed_distance(inside: Array, stack: bool = False) -> Floats:
+    """From the interface, positive inside. A `stack` is one of separate sections."""
+    if stack and inside.ndim == 3:
+        return np.stack([signed_distance(section) for section in inside])
     if inside.all() or not inside.any():
         return np.full(inside.shape, 50 if inside.any() else -50, np.float32)
     depth = ndimage.distance_transform_edt(inside) - ndimage.distance_transform_edt(~inside)
     return np.asarray(depth - np.sign(depth) / 2, np.float32)
 
 
-def smooth_fields(labels: Array, count: int) -> Floats:
+def smooth_fields(labels: Array, count: int, stack: bool = False) -> Floats:
     """One channel for each phase, so that none lies between two others; with two phases, the second's."""
     phases = range(count) if count > 2 else [1]
-    return np.stack([TOP / 2 * (1 + np.tanh(signed_distance(labels == phase) / _WIDTH)) for phase in phases])
+    return np.stack([TOP / 2 * (1 + np.tanh(signed_distance(labels == phase, stack) / _WIDTH)) for phase in phases])
 
 
 class Phases:
@@ -71,7 +73,7 @@ class Phases:
         self._labels = {id(picture): one for picture, one in zip(pictures, labels, strict=True)}
 
     def encode(self, picture: Array) -> Floats:
-        return smooth_fields(self._labels[id(picture)], self.count)
+        return smooth_fields(self._labels[id(picture)], self.count, stack=True)
 
     def encode_known(self, values: Array, mask: Array) -> Floats:
         labels = label(values, self.values)
@@ -176,9 +178,9 @@ def _move_interfaces(labels: Array, fractions: Array) -> Array:
     would polish the interface, and pixel by pixel would roughen it.
     """
     noise = ndimage.gaussian_filter(
-        np.random.default_rng(0).standard_normal((len(fractions), *labels.shape)), (0, 4, 4)
+        np.random.default_rng(0).standard_normal((len(fractions), *labels.shape)), 4, axes=(-2, -1)
     )
-    scores = np.stack([signed_distance(labels == phase) for phase in range(len(fractions))])
+    scores = np.stack([signed_distance(labels == phase, True) for phase in range(len(fractions))])
     scores = scores + 0.45 * np.tanh(noise / noise.std())
     biases = _fit_biases(_sample(scores, None), fractions)
-    return np.asarray((scores + biases[:, None, None]).argmax(0), np.uint8)
+    return np.asarray((scores.T + biases).T.argmax(0), np.uint8)

@@ -2,21 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from ._known import Known
 from ._types import Array, Floats, Shape
+
+if TYPE_CHECKING:
+    from ._orientation import Orientation
 
 
 @dataclass(frozen=True)
 class Problem:
     pictures: Mapping[str, Floats]
     """For each plane of `_grid.PLANES` that has one, its (channel, row, column) exemplar in working values.
-    Planes that share an exemplar hold the same object."""
+    Planes that share an exemplar hold the same object. A 3D exemplar gives (channel, section, row,
+    column) stacks, or stands whole, in field order, under "solid"."""
     shape: Shape
     """Of the field, without its channels."""
     symmetry: str | None
     """"layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
     known: Known | None = None
+    orientation: "Orientation | None" = None
+    luminance: Array | None = None
+    """What each channel adds to the luminance, for a colour exemplar."""
     statistics: Mapping[str, Array] | None = None
     """Stand in for the pictures, which then hold only the exemplar's values."""
 

@@ -11,9 +11,9 @@ from ._problem import Problem
 from ._types import Array, Floats, Shape
 
 
-def halve(image: Floats, blur: float) -> Floats:
-    """Every second pixel of a (channel, ...) image, after a Gaussian blur."""
-    for axis in range(1, image.ndim):
+def halve(image: Floats, blur: float, dimensions: int = 2) -> Floats:
+    """Every second pixel along the last axes, after a Gaussian blur."""
+    for axis in range(image.ndim - dimensions, image.ndim):
         if blur:
             image = ndimage.gaussian_filter1d(image, blur, axis, mode="mirror")
         image = image[(slice(None),) * axis + (slice(None, None, 2),)]
@@ -24,7 +24,9 @@ def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
     """The problem at each resolution, coarsest first."""
     problems = [problem]
     while len(problems) < levels:
-        coarser = problems[0].with_pictures(lambda picture: halve(picture, blur))
+        coarser = problems[0].with_pictures(
+            lambda picture: halve(picture, blur, 3 if "solid" in problem.pictures else 2)
+        )
         known = coarser.known and coarser.known.halve(blur)
         problems.insert(0, replace(coarser, known=known, shape=tuple((length + 1) // 2 for length in coarser.shape)))
     return problems
@@ -32,7 +34,7 @@ def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
 
 def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> None:
     """Refuse a pyramid whose coarsest exemplar is under `smallest` pixels across."""
-    rows, columns = min((picture.shape[1:] for picture in problem.distinct), key=min)
+    rows, columns = min((picture.shape[-2:] for picture in problem.distinct), key=min)
     most = levels_that_fit(min(rows, columns), smallest)
     if levels > most or min(rows, columns) < smallest:
         way_out = f"levels={most}" if min(rows, columns) >= smallest else "a smaller window"
@@ -76,7 +78,9 @@ def interpolate(values: Array, positions: Array, axis: int) -> Floats:
 
 
 def sample_tiles(image: Array, side: int, most_pixels: int) -> Array:
-    """A (channel, row, column) image as (tile, channel, row, column): whole, or tiles spread over it."""
+    """A (channel, [section,] row, column) image as (tile, channel, row, column): whole, or tiles spread over it."""
+    if image.ndim == 4:
+        return np.concatenate([sample_tiles(one, side, most_pixels // image.shape[1]) for one in image.swapaxes(0, 1)])
     _, rows, columns = image.shape
     if rows * columns <= most_pixels:
         return image[None]

@@ -27,6 +27,8 @@ class Method(ABC):
     name: ClassVar[str]
     _takes: ClassVar[frozenset[str]]
     """What it can work with beyond one grey picture, in the words of an error."""
+    _takes_solids_whole: ClassVar[bool] = False
+    """Whether a 3D exemplar comes to it as it is, and not as sections."""
     _ends_on_histogram: ClassVar[bool] = False
     """Whether its last step is to give the result the exemplar's histogram."""
 

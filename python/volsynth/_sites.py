@@ -18,7 +18,7 @@ STARTS = ("noise", "patches", "spectrum")
 
 def square(side: int, dimensions: int = 2) -> Array:
     """The offsets of a full window, in raster order."""
-    return np.indices((side,) * dimensions).reshape(dimensions, -1).T - side // 2
+    return np.indices((side,) * dimensions).reshape(dimensions, side**dimensions).T - side // 2
 
 
 def neighbours(window: int | None, order: int | None) -> Array:
@@ -77,5 +77,5 @@ def starting_field(workers: _kernels.Workers, problem: Problem, start: str, key:
         for _ in range(stack[0].size // (4 * size.prod()) or 1):
             taken, put = (rng.integers(np.subtract(whole, size) + 1) for whole in (source.shape[1:], stack.shape[2:]))
             piece = source[:, *map(slice, taken, taken + size)]
-            stack[:, rng.integers(stack.shape[1]), *map(slice, put, put + size)] = piece
+            stack[:, rng.integers(stack.shape[1]), put[0] : put[0] + size[0], put[1] : put[1] + size[1]] = piece
     return field

@@ -30,7 +30,7 @@ class Evidence:
 
     @classmethod
     def of(cls, picture: Array, plane: str, symmetry: str | None) -> "Evidence":
-        return cls(covariance(picture, 2 * _REACH), picture.shape, plane, symmetry)
+        return cls(covariance(picture, 2 * _REACH), picture.shape[-2:], plane, symmetry)
 
     def __init__(self, table: Array, size: Shape, plane: str, symmetry: str | None) -> None:
         self.symmetry, self.plane = symmetry, PLANES[plane]
@@ -54,9 +54,9 @@ class Evidence:
         down, across = (lags[axis] + length // 2 for axis, length in zip(self.plane.axes, table.shape, strict=True))
         return np.expand_dims(table[np.ix_(down, across)], 3 - sum(self.plane.axes)).astype(np.float32)
 
-    def taper(self, lags: Lags, reach: list[int], keep_layers: bool = False) -> Array:
+    def taper(self, lags: Lags, reach: list[int], keep_layers: bool = False, round_window: bool = False) -> Array:
         y, x, z = np.ix_(*((lag / max(end, 1)).astype(np.float32) for lag, end in zip(lags, reach, strict=True)))
-        if self.symmetry == "layered":
+        if self.symmetry == "layered" and not round_window:
             return np.asarray((tukey if keep_layers else parzen)(np.hypot(y, x)) * parzen(z))
         return parzen(np.sqrt(y * y + x * x + z * z))
 
@@ -102,6 +102,7 @@ class SpectrumTarget:
 
     def __init__(self, problem: Problem, channel: int) -> None:
         self._shape = problem.shape
+        self._any_direction = problem.orientation is not None
         self._most_gain = _MOST_LAYERED_GAIN if problem.symmetry == "layered" else _MOST_GAIN
         self._mean = float(np.mean([picture[channel].mean() for picture in problem.distinct]))
         self._floor = _FLOOR * float(problem.main[channel].var()) + 1e-9
@@ -123,8 +124,19 @@ class SpectrumTarget:
         self._terms = []
         for evidence in self._evidence:
             grid = tuple(length if seen > 1 else 1 for length, seen in zip(self._grid, evidence.seen, strict=True))
-            taper = evidence.taper(_lags(grid), reach)
-            self._terms.append(_Term(grid, taper, _power(evidence.at(_lags(grid)) * taper, grid)))
+            taper = evidence.taper(_lags(grid), reach, round_window=self._any_direction)
+            self._terms.append(_Term(grid, taper, self._pooled(_power(evidence.at(_lags(grid)) * taper, grid))))
+
+    def _pooled(self, power: Array) -> Array:
+        """Curved layers have no one spectrum, but turning them moves no power from one radius to another."""
+        if not self._any_direction:
+            return power
+        rings = np.rint(_frequencies(self._grid) * max(self._grid)).astype(np.intp)
+        # The half spectrum's first and last planes stand for themselves alone, and the others for two.
+        counts = np.full(power.shape, 2.0)
+        counts[..., [0, -1]] = 1
+        sums, totals = (np.bincount(rings.ravel(), values.ravel()) for values in (power * counts, counts))
+        return np.asarray(sums / np.maximum(totals, 1), np.float32)[rings]
 
     def impose(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, last: bool) -> None:
         """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows.
@@ -136,6 +148,7 @@ class SpectrumTarget:
         gain: Array = np.ones((1, 1, 1), np.float32)
         for term in self._terms:
             ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid)
+            ratio = self._pooled(ratio)
             ratio += floor
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
         gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
@@ -146,6 +159,13 @@ class SpectrumTarget:
         self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, key: int, sharpen: bool
     ) -> None:
         """Fill `values` with Gaussian noise of the exemplar's mean and covariance."""
+        _kernels.fill_normal(workers, values, key)
+        spectrum.measure(workers, values, 0.0, (1, 1, 1))
+        power = self._terms[0].wanted if self._any_direction else self._starting_power(sharpen)
+        spectrum.filter(workers, np.sqrt(power, dtype=np.float32), values)
+        values += self._mean
+
+    def _starting_power(self, sharpen: bool) -> Array:
         planes, lines, columns = (min(length, 128) for length in self._shape)
         grid = (planes, lines, columns + columns % 2)
         wanted = [evidence.long_range_power(grid) + self._floor for evidence in self._evidence]
@@ -158,10 +178,7 @@ class SpectrumTarget:
         if sharpen and self._evidence[0].symmetry == "layered":
             sharpened = power**_SHARPENING
             power = sharpened * (power.sum() / sharpened.sum())
-        _kernels.fill_normal(workers, values, key)
-        spectrum.measure(workers, values, 0.0, (1, 1, 1))
-        spectrum.filter(workers, np.sqrt(power[..., : grid[2] // 2 + 1], dtype=np.float32), values)
-        values += self._mean
+        return np.asarray(power[..., : grid[2] // 2 + 1])
 
 
 def _lags(grid: Shape) -> Lags:

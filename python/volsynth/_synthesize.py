@@ -21,12 +21,17 @@ from ._job import Job, Progress
 from ._known import Known
 from ._messages import dimensions, note
 from ._methods import as_method
+from ._methods.structure import Structure
+from ._orientation import Normals, as_orientation
 from ._parametric.statistics import Statistics
 from ._record import new_record
 from ._settings import Method
 from ._types import Array, Floats, Shape
+from .analysis._tensors import TensorField
 
 Exemplar = ArrayLike | Image | Statistics | Mapping[str, ArrayLike | Image]
+
+Oriented = str | ArrayLike | Image | TensorField | Normals
 
 # A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
 _SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
@@ -61,6 +66,7 @@ class Synthesizer:
         segmented: bool | None = None,
         fractions: Sequence[float] | None = None,
         known: ArrayLike | None = None,
+        orientation: Oriented | None = None,
         periodic: bool = True,
         straighten: bool = True,
         channel_axis: int | None = None,
@@ -71,6 +77,16 @@ class Synthesizer:
         self._periodic = _checks.flag("periodic", periodic)
         self._period = tuple(_period(length, self._periodic) for length in self.shape)
         grid, count = field_shape(self._period), len(self.shape)
+        oriented = None if orientation is None else as_orientation(orientation, self.shape, self._period)
+        self._orientation_name = orientation if isinstance(orientation, str) else None
+        turns = oriented is not None and not (oriented.is_tensor_field and "a tensor field" in self.method._takes)
+        if turns:
+            _material.require(self.method, f"an orientation in {count}D", True)
+            if symmetry == "isotropic":
+                raise ValueError(
+                    "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto"
+                )
+            symmetry = "layered" if count == 3 else symmetry
         if isinstance(exemplar, Statistics):
             self.method = _material.method_for(exemplar, self.method)
             _material.require(self.method, "phases", bool(segmented) or fractions is not None)
@@ -95,6 +111,9 @@ class Synthesizer:
             material.tones,
             material.phases,
         )
+        if turns and len(problem.distinct) > 1:
+            raise ValueError("an orientation takes one layered exemplar, not several views")
+        problem = dataclasses.replace(problem, orientation=oriented)
         self.symmetry, self.exemplar, self.pixel_size = problem.symmetry, material.exemplar, self._sample.pixel_size
         self._channel_axis = self._sample.channel_axis and (0 if channel_axis in (0, -3) else -1)
 
@@ -113,8 +132,14 @@ class Synthesizer:
         self._known = None if known is None else _as_known(known, self.shape, self._sample, self._channel_axis)
         if self._known is not None:
             placed, self._roll = self._place_known(*self._known).at_origin()
-            problem = dataclasses.replace(problem, known=placed)
-        self._patterns = self._phases.patterns(workers, material.pictures, problem.symmetries) if self._phases else []
+            origin = (self._roll[0], self._roll[2]) if count == 2 else (self._roll[2], *self._roll[:2])
+            problem = dataclasses.replace(
+                problem, known=placed, orientation=oriented and dataclasses.replace(oriented, origin=origin)
+            )
+        # The exemplar's patterns are those of level layers, so curved ones get only their fractions.
+        pictures = {} if oriented else material.pictures
+        self._patterns = self._phases.patterns(workers, pictures, problem.symmetries) if self._phases else []
+        self._problem = problem
         self._sampler = self.method._analyse(problem, workers)
 
     def _place_known(self, values: Array, mask: Array) -> Known:
@@ -150,6 +175,7 @@ class Synthesizer:
             symmetry=self.symmetry,
             segmented=self._phases is not None,
             fractions=self._phases and self._phases.asked,
+            orientation=self._orientation_name,
             periodic=self._periodic,
             method=self.method.name,
             settings=dataclasses.asdict(self.method),
@@ -166,6 +192,7 @@ def synthesize(
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     known: ArrayLike | None = None,
+    orientation: Oriented | None = None,
     periodic: bool = True,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -178,7 +205,7 @@ def synthesize(
     ----------
     exemplar
         A 2D image of at least 16 x 16 pixels, from `read` or as an array. It is never changed.
-        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views; or saved `Statistics`.
+        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views; or saved `Statistics`; or a 3D volume.
     shape
         An int for a cube, (y, x) for an image, (z, y, x) for a volume.
     symmetry
@@ -197,6 +224,10 @@ def synthesize(
         The share of each phase, in ascending order of label. By default the exemplar's.
     known
         A masked array of the result's shape. Its unmasked voxels are kept exactly, and the rest join them.
+    orientation
+        Makes the layers follow a field of normals: `"concentric"`, `"cylindrical"` or `"waves"`, with any
+        parameters as in `"waves:amplitude=8,wavelength=64"`; an array with a last axis of parts; a function
+        from coordinates to parts; or a guide image, volume or `TensorField`.
     periodic
         False makes opposite faces unrelated, by cutting the result from a larger one.
     straighten
@@ -227,12 +258,34 @@ def synthesize(
         segmented=segmented,
         fractions=fractions,
         known=known,
+        orientation=orientation,
         periodic=periodic,
         straighten=straighten,
         channel_axis=channel_axis,
         threads=threads,
     )
     return synthesizer.sample(seed, progress=progress)
+
+
+def synthesize_tensors(
+    exemplar: Exemplar,
+    shape: int | Sequence[int] = 128,
+    *,
+    method: str | Structure = "structure",
+    seed: int | None = None,
+    **options: Any,
+) -> TensorField:
+    """The first stage of `Structure` alone: a new field of structure tensors, in units of the exemplar's variance.
+
+    The other arguments are those of `Synthesizer`. For the second stage, pass the field to `synthesize` as
+    `orientation`, with method "structure".
+    """
+    if not isinstance(structure := as_method(method), Structure):
+        raise ValueError(f"only method structure makes tensors, not {structure.name}")
+    synthesizer = Synthesizer(exemplar, shape, method=structure, **options)
+    problem, job = synthesizer._problem, Job(_machine.start_workers(options.get("threads")), as_seed(seed))
+    variance = problem.main.reshape(problem.channels, -1).var(1).sum()
+    return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)
 
 
 def as_seed(seed: int | None) -> int:

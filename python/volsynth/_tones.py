@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from . import _histograms, _kernels
+from ._exemplar import luminance
 from ._grid import as_field
 from ._types import Array, Floats, Shape
 
@@ -31,6 +32,10 @@ class Tones:
             self._axes = axes * TOP / max(np.ptp(turned, axis=1).max(), 1.0)
             turned = np.einsum("ab,bp->ap", self._axes, colours)
             self._offset = (TOP - turned.min(1) - turned.max(1)) / 2
+
+    def luminance(self) -> Array | None:
+        """The weights that mix the working channels of a colour image into its luminance."""
+        return luminance(np.linalg.inv(self._axes)) if self.channels > 1 else None
 
     def stored(self) -> dict[str, Array]:
         """What `restored` needs to decode grey levels without the picture."""

@@ -10,7 +10,7 @@ import numpy as np
 from .. import prepare
 from .._checks import flag, real
 from .._image import Image
-from .._io.read import read
+from .._io.read import npy_array, read
 from .._parametric.statistics import Statistics
 from .._views import VIEWS
 from .options import PREPARATION, Options
@@ -91,6 +91,14 @@ def load_known(options: Options) -> Any:
     if mask.shape != size:
         raise ValueError(f"--unknown has shape {mask.shape}, and --known {size}; they must be the same")
     return np.ma.array(image.data, mask=np.broadcast_to(mask[..., None], image.shape) if image.channel_axis else mask)
+
+
+def load_orientation(options: Options) -> Any:
+    """A name as it is; a .npy file as an array, which may hold normals; any other file as a guide."""
+    path = options.get("orientation")
+    if not isinstance(path, Path):
+        return path
+    return npy_array(path) if path.suffix.lower() == ".npy" else read(path, pixel_size=1)
 
 
 def is_segmented(options: Options) -> Any:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import re
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -16,7 +17,7 @@ from .._messages import note, unknown
 Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
-FILES = ("exemplar", "xy", "xz", "yz", "known", "unknown")
+FILES = ("exemplar", "xy", "xz", "yz", "known", "unknown", "orientation")
 PREPARATION = (
     "pixel_size",
     "crop",
@@ -54,9 +55,14 @@ def merge(flags: Options) -> Options:
     options = stored | flags
     options["settings"] = stored.get("settings", {}) | dict(map(_assignment, flags.get("set", [])))
     for name in FILES:
-        if name in options:
+        if name in options and _is_file(name, options[name]):
             options[name] = as_path(options[name])
     return options
+
+
+def _is_file(name: str, value: Any) -> bool:
+    """An orientation may be a named shape instead."""
+    return name != "orientation" or not isinstance(value, str) or not re.fullmatch(r"[a-z]+(:[^\\/]*)?", value)
 
 
 def _load(path: Path) -> Options:
@@ -71,7 +77,7 @@ def _load(path: Path) -> Options:
     if stored.get("version", __version__) != __version__:
         note(f"{path} was made by volsynth {stored['version']}; version {__version__} may give other bytes")
     for name in FILES:
-        if name in stored:
+        if name in stored and _is_file(name, stored[name]):
             stored[name] = path.parent / as_path(stored[name])
     return stored
 

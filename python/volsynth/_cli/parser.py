@@ -33,6 +33,11 @@ def make_parser() -> argparse.ArgumentParser:
     synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
     synthesize.add_argument("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
     synthesize.add_argument("--config", metavar="FILE", help="a TOML file, or a result to replay; flags override it")
+    synthesize.add_argument(
+        "--orientation",
+        metavar="NAME|FILE",
+        help="concentric, cylindrical, waves[:KEY=VALUE,...], or a guide or normals",
+    )
     synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
     phases = synthesize.add_argument_group("phases and known voxels")
     phases.add_argument("--fractions", metavar="A,B,...", help="the share of each phase, in ascending label order")

@@ -12,7 +12,7 @@ from .._parametric.statistics import Statistics
 from .._record import to_text
 from .._synthesize import Synthesizer, as_seed, as_shape
 from .evaluate import report_path
-from .exemplars import is_segmented, load_exemplar, load_known, load_statistics
+from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
 from .progress import progress_bar
 
@@ -30,6 +30,10 @@ def run(flags: Options) -> None:
     files = [file for output in outputs for file in check_output(output, image.data, len(shape), colour, overwrite)]
     protect_inputs(list(inputs(options).values()), files)
     report = report_path(options, files)
+    if report and "orientation" in options:
+        raise ValueError(
+            "--report compares flat sections with the exemplar, which curved layers do not match; leave it out"
+        )
     if report and min(shape) < 16:
         raise ValueError(f"--report needs a result of at least 16 along each axis, not {shape}")
 
@@ -41,6 +45,7 @@ def run(flags: Options) -> None:
         segmented=is_segmented(options),
         fractions=numbers("fractions", options.get("fractions"), float),
         known=known,
+        orientation=load_orientation(options),
         periodic=options.get("periodic", True),
         straighten="rotate" not in options,
         threads=options.get("threads"),

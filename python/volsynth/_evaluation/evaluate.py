@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
-from .._exemplar import as_image, channels_first, luminance
+from .._exemplar import as_image, as_picture, channels_first, luminance
 from .._image import Image
 from .._io.files import as_path, write_text
 from .._messages import dimensions, note, unknown
@@ -198,7 +198,7 @@ def evaluate(
     ----------
     exemplar, symmetry, segmented, channel_axis
         As for `synthesize`. The symmetry says which sections should look like the exemplar. A data bar is cut
-        off, and tilted layers are levelled if the result's are level.
+        off, and tilted layers are levelled if the result's are level. A 3D exemplar stands by its central sections.
     pixel_size
         For lengths in nanometres. By default that of either `Image`.
     fringes
@@ -212,6 +212,13 @@ def evaluate(
     if len(size) not in (2, 3):
         raise ValueError(f"the result must be an image or a volume, but has shape {size}")
     level = len(size) == 3 and min(size) >= _SMALLEST and abs(_tilt(data)) < 10
+    if not isinstance(exemplar, Mapping) and given is not None:
+        solid = as_image(given, channel_axis, "exemplar")
+        if solid.data_bar is None and as_picture(solid, None, solid=True).ndim == 4:
+            middles = {
+                name: solid.data.take(solid.shape[axis] // 2, axis) for axis, name in enumerate(("xy", "xz", "yz"))
+            }
+            exemplar, channel_axis = {name: dataclasses.replace(solid, data=one) for name, one in middles.items()}, None
     views = arrange(exemplar, len(size), symmetry, channel_axis, straighten=level)
     pictures = {id(one): channels_first(one, None, "exemplar") for one in views.images.values()}
     if len(pictures[id(views.main)]) != len(data):

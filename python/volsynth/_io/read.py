@@ -16,6 +16,7 @@ from .._messages import dimensions, note
 from .._resample import resize
 from .._types import Array
 from .._units import as_pixel_size, format_length
+from . import npy
 from .data_bar import find_data_bar
 from .files import as_path, settings_path
 from .stored import Stored, check_claim
@@ -72,10 +73,17 @@ def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = 
 
 def read_stored(source: str | os.PathLike[str]) -> Stored:
     """The file's picture at its stored resolution."""
-    path = as_path(source)
+    return _guarded(as_path(source), lambda path: _tidy(_with_settings_file(path, _reader(path)(path))))
+
+
+def npy_array(path: Path) -> Array:
+    """Just as it was saved, for data that are no picture."""
+    return _guarded(path, npy.read).data
+
+
+def _guarded(path: Path, reader: Callable[[Path], Stored]) -> Stored:
     try:
-        stored = _with_settings_file(path, _reader(path)(path))
-        return _tidy(stored)
+        return reader(path)
     except OSError as error:
         reason = error.strerror or f"it is truncated or damaged ({error})"
         culprit = f" ({error.filename})" if error.filename and Path(error.filename) != path else ""

@@ -9,9 +9,10 @@ from .likelihood import Likelihood
 from .neighbourhood import ChenWang, Kopf, WeiLevoy
 from .optimize import Optimize
 from .parametric import Parametric
+from .structure import Structure
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Optimize, WeiLevoy, Kopf, ChenWang, Likelihood, Parametric)
+    method.name: method for method in (Optimize, WeiLevoy, Kopf, ChenWang, Likelihood, Parametric, Structure)
 }
 
 

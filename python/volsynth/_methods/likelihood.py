@@ -126,7 +126,7 @@ class Likelihood(Method):
 
     def _power(self, cooled: float) -> float | None:
         """Of the density that a level is drawn from; None for Metropolis."""
-        annealing = 1 / (_HOT * (_COLD / _HOT) ** cooled)
+        annealing: float = 1 / (_HOT * (_COLD / _HOT) ** cooled)
         return {"icm": math.inf, "gibbs": 1.0, "metropolis": None, "annealing": annealing}[self.relaxation]
 
     def _sample(self, levels: list[Problem], views: list[Views], job: Job) -> Floats:

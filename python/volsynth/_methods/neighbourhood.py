@@ -17,6 +17,11 @@ from .._windows import Window, as_bytes, repeated
 BLUR = 0.8
 
 
+def check_causal(causal: bool, scan: str) -> None:
+    if causal and scan != "raster":
+        raise ValueError(f"a causal window holds what a raster scan has passed; use scan=raster, not {scan}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class NeighbourhoodSearch(Method):
     """Each voxel takes the centres of the exemplar's nearest neighbourhoods, one for each view, and joins them.
@@ -76,8 +81,7 @@ class NeighbourhoodSearch(Method):
         super().__post_init__()
         if self.parent_window:
             odd("parent_window", self.parent_window, 1, self.window)
-        if self.causal and self.scan != "raster":
-            raise ValueError(f"a causal window holds what a raster scan has passed; use scan=raster, not {self.scan}")
+        check_causal(self.causal, self.scan)
 
     def _window(self) -> Window:
         return Window(

@@ -21,7 +21,7 @@ from .._spectra import Evidence
 from .._types import Array, Floats, Shape
 
 # The taper on the autocorrelation widens the ring of the layers' frequency, which forks them too often.
-_SHARPENING = 0.08
+_SHARPENING = 0.04
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,9 @@ _BINS = 512
 @functools.lru_cache(256)
 def _waves(length: int, count: int, reach: int) -> Array:
     """exp(2 pi i k w / length) for lags w from -reach to reach, and the first `count` frequencies k."""
-    return np.exp(2j * np.pi * np.outer(np.arange(-reach, reach + 1), np.arange(count)) / length).astype(np.complex64)
+    return np.asarray(
+        np.exp(2j * np.pi * np.outer(np.arange(-reach, reach + 1), np.arange(count)) / length), np.complex64
+    )
 
 
 def lags_of(power: Array, shape: Shape, reach: int) -> Array:

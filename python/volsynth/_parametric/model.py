@@ -123,7 +123,8 @@ class Imposer:
         spectrum = pyramid.forward(image - image.mean())
         spectra = pyramid.low_spectra(spectrum)
         last = len(spectra) - 1
-        image, bands = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low)), []
+        image = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low))
+        bands: list[Array] = []
         for level in reversed(range(last)):
             bands = self._bands(level, pyramid.bands(level, spectra.pop()), bands)
             image = self._low_pass(level, pyramid.rebuild(level, bands, image))

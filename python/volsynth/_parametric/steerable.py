@@ -21,7 +21,7 @@ def _low_pass(radius: Array, edge: float) -> Array:
 
 
 def _high_pass(low: Array) -> Array:
-    return np.sqrt(np.maximum(1 - low * low, 0))
+    return np.asarray(np.sqrt(np.maximum(1 - low * low, 0)))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from ._fringes import Fringes, layer_spacing, track_fringes
 from ._grey import divergence, histogram, moments
 from ._patches import copying, patch_likeness, position_map
 from ._phases import chord_lengths, euler_number, interface_areas, phase_fractions, spanning_shares, two_point
+from ._tensor_metrics import tensor_distance
 from ._tensors import TensorField, orientation_histogram, structure_tensor
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "position_map",
     "spanning_shares",
     "structure_tensor",
+    "tensor_distance",
     "track_fringes",
     "two_point",
 ]

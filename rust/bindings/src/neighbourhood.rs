@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use numpy::{PyReadonlyArray2, PyReadonlyArray4, PyReadwriteArray4, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArray4, PyReadwriteArray4, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use volsynth_core::Shape;
-use volsynth_core::neighbourhood::{self, Index, Rule, Search, Tap, View};
+use volsynth_core::neighbourhood::{self, Index, Ranking, Rule, Search, Tap, View};
 use volsynth_core::random::Key;
 use volsynth_core::scans::Scan;
 
-use crate::arrays::{invalid, same_shape, slice, slice_mut};
+use crate::arrays::{invalid, require, same_shape, slice, slice_mut};
 use crate::workers::Workers;
 
 #[pyfunction]
@@ -17,22 +17,31 @@ pub fn scan_order(shape: Shape, scan: &str, key: u64) -> PyResult<Vec<Shape>> {
     Ok(Scan::named(scan).map_err(invalid)?.order(shape, Key(key)))
 }
 
+type RankingParts = (usize, usize, f32, Option<(f32, f32)>);
+
 #[pyclass(frozen)]
 pub struct Source(pub Arc<neighbourhood::Source>);
 
 #[pymethods]
 impl Source {
     #[new]
+    #[pyo3(signature = (workers, vectors, values, search, candidates, ranking = None))]
     fn new(
         workers: &Workers,
         vectors: PyReadonlyArray2<u8>,
         values: PyReadonlyArray2<f32>,
         search: &str,
         candidates: usize,
+        ranking: Option<RankingParts>,
     ) -> PyResult<Self> {
         same_shape(&values.shape()[..1], &vectors.shape()[..1])?;
         let (py, vectors, search) = (vectors.py(), vectors.as_array(), Search::named(search).map_err(invalid)?);
-        let index = workers.run(py, |context| Index::new(context, vectors, search, candidates))?.map_err(invalid)?;
+        let mut index =
+            workers.run(py, |context| Index::new(context, vectors, search, candidates))?.map_err(invalid)?;
+        if let Some((grey, components, weight, shape_orientation)) = ranking {
+            require(grey <= index.length && components > 0, "the ranking does not fit the neighbourhoods")?;
+            index.ranking = Some(Ranking { grey, components, weight, shape_orientation });
+        }
         Ok(Self(Arc::new(neighbourhood::Source { index, values: slice(&values)?.to_vec() })))
     }
 
@@ -92,6 +101,10 @@ impl Engine {
         same_shape(field.shape(), &self.0.field_shape())?;
         let (py, field, scan) = (field.py(), slice_mut(&mut field)?, Scan::named(scan).map_err(invalid)?);
         workers.run(py, |context| self.0.sweep(context, field, scan, Key(key)))
+    }
+
+    fn steer(&mut self, turns: PyReadonlyArray3<u8>) -> PyResult<()> {
+        self.0.steer(slice(&turns)?.to_vec()).map_err(invalid)
     }
 
     fn positions(&self) -> Vec<i32> {

@@ -18,9 +18,16 @@ pub struct Dictionary(Arc<optimize::Dictionary>);
 #[pymethods]
 impl Dictionary {
     #[new]
-    fn new(py: Python, workers: &Workers, tiles: PyReadonlyArray4<f32>, symmetries: usize) -> PyResult<Self> {
+    #[pyo3(signature = (workers, tiles, symmetries, turned = false))]
+    fn new(
+        py: Python,
+        workers: &Workers,
+        tiles: PyReadonlyArray4<f32>,
+        symmetries: usize,
+        turned: bool,
+    ) -> PyResult<Self> {
         let tiles = tiles.as_array();
-        let dictionary = workers.run(py, |context| optimize::Dictionary::new(context, tiles, symmetries))?;
+        let dictionary = workers.run(py, |context| optimize::Dictionary::new(context, tiles, symmetries, turned))?;
         Ok(Self(Arc::new(dictionary.map_err(invalid)?)))
     }
 
@@ -35,17 +42,20 @@ pub struct Optimizer(optimize::Optimizer);
 #[pymethods]
 impl Optimizer {
     #[new]
+    #[pyo3(signature = (workers, shape, dictionaries, views, normals = None))]
     fn new(
         py: Python,
         workers: &Workers,
         shape: Shape,
         dictionaries: Vec<PyRef<Dictionary>>,
         views: Vec<(Step, Step, usize)>,
+        normals: Option<PyReadonlyArray4<i8>>,
     ) -> PyResult<Self> {
+        let normals = normals.map(|normals| slice(&normals).map(<[i8]>::to_vec)).transpose()?;
         let dictionaries = dictionaries.iter().map(|dictionary| dictionary.0.clone()).collect();
         let plans: Vec<_> =
             views.into_iter().map(|(down, across, dictionary)| ViewPlan { down, across, dictionary }).collect();
-        workers.run(py, |_| optimize::Optimizer::new(shape, dictionaries, &plans))?.map(Self).map_err(invalid)
+        workers.run(py, |_| optimize::Optimizer::new(shape, dictionaries, &plans, normals))?.map(Self).map_err(invalid)
     }
 
     fn search(

@@ -332,7 +332,7 @@ impl PatternMatcher {
         };
         let total: f64 =
             self.tables.iter().flat_map(|table| table.counts.iter().zip(&table.wanted).enumerate()).map(term).sum();
-        total / (self.tables.len() * self.shape.iter().product::<usize>()) as f64
+        total / (self.tables.len().max(1) * self.shape.iter().product::<usize>()) as f64
     }
 }
 

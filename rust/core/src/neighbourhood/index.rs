@@ -3,6 +3,7 @@
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
+use super::Ranking;
 use crate::context::Context;
 use crate::nearest::{Projection, Tree};
 use crate::random::Key;
@@ -43,6 +44,7 @@ pub struct Index {
     pub padded: usize,
     vectors: Vec<u8>,
     search: Search,
+    pub ranking: Option<Ranking>,
     root: Node,
     reduced: Option<(Projection<COMPONENTS>, Tree<COMPONENTS>)>,
     /// For each neighbourhood, itself and its nearest: the k-coherence sets.
@@ -61,7 +63,16 @@ impl Index {
             vector.iter_mut().zip(row).for_each(|(to, &from)| *to = from);
         }
         let everything = Node::Leaf((0..count as u32).collect());
-        let mut index = Self { length, padded, vectors, search, root: everything, reduced: None, similar: Vec::new() };
+        let mut index = Self {
+            length,
+            padded,
+            vectors,
+            search,
+            ranking: None,
+            root: everything,
+            reduced: None,
+            similar: Vec::new(),
+        };
         if search == Search::Tsvq {
             index.root = index.grow(context, (0..count as u32).collect());
         }
@@ -136,22 +147,27 @@ impl Index {
         context.path.vectorize(
             #[inline(always)]
             || {
-                for _ in 0..6 {
+                for iteration in 0..6 {
+                    // The means settle on a sample; only the last pass needs every member.
+                    let step = if iteration < 5 { members.len() / 256 + 1 } else { 1 };
                     let mut parts = [Vec::new(), Vec::new()];
-                    for &member in &members {
+                    for &member in members.iter().step_by(step) {
                         let vector = self.vector(member);
                         parts[usize::from(squared_distance(vector, &means[1]) < squared_distance(vector, &means[0]))]
                             .push(member);
                     }
-                    if parts.iter().any(Vec::is_empty) {
-                        break;
+                    if parts.iter().all(|part| !part.is_empty()) {
+                        if iteration < 5 {
+                            means = [self.centroid(&parts[0]), self.centroid(&parts[1])];
+                        }
+                        if step == 1 {
+                            groups = parts.into();
+                        }
                     }
-                    means = [self.centroid(&parts[0]), self.centroid(&parts[1])];
-                    groups = parts.into();
                 }
             },
         );
-        groups
+        if groups.is_empty() { vec![members] } else { groups }
     }
 
     /// Calls `visit` with the distance to each of `places`.
@@ -193,6 +209,14 @@ impl Index {
 
     #[inline(always)]
     pub fn nearest<V: Vector>(&self, vector: V, query: &[u8]) -> Match {
+        if let Some(ranking) = &self.ranking {
+            let mut best = (f32::INFINITY, Match::default());
+            self.propose(vector, query, |found| {
+                let cost = ranking.cost(&query[..self.length], &self.vector(found.place)[..self.length]);
+                best = if cost < best.0 { (cost, found) } else { best };
+            });
+            return best.1;
+        }
         let mut best = u64::MAX;
         self.propose(vector, query, |found| best = best.min((found.distance as u64) << 32 | u64::from(found.place)));
         Match { distance: (best >> 32) as i32, place: best as u32 }
@@ -216,6 +240,6 @@ impl Index {
 }
 
 #[inline(always)]
-fn squared_distance(first: &[u8], second: &[u8]) -> i32 {
+pub(super) fn squared_distance(first: &[u8], second: &[u8]) -> i32 {
     first.iter().zip(second).map(|(&a, &b)| i32::from(i16::from(a) - i16::from(b)).pow(2)).sum()
 }

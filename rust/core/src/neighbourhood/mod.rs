@@ -4,11 +4,13 @@
 //! `Tallies::grey` is H_slice, `indices` is H_index and `positions` is H_position.
 
 mod index;
+mod ranking;
 mod tallies;
 
 use std::sync::Arc;
 
 pub use index::{Index, Match, Search};
+pub use ranking::Ranking;
 use rayon::prelude::*;
 use tallies::{Tallies, Use};
 
@@ -66,6 +68,8 @@ pub struct Engine {
     tallies: Tallies,
     /// Each site's matches; empty unless a histogram counts them.
     uses: Vec<Use>,
+    /// For each site, how far beyond its view's source the one to search lies; empty for none.
+    turns: Vec<u8>,
 }
 
 impl Engine {
@@ -96,7 +100,27 @@ impl Engine {
         );
         let tallies = Tallies::new(&sources, &views, channels, voxels, rule);
         let uses = vec![Use::NONE; if rule.index_strength > 0.0 || rule.position_strength > 0.0 { voxels } else { 0 }];
-        Ok(Self { shape, channels, sources, views, rule, phases, layers, tallies, uses })
+        Ok(Self { shape, channels, sources, views, rule, phases, layers, tallies, uses, turns: Vec::new() })
+    }
+
+    /// Has each site search its own turn of the exemplar. The histograms of places do not follow that.
+    pub fn steer(&mut self, turns: Vec<u8>) -> Result<(), String> {
+        let first = &self.sources[0];
+        let alike = |source: &Arc<Source>| {
+            source.index.length == first.index.length && source.values.len() == self.channels * source.index.count()
+        };
+        let simple = self.views.len() == 1
+            && self.views[0].source == 0
+            && self.uses.is_empty()
+            && self.sources.iter().all(alike);
+        if !simple
+            || turns.len() != self.shape.iter().product()
+            || turns.iter().any(|&turn| usize::from(turn) >= self.sources.len())
+        {
+            return Err("the turns do not fit the field and its sources".into());
+        }
+        self.turns = turns;
+        Ok(())
     }
 
     pub fn field_shape(&self) -> [usize; 4] {
@@ -168,19 +192,20 @@ impl Kernel for BlockScan<'_> {
         let sites = block.sites(self.scan, self.key, self.round);
         let mut updates = Vec::with_capacity(sites.len());
         for site in sites.into_iter().take_while(|_| self.context.running()) {
+            let turn = engine.turns.get(site.in_field).map_or(0, |&turn| usize::from(turn));
             let mut matches = [Match { distance: 0, place: u32::MAX }; MOST_VIEWS];
             let mut update = Update { site: site.in_field, value: Value::default(), used: Use::NONE, distance: 0.0 };
             for _ in 0..=engine.rule.repeats {
                 let before = matches.map(|found| found.place);
                 for ((found, view), offsets) in matches.iter_mut().zip(&engine.views).zip(&offsets) {
-                    let index = &engine.sources[view.source].index;
+                    let index = &engine.sources[view.source + turn].index;
                     gather(&copy, site.in_copy, offsets, &mut query);
                     *found = best_candidate(vector, index, &query[..index.padded], &tallies, view.source);
                 }
                 if before == matches.map(|found| found.place) {
                     break;
                 }
-                (update.value, update.used) = join(engine, &matches, &tallies);
+                (update.value, update.used) = join(engine, turn, &matches, &tallies);
                 store(engine, block, site, &update.value, &mut copy, &mut tallies);
             }
             if let Some(&earlier) = engine.uses.get(site.in_field) {
@@ -230,10 +255,10 @@ fn best_candidate<V: Vector>(vector: V, index: &Index, query: &[u8], tallies: &T
 
 /// Eqs. 3.3, 3.5 to 3.7 and 3.10 to 3.12.
 #[inline(always)]
-fn join(engine: &Engine, matches: &[Match; MOST_VIEWS], tallies: &Tallies) -> (Value, Use) {
+fn join(engine: &Engine, turn: usize, matches: &[Match; MOST_VIEWS], tallies: &Tallies) -> (Value, Use) {
     let (channels, rule) = (engine.channels, engine.rule);
     let value = |view: usize| {
-        &engine.sources[engine.views[view].source].values[matches[view].place as usize * channels..][..channels]
+        &engine.sources[engine.views[view].source + turn].values[matches[view].place as usize * channels..][..channels]
     };
     let (mut mean, mut total) = (Value::default(), 0.0);
     for (number, view) in engine.views.iter().enumerate() {

@@ -19,6 +19,8 @@ const MOST_IN_TREE: usize = 4096;
 pub struct Dictionary {
     pub(super) channels: usize,
     pub(super) width: usize,
+    /// Equal parts of the atlas that are searched and priced apart: the turns of a guided dictionary, else 1.
+    pub(super) turns: usize,
     /// Full-precision values, (channel, atlas row, atlas column).
     pub(super) values: Vec<f32>,
     /// 7-bit values, (pixel, channel, row below the pixel).
@@ -59,10 +61,17 @@ impl Atlas {
 
 impl Dictionary {
     /// `tiles` is (tile, channel, row, column), with values in 0..=127. `symmetries` is 1 (none),
-    /// 2 (rows flipped too), 4 (both flips) or 8 (transposes too).
-    pub fn new(context: &Context, tiles: ArrayView4<f32>, symmetries: usize) -> Result<Self, String> {
+    /// 2 (rows flipped too), 4 (both flips) or 8 (transposes too). With `turned`, each tile is one turn of the exemplar.
+    pub fn new(context: &Context, tiles: ArrayView4<f32>, symmetries: usize, turned: bool) -> Result<Self, String> {
+        let turns = if turned { tiles.dim().0 } else { 1 };
         let (count, channels, rows, columns) = tiles.dim();
-        if count == 0 || channels == 0 || rows < SIDE || columns < SIDE || ![1, 2, 4, 8].contains(&symmetries) {
+        if count == 0
+            || channels == 0
+            || rows < SIDE
+            || columns < SIDE
+            || (turned && symmetries > 1)
+            || ![1, 2, 4, 8].contains(&symmetries)
+        {
             return Err(format!("no dictionary from tiles of shape {:?} and {symmetries} symmetries", tiles.shape()));
         }
         let cell = if symmetries > TRANSPOSE { [rows.max(columns); 2] } else { [rows, columns] };
@@ -87,10 +96,12 @@ impl Dictionary {
             ndarray::indices((count, rows - SIDE + 1, columns - SIDE + 1)).into_iter().map(Into::into).collect();
         let name = |symmetry, corner: usize| atlas.index(symmetry, corners[corner], SIDE) as u32;
         let patches = (0..symmetries).flat_map(|s| (0..corners.len()).map(move |corner| name(s, corner))).collect();
-        let mut dictionary = Self { channels, width, values, strips, patches, similar: Vec::new() };
+        let mut dictionary = Self { channels, width, turns, values, strips, patches, similar: Vec::new() };
 
         // The neighbours of a mirrored patch are the mirrored neighbours: search once for all.
-        let found = dictionary.neighbours(context, corners.len())?;
+        let (part, asked) = (dictionary.patches.len() / turns, corners.len() / turns);
+        let parts = (0..turns).into_par_iter().map(|turn| dictionary.neighbours(context, turn * part, part, asked));
+        let found = parts.collect::<Result<Vec<_>, _>>()?.concat();
         let mut similar = vec![[0; 8]; pixels];
         let images = similar.par_chunks_mut(pixels / symmetries).enumerate();
         images.for_each(|(symmetry, similar)| {
@@ -105,20 +116,26 @@ impl Dictionary {
         Ok(dictionary)
     }
 
-    /// For the first `count` entries of `patches`, the entries nearest to them.
-    fn neighbours(&self, context: &Context, count: usize) -> Result<Vec<[u32; 8]>, String> {
-        let bytes = |index: usize| self.bytes(self.patches[index], self.channels);
-        let projection = Projection::<COMPONENTS>::fit(self.patches.len(), bytes);
-        let step = self.patches.len().div_ceil(MOST_IN_TREE);
-        let members: Vec<_> = (0..self.patches.len() / step).map(|i| i * step + Key(0).at(i).below(step)).collect();
+    /// Among `length` entries of `patches` from `first` on, those nearest to each of the first `count`.
+    fn neighbours(
+        &self,
+        context: &Context,
+        first: usize,
+        length: usize,
+        count: usize,
+    ) -> Result<Vec<[u32; 8]>, String> {
+        let bytes = |index: usize| self.bytes(self.patches[first + index], self.channels);
+        let projection = Projection::<COMPONENTS>::fit(length, bytes);
+        let step = length.div_ceil(if self.turns > 1 { MOST_IN_TREE / 4 } else { MOST_IN_TREE });
+        let members: Vec<_> = (0..length / step).map(|i| i * step + Key(0).at(i).below(step)).collect();
         let points: Vec<_> = members.par_iter().map(|&index| projection.apply(bytes(index))).collect();
         let tree = Tree::new(&points)?;
         let search = |index: usize| {
-            let mut found = [index as u32; 8];
+            let mut found = [(first + index) as u32; 8];
             if context.running() {
                 let nearest = tree.nearest(&projection.apply(bytes(index)), 9);
                 let others = nearest.into_iter().map(|member| members[member]).filter(|&other| other != index);
-                found.iter_mut().zip(others).for_each(|(slot, other)| *slot = other as u32);
+                found.iter_mut().zip(others).for_each(|(slot, other)| *slot = (first + other) as u32);
             }
             found
         };

@@ -1,6 +1,7 @@
 //! The search-and-vote sweep of the `optimize` method.
 
 mod dictionary;
+mod guide;
 mod prices;
 mod search;
 mod vote;
@@ -36,6 +37,7 @@ pub struct ViewPlan {
 
 struct View {
     sections: Sections,
+    steps: [Step; 2],
     dictionary: usize,
     matches: Matches,
     earlier: Matches,
@@ -50,10 +52,17 @@ pub struct Optimizer {
     views: Vec<View>,
     bytes: Vec<u8>,
     reordered: Vec<u8>,
+    /// The layers' normals, if they are to follow a field.
+    normals: Option<Vec<i8>>,
 }
 
 impl Optimizer {
-    pub fn new(shape: Shape, dictionaries: Vec<Arc<Dictionary>>, plans: &[ViewPlan]) -> Result<Self, String> {
+    pub fn new(
+        shape: Shape,
+        dictionaries: Vec<Arc<Dictionary>>,
+        plans: &[ViewPlan],
+        normals: Option<Vec<i8>>,
+    ) -> Result<Self, String> {
         let channels = dictionaries.first().ok_or("no dictionary")?.channels;
         if dictionaries.iter().any(|dictionary| dictionary.channels != channels) {
             return Err("the dictionaries differ in their number of channels".into());
@@ -61,15 +70,24 @@ impl Optimizer {
         if shape.contains(&0) || plans.is_empty() || plans.iter().any(|plan| plan.dictionary >= dictionaries.len()) {
             return Err(format!("no voxel in {shape:?}, no view, or a view without its dictionary"));
         }
+        if normals.as_ref().is_some_and(|normals| normals.len() != 3 * shape.iter().product::<usize>()) {
+            return Err("the normals do not have the field's shape".into());
+        }
         let view = |plan: &ViewPlan| {
             let sections = Sections::new(shape, plan.down, plan.across)?;
-            Ok(View { sections, dictionary: plan.dictionary, matches: Matches::default(), earlier: Matches::default() })
+            Ok(View {
+                sections,
+                steps: [plan.down, plan.across],
+                dictionary: plan.dictionary,
+                matches: Matches::default(),
+                earlier: Matches::default(),
+            })
         };
         let views = plans.par_iter().map(view).collect::<Result<Vec<_>, String>>()?;
         let prices = dictionaries.iter().map(|dictionary| Prices::new(dictionary)).collect();
         let bytes = vec![0; channels * shape.iter().product::<usize>()];
         let reordered = vec![0; if views.iter().any(|view| view.sections.order.is_some()) { bytes.len() } else { 0 }];
-        Ok(Self { shape, channels, dictionaries, prices, views, bytes, reordered })
+        Ok(Self { shape, channels, dictionaries, prices, views, bytes, reordered, normals })
     }
 
     pub fn field_shape(&self) -> [usize; 4] {
@@ -114,22 +132,24 @@ impl Optimizer {
                 dictionary: &self.dictionaries[view.dictionary],
                 prices: &self.prices[view.dictionary].rounded,
                 earlier: &view.earlier,
+                guide: self.normals.as_ref().map(|normals| guide::Guide::new(normals, view.steps[0], view.steps[1])),
                 hops,
                 key: key.at(index),
             };
-            totals[view.dictionary].0 += search.run(context, stride, &mut view.matches);
-            totals[view.dictionary].1 += view.matches.patches.len();
+            let (distance, count) = search.run(context, stride, &mut view.matches);
+            totals[view.dictionary].0 += distance;
+            totals[view.dictionary].1 += count;
         }
         if price_rate > 0.0 && context.running() {
             self.prices.par_iter_mut().enumerate().for_each(|(index, prices)| {
                 let users = self.views.iter().filter(|view| view.dictionary == index);
-                let used: Vec<_> = users.map(|view| &view.matches.patches[..]).collect();
+                let used: Vec<_> = users.map(|view| &view.matches).collect();
                 let mean_distance = totals[index].0 as f32 / totals[index].1.max(1) as f32;
                 prices.update(&self.dictionaries[index], &used, price_rate * mean_distance);
             });
         }
         let (distance, count) = totals.iter().fold((0, 0), |sum, total| (sum.0 + total.0, sum.1 + total.1));
-        distance as f64 / (count * SIDE * SIDE * self.channels) as f64
+        distance as f64 / (count.max(1) * SIDE * SIDE * self.channels) as f64
     }
 
     /// Replaces each voxel by the weighted mean of the matched patches that cover it.

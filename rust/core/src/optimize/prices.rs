@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::Dictionary;
+use super::{Dictionary, Matches};
 
 /// Real prices stay within this, so that a cost and a candidate's index share an `i32`.
 const LIMIT: f32 = (1 << 25) as f32;
@@ -22,11 +22,13 @@ impl Prices {
         Self { exact: vec![0.0; dictionary.patches.len()], rounded }
     }
 
-    /// price += step * ln((uses + c) / (mean uses + c)).
-    pub fn update(&mut self, dictionary: &Dictionary, used: &[&[u32]], step: f32) {
-        let count = |patches: &&[u32]| {
+    /// price += step * ln((uses + c) / (mean uses + c)), within each turn of the dictionary.
+    pub fn update(&mut self, dictionary: &Dictionary, used: &[&Matches], step: f32) {
+        let count = |matches: &&Matches| {
             let mut uses = vec![0_u32; self.rounded.len()];
-            patches.iter().for_each(|&patch| uses[patch as usize] += 1);
+            for (&patch, &weight) in matches.patches.iter().zip(&matches.weights) {
+                uses[patch as usize] += u32::from(weight > 0.0);
+            }
             uses
         };
         let add = |mut sum: Vec<u32>, uses: Vec<u32>| {
@@ -34,15 +36,19 @@ impl Prices {
             sum
         };
         let Some(uses) = used.par_iter().map(count).reduce_with(add) else { return };
-        let mean = used.iter().map(|patches| patches.len()).sum::<usize>() as f32 / self.exact.len() as f32;
-        // With less than a use per patch, one use is chance and no sign of overuse.
-        let damping = (mean / 2.0).max(1.0);
-        let change = |uses: u32| step * ((uses as f32 + damping) / (mean + damping)).ln();
-        let common: Vec<f32> = (0..256).map(change).collect();
-        for (price, &patch) in self.exact.iter_mut().zip(&dictionary.patches) {
-            let uses = uses[patch as usize];
-            *price = (*price + common.get(uses as usize).copied().unwrap_or_else(|| change(uses))).clamp(-LIMIT, LIMIT);
-            self.rounded[patch as usize] = *price as i32;
+        let part = self.exact.len() / dictionary.turns;
+        for (prices, patches) in self.exact.chunks_mut(part).zip(dictionary.patches.chunks(part)) {
+            let mean = patches.iter().map(|&patch| uses[patch as usize] as usize).sum::<usize>() as f32 / part as f32;
+            // With less than a use per patch, one use is chance and no sign of overuse.
+            let damping = (mean / 2.0).max(1.0);
+            let change = |uses: u32| step * ((uses as f32 + damping) / (mean + damping)).ln();
+            let common: Vec<f32> = (0..256).map(change).collect();
+            for (price, &patch) in prices.iter_mut().zip(patches) {
+                let uses = uses[patch as usize];
+                *price =
+                    (*price + common.get(uses as usize).copied().unwrap_or_else(|| change(uses))).clamp(-LIMIT, LIMIT);
+                self.rounded[patch as usize] = *price as i32;
+            }
         }
     }
 }

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
+use super::guide::Guide;
 use super::{Dictionary, SIDE};
 use crate::context::Context;
 use crate::random::Key;
@@ -56,13 +57,14 @@ pub struct Search<'a> {
     pub dictionary: &'a Dictionary,
     pub prices: &'a [i32],
     pub earlier: &'a Matches,
+    pub guide: Option<Guide<'a>>,
     pub hops: usize,
     pub key: Key,
 }
 
 impl Search<'_> {
-    /// Fills `matches` and returns the sum of their squared distances.
-    pub fn run(&self, context: &Context, stride: usize, matches: &mut Matches) -> u64 {
+    /// Fills `matches` and returns the sum of their squared distances, and their number.
+    pub fn run(&self, context: &Context, stride: usize, matches: &mut Matches) -> (u64, usize) {
         let (rows, columns) = (self.sections.rows.div_ceil(stride), self.sections.columns.div_ceil(stride));
         let offset = |section| [0, 1].map(|axis| self.key.at(axis).at(section).below(stride));
         (matches.stride, matches.rows, matches.columns) = (stride, rows, columns);
@@ -78,7 +80,7 @@ impl Search<'_> {
                 let first = band * BAND;
                 context.path.run(Band { search: self, stride, rows, columns, offsets, first, patches, weights })
             })
-            .sum()
+            .reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1 + b.1))
     }
 
     /// Lays the eight lines from `row` on side by side, in the order of the dictionary's strips.
@@ -151,6 +153,32 @@ impl Search<'_> {
         }
     }
 
+    /// Moves each proposal to the same place in the turn that the layers ask for there.
+    #[inline(always)]
+    fn steer(
+        &self,
+        guide: &Guide,
+        section: usize,
+        [row, left]: [usize; 2],
+        stride: usize,
+        proposals: &mut [u32],
+        shares: &mut [f32],
+    ) {
+        let (sections, turns, columns) = (self.sections, self.dictionary.turns, shares.len());
+        let (line, part) = (sections.line(section, row + SIDE / 2), (self.prices.len() / turns) as u32);
+        let (plane, first) =
+            (line / sections.lines * sections.lines * sections.columns, line % sections.lines * sections.columns);
+        for (column, share) in shares.iter_mut().enumerate() {
+            let cell = first + wrap((left + column * stride + SIDE / 2) as isize, sections.columns);
+            let turn;
+            (turn, *share) =
+                guide.at(plane + sections.order.as_ref().map_or(cell, |order| order[cell] as usize), turns);
+            if *share > 0.0 {
+                proposals[column..].iter_mut().step_by(columns).for_each(|patch| *patch = turn * part + *patch % part);
+            }
+        }
+    }
+
     /// The cheapest candidate, as (cost, patch).
     #[inline(always)]
     fn cheapest<V: Vector>(&self, vector: V, query: &[u8], candidates: &[u32; 8], channels: usize) -> (i32, u32) {
@@ -181,10 +209,10 @@ struct Band<'a> {
 }
 
 impl Kernel for Band<'_> {
-    type Output = u64;
+    type Output = (u64, usize);
 
     #[inline(always)]
-    fn run<V: Vector>(self, vector: V) -> u64 {
+    fn run<V: Vector>(self, vector: V) -> (u64, usize) {
         match self.search.dictionary.channels {
             1 => self.sweep(vector, 1),
             channels => self.sweep(vector, channels),
@@ -195,7 +223,7 @@ impl Kernel for Band<'_> {
 impl Band<'_> {
     /// Each stage runs along a whole row, so that the cache misses of its patches overlap.
     #[inline(always)]
-    fn sweep<V: Vector>(self, vector: V, channels: usize) -> u64 {
+    fn sweep<V: Vector>(self, vector: V, channels: usize) -> (u64, usize) {
         let Self { search, stride, columns, .. } = self;
         let weight_of = &*WEIGHTS;
         let mut strips = vec![0; (search.sections.columns + 2 * stride + SIDE) * channels * SIDE];
@@ -203,7 +231,8 @@ impl Band<'_> {
         let mut costs = vec![0; columns];
         let mut moving = vec![0; columns];
         let mut similar = vec![[0; 8]; columns];
-        let mut total = 0;
+        let mut shares = vec![1.0; columns];
+        let mut total = (0, 0);
         for index in 0..self.patches.len() / columns {
             let (section, grid_row) = ((self.first + index) / self.rows, (self.first + index) % self.rows);
             let (row, left) = (self.offsets[section][0] + grid_row * stride, self.offsets[section][1]);
@@ -212,13 +241,24 @@ impl Band<'_> {
             search.gather(vector, section, row, channels, &mut strips);
             propose(search, section, [row, left], stride, above, &mut proposals);
 
+            if let Some(guide) = &search.guide {
+                search.steer(guide, section, [row, left], stride, &mut proposals, &mut shares);
+            }
+
             let query = |column: usize| &strips[(left + column * stride) * channels * SIDE..][..channels * SIDE * SIDE];
+            let mut count = 0;
             for column in 0..columns {
+                if shares[column] == 0.0 {
+                    patches[column] = search.dictionary.patches[0];
+                    costs[column] = search.prices[patches[column] as usize];
+                    continue;
+                }
                 let candidates = std::array::from_fn(|k| proposals[k * columns + column]);
                 (costs[column], patches[column]) = search.cheapest(vector, query(column), &candidates, channels);
-                moving[column] = column;
+                moving[count] = column;
+                count += 1;
             }
-            let mut count = columns;
+            total.1 += count;
             for _ in 0..search.hops {
                 for (similar, &column) in similar.iter_mut().zip(&moving[..count]) {
                     *similar = search.dictionary.similar[patches[column] as usize];
@@ -237,8 +277,9 @@ impl Band<'_> {
             }
             for (column, weight) in self.weights[index * columns..][..columns].iter_mut().enumerate() {
                 let distance = costs[column] - search.prices[patches[column] as usize];
-                *weight = weight_of[(((distance + 32) as f32).to_bits() >> 19) as usize % weight_of.len()];
-                total += distance as u64;
+                *weight =
+                    shares[column] * weight_of[(((distance + 32) as f32).to_bits() >> 19) as usize % weight_of.len()];
+                total.0 += distance as u64;
             }
         }
         total
