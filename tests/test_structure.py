@@ -54,7 +54,8 @@ def test_the_search_ranks_by_the_true_metric(workers, blobs, rng, metric):
     source = _kernels.Source(workers, vectors[:400], np.zeros((400, 1), "f4"), "exhaustive", 1, features.ranking(0, 1))
     found = [place for place, _ in source.nearest(workers, vectors[400:])]
     sums = analysis.tensor_distance(windows[400:, None], windows[:400], metric, floor=1e-3 * features.energy).sum(-1)
-    assert np.mean(found == sums.argmin(1)) > 0.85
+    # The search sees tensors in 7 bits, so it may swap two candidates that are nearly as good.
+    assert sums[np.arange(100), found].mean() < 1.01 * sums.min(1).mean()
 
 
 def test_the_usable_pyramid_of_annex_a():

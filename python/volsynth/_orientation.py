@@ -167,12 +167,14 @@ def turned_tiles(picture: Floats, turns: int, spacing: tuple[float, float], side
     tilt = math.radians(alignment(picture)[1])
     tiles = np.empty((turns, len(picture), down.size, across.size), np.float32)
     for turn in range(turns):
-        angle = np.pi * turn / turns - tilt
+        # Every second turn is a mirror image. Otherwise an ordered region's own tilt winds shells into spirals.
+        hand = 1 - 2 * (turn % 2)
+        angle = np.pi * turn / turns - hand * tilt
         cosine, sine = math.cos(angle), math.sin(angle)
         # Each turn takes another part, as far as the picture has room.
         room = np.subtract(picture.shape[1:], 1) - side * (abs(cosine) + abs(sine))
         centre = np.subtract(picture.shape[1:], 1) / 2 + room * (turn * np.array([0.7549, 0.5698]) % 1 - 0.5)
-        points = [centre[0] + down * cosine + across * sine, centre[1] - down * sine + across * cosine]
+        points = [centre[0] + down * cosine + across * sine, centre[1] + hand * (across * cosine - down * sine)]
         tiles[turn] = [
             ndimage.map_coordinates(spline, points, order=order, mode="mirror", prefilter=False) for spline in splines
         ]

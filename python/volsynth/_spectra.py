@@ -136,7 +136,7 @@ class SpectrumTarget:
         counts = np.full(power.shape, 2.0)
         counts[..., [0, -1]] = 1
         sums, totals = (np.bincount(rings.ravel(), values.ravel()) for values in (power * counts, counts))
-        return np.asarray(sums / np.maximum(totals, 1), np.float32)[rings]
+        return np.asarray((sums / np.maximum(totals, 1))[rings], np.float32)
 
     def impose(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, last: bool) -> None:
         """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows.

@@ -19,7 +19,7 @@ RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weight
 # Annealing goes geometrically between these temperatures as the sites cool.
 _HOT, _COLD = 1.0, 0.002
 # Starting temperatures. At 1 a site is ignored, and neither a made start nor a copied parent would count.
-_WARM, _COPIED = 0.1, 0.5
+_WARM, _COPIED = 0.1, 0.25
 
 Views = list[tuple[_kernels.Parzen, list[Step]]]
 
@@ -70,7 +70,7 @@ class Likelihood(Method):
     levels: int | None = setting(None, whole, 1, 8)
     grey_levels: int = setting(32, whole, 2, 256)
     bandwidth: float = setting(1.0, real, 0.01, 100)
-    samples: int = setting(4096, whole, 64)
+    samples: int = setting(2048, whole, 64)
     rule: str = setting("product", choice, RULES)
     relaxation: str = setting("icm", choice, ("icm", "gibbs", "metropolis", "annealing"))
     histogram: bool = setting(True, flag)
@@ -97,7 +97,7 @@ class Likelihood(Method):
         samples = min(self.samples, problem.main.size)
         each = samples * (len(self._neighbours()) + 20) * 2.5e-11 + self.grey_levels**2 * 1e-10
         seconds = 1.2 * math.prod(problem.shape) * len(problem.pictures) * min(self.iterations, 7) * each
-        return seconds, f"samples={max(min(samples // 4, 4096), 64)}, a smaller window"
+        return seconds, f"samples={max(min(samples // 4, 2048), 64)}, a smaller window"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         offsets = self._neighbours()

@@ -41,7 +41,7 @@ class Optimize(Method):
         step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long. By default 1.2 for a layered volume, 0.1 for curved layers,
+        fringes come out too long. By default 1.2 for a layered volume, 0.4 for curved layers,
         else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
@@ -84,8 +84,7 @@ class Optimize(Method):
         workers = job.workers
         sweeps = [self.iterations * min(depth + 1, 3) for depth in reversed(range(len(levels)))]
         if levels[0].orientation:
-            # Shells must find one another all round the field, from a start that knows no direction.
-            sweeps[:-1] = [2 * count for count in sweeps[:-1]]
+            sweeps[:-1] = [math.ceil(levels[-1].patience * count) for count in sweeps[:-1]]
         total, done = sum(count * level.cost for count, level in zip(sweeps, levels, strict=True)), 0
         field = np.empty((levels[0].channels, *levels[0].shape), np.float32)
         for index, (level, count) in enumerate(zip(levels, sweeps, strict=True)):

@@ -11,16 +11,18 @@ from .._known import Anchor
 from .._orientation import turned_tiles
 from .._problem import Problem
 from .._spectra import SpectrumTarget
+from .._symmetry import alignment
 from .._types import Floats
 
 # A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
 # and disordered regions in proportion, and would only roughen particles.
 _LAYERED_SIGMA, _SIGMA = 3.0, 2.0
 _LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
-# Curved layers take longer to line up, and prices would turn them off their course.
-_TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.1
+# Curved layers need a wide vote to line up, and strong prices would turn them off their course.
+_TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.4
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
+_CONTRAST_SIGMA = 5.0
 _TURNS, _TURNED_SIDE = 24, 90
 
 # Planes, the tiles that they are matched against, and how many symmetries of those count.
@@ -34,6 +36,9 @@ class Level:
         self.sigma, self.diversity = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
         if self.orientation:
             self.sigma, self.diversity = _TURNED_SIGMA, _TURNED_DIVERSITY
+            # Orderly shells need long to find one another all round the field. Given as long, disordered layers
+            # grow into flat facets.
+            self.patience = 0.25 + 2 * alignment(problem.main)[0] ** 5
         # A denser grid of patches steadies the vote, and on a small field costs next to nothing.
         self.stride = 2 if math.prod(self.shape) <= 32**3 else 4
         self.cost = math.prod(self.shape) // self.stride**2 + 1
@@ -42,6 +47,7 @@ class Level:
             _histograms.sorted_values([picture[channel] for picture in problem.distinct])
             for channel in range(self.channels)
         ]
+        self._evens_contrast = self.orientation is not None and not finest
         self.anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = _turned_groups(problem) if self.orientation else _groups(problem, finest)
         self.dictionaries = [
@@ -53,9 +59,8 @@ class Level:
         self.views.sort(key=lambda view: view[1])
 
     def optimizer(self, workers: _kernels.Workers) -> _kernels.Optimizer:
-        return _kernels.Optimizer(
-            workers, self.shape, self.dictionaries, self.views, self.orientation and self.orientation.at(self.shape)
-        )
+        normals = self.orientation.at(self.shape) if self.orientation else None
+        return _kernels.Optimizer(workers, self.shape, self.dictionaries, self.views, normals)
 
     def project(
         self, workers: _kernels.Workers, field: Floats, spectrum: _kernels.Spectrum | None, last: bool = False
@@ -63,10 +68,25 @@ class Level:
         """Restore the histogram, and before it the spectrum if given a transform to work with."""
         for values, target, ordered in zip(field, self.spectra, self.ordered, strict=True):
             if spectrum is not None:
+                if self._evens_contrast:
+                    _even_contrast(workers, spectrum, values)
                 target.impose(workers, spectrum, values, last)
             _histograms.match(workers, values, ordered)
         if self.anchor:
             self.anchor.pin(field, last)
+
+
+def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:
+    """Where layers are easiest to lay, they would otherwise take all the contrast, and grow long and coarse."""
+    mean = float(values.mean())
+    values -= mean
+    power = values * values
+    variance = float(power.mean()) + 1e-9
+    y, x, z = np.ix_(*(np.exp(-2 * (np.pi * _CONTRAST_SIGMA * np.fft.fftfreq(64)) ** 2, dtype=np.float32),) * 3)
+    spectrum.measure(workers, power, variance, (1, 1, 1))
+    spectrum.filter(workers, y * x * z[..., :33], power)
+    values *= np.sqrt(variance / np.maximum(power, variance / 4))
+    values += mean
 
 
 def _groups(problem: Problem, finest: bool) -> list[Group]:

@@ -1,6 +1,7 @@
 """Structure-guided synthesis: Akl et al., "Structure tensor based synthesis of directional textures for virtual
 material design"."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from .. import _kernels, _pyramids, _sites
 from .._checks import choice, flag, odd, real, whole
 from .._job import Job
 from .._orientation import Orientation, stretched, turned_tiles
+from .._period import dominant_wave
 from .._problem import Problem
 from .._settings import Method, Sampler, setting
 from .._structure.exemplar import GRADIENT_SIGMA, rotation, samples, usable_lengths
@@ -118,7 +120,7 @@ class Structure(Method):
             for one in problem.distinct
         }
         levels = _pyramids.pyramid(
-            problem, self._levels(problem, min(min(tiles[0].shape[1:]) for tiles in copies.values())), BLUR
+            problem, self._levels(problem, min(min(tiles[0].shape[1:]) for tiles in copies.values()), turned), BLUR
         )
         weights = problem.luminance if self.colour == "luminance" else None
 
@@ -142,7 +144,7 @@ class Structure(Method):
         by_plane = {plane: found[id(picture)] for plane, picture in problem.pictures.items()}
         return Plan(levels, by_plane, features, turns, self.search, self.scan, self.iterations)
 
-    def _levels(self, problem: Problem, shortest: int) -> int:
+    def _levels(self, problem: Problem, shortest: int, turned: bool) -> int:
         side = max(self._side(problem), self.structure_window or 0)
         fitting = [n for n in range(1, 9) if usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] > side]
         if (self.levels or 1) not in fitting:
@@ -153,7 +155,9 @@ class Structure(Method):
                 f"use {way_out} or a larger crop"
             )
         roomy = [n for n in fitting if usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] >= side + 8]
-        return self.levels or min(3, max(roomy, default=1), _pyramids.levels_that_fit(min(problem.lengths), side))
+        # Turned layers come out too far apart if they are laid on a level that barely resolves them.
+        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main[:1]) / 2.5))) if turned else 3
+        return self.levels or min(wanted, max(roomy, default=1), _pyramids.levels_that_fit(min(problem.lengths), side))
 
     def _guide(self, plan: Plan, workers: _kernels.Workers) -> Callable[[Job], Array]:
         """The first stage, or what stands in for it."""

@@ -128,9 +128,8 @@ def _power(matrix: Array, exponent: float) -> Array:
 
 
 def products(rows: Array, others: Array) -> Array:
-    return (
-        np.reshape([float(row @ other) for row in rows for other in others], (len(rows), len(others))) / rows.shape[1]
-    )
+    sums = [float(row @ other) / len(row) for row in rows for other in others]
+    return np.array(sums).reshape(len(rows), len(others))
 
 
 def impose_covariances(rows: Array, parents: Array, own: Array | None, crossed: Array) -> tuple[Array, float]:

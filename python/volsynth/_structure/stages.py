@@ -75,6 +75,13 @@ def _resized(tensors: Array, shape: Shape) -> Array:
     return as_tensors(parts)
 
 
+def _match_energy(tensors: Array, exemplar: Array) -> None:
+    """Of the tensors' parts, only the trace keeps its histogram when layers are turned."""
+    energy, wanted = (np.trace(one, axis1=-2, axis2=-1).ravel() for one in (tensors, exemplar))
+    matched = _histograms.at_shares(np.sort(wanted), (energy.argsort().argsort() + 0.5) / len(energy))
+    tensors *= (matched / np.maximum(energy, 1e-9)).reshape(*tensors.shape[:-2], 1, 1)
+
+
 class TensorStage:
     """Synthesizes a field of structure tensors; the finest `interpolated` levels are only enlarged."""
 
@@ -135,6 +142,8 @@ class TensorStage:
                             _histograms.match(job.workers, values, _histograms.sorted_values([wanted]))
                     seen[plane] = features.decode(field)
                 tensors = join(seen)
+                if plan.turns:
+                    _match_energy(tensors, plan.samples["image"][0][index].tensors)
                 part.report(
                     (sweep + 1) / plan.iterations,
                     f"tensors, level {index + 1}",

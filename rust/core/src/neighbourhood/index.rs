@@ -149,7 +149,7 @@ impl Index {
             || {
                 for iteration in 0..6 {
                     // The means settle on a sample; only the last pass needs every member.
-                    let step = if iteration < 5 { members.len() / 256 + 1 } else { 1 };
+                    let step = if iteration < 5 { members.len() / 2048 + 1 } else { 1 };
                     let mut parts = [Vec::new(), Vec::new()];
                     for &member in members.iter().step_by(step) {
                         let vector = self.vector(member);
