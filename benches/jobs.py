@@ -85,13 +85,14 @@ def seconds(work: Callable[[], object]) -> float:
 def measure(name: str, data: Path, repeat: int) -> str:
     logging.getLogger("volsynth").setLevel(logging.ERROR)
     job = jobs()[name](lambda file: vs.read(data / "exemplars" / file) if data.is_dir() else draw_fringes(128))
-    job(2)
+    first = seconds(lambda: job(2))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    runs = [(seconds(lambda: job(2)), seconds(lambda: job(1))) for _ in range(repeat)]
-    two, one = (statistics.median(times) for times in zip(*runs, strict=True))
     block = np.random.default_rng(0).random((128, 128, 128), np.float32)
+    # Other load on the machine only ever adds time, so the best run is the truest. Long jobs run once.
+    runs = [(seconds(lambda: job(2)), seconds(lambda: job(1))) for _ in range(repeat if first < 2.5 else 0)]
+    two, one = (min(times) for times in zip(*runs, strict=True)) if runs else (first, None)
     unit = statistics.median(seconds(lambda: fft.irfftn(fft.rfftn(block))) for _ in range(15))
-    return f"| {name} | {two:.2f} | {two / unit:.0f} | {peak / 1e6:.0f} | {one / two:.2f} |"
+    return f"| {name} | {two:.2f} | {unit * 1e3:.0f} | {two / unit:.0f} | {peak / 1e6:.0f} | {f'{one / two:.2f}' if one else ''} |"
 
 
 def main() -> None:
@@ -102,7 +103,9 @@ def main() -> None:
     options = parser.parse_args()
     if not options.data.is_dir():
         print(f"No {options.data}: timing a drawn sample instead.\n")
-    print("| job | seconds | FFT units | peak MB | 2 threads over 1 |\n| --- | --- | --- | --- | --- |")
+    print(
+        "| job | seconds | ms a unit | FFT units | peak MB | 2 threads over 1 |\n| --- | --- | --- | --- | --- | --- |"
+    )
     for name in jobs():
         if not options.names or any(part in name for part in options.names):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:

@@ -37,11 +37,11 @@ class Optimize(Method):
         Pyramid levels, each half the size of the next. More carry larger shapes. By default three,
         and more when the exemplar's features are large.
     iterations
-        Sweeps on the finest level; the next gets twice as many, and coarser ones three times. Time grows in
+        Sweeps on the finest level; coarser ones get up to three times as many. Time grows in
         step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long. By default 1.2 for a layered volume, 0.4 for curved layers,
+        fringes come out too long. By default 1.2 for a layered volume, 0.25 for curved layers,
         else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
@@ -82,7 +82,8 @@ class Optimize(Method):
 
     def _sample(self, levels: list[Level], job: Job) -> Floats:
         workers = job.workers
-        sweeps = [self.iterations * min(depth + 1, 3) for depth in reversed(range(len(levels)))]
+        factors = (1, 2 if levels[0].layered else 1.5, 3)
+        sweeps = [math.ceil(self.iterations * factors[min(depth, 2)]) for depth in reversed(range(len(levels)))]
         if levels[0].orientation:
             sweeps[:-1] = [math.ceil(levels[-1].patience * count) for count in sweeps[:-1]]
         total, done = sum(count * level.cost for count, level in zip(sweeps, levels, strict=True)), 0

@@ -19,7 +19,7 @@ from .._types import Floats
 _LAYERED_SIGMA, _SIGMA = 3.0, 2.0
 _LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
 # Curved layers need a wide vote to line up, and strong prices would turn them off their course.
-_TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.4
+_TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.25
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
 _CONTRAST_SIGMA = 5.0
@@ -32,7 +32,7 @@ Group = tuple[list[Plane], Floats, int]
 class Level:
     def __init__(self, problem: Problem, workers: _kernels.Workers, finest: bool) -> None:
         self.shape, self.channels, self.orientation = problem.shape, problem.channels, problem.orientation
-        layered = problem.symmetry == "layered"
+        self.layered = layered = problem.symmetry == "layered"
         self.sigma, self.diversity = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
         if self.orientation:
             self.sigma, self.diversity = _TURNED_SIGMA, _TURNED_DIVERSITY

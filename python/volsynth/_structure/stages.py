@@ -204,7 +204,9 @@ class TextureStage:
         for level in plan.levels[-2::-1]:
             blurred = ndimage.gaussian_filter(guides[0], self._blur, mode="wrap", axes=(0, 1, 2))
             guides.insert(0, _resized(blurred, level.shape))
-        field = _sites.starting_field(job.workers, plan.levels[0], "noise", job.key("start"))
+        field = _sites.starting_field(
+            job.workers, plan.levels[0], "spectrum" if plan.turns else "noise", job.key("start")
+        )
         for index, (level, part) in enumerate(
             zip(plan.levels, job.parts([level.shape for level in plan.levels]), strict=True)
         ):
