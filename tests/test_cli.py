@@ -58,6 +58,13 @@ def test_a_format_1_settings_file_in_any_encoding(job, fringes, encoding):
     np.testing.assert_array_equal(np.load("out.npy"), vs.synthesize(fringes, 16, seed=4, method=vs.Optimize(levels=1)))
 
 
+def test_a_settings_file_may_spell_accents_either_way(job, cli):
+    Path("in.png").rename("caf\u00e9.png")
+    Path("job.toml").write_text('exemplar = "cafe\u0301.png"\nsize = 16', "utf-8")
+    cli("synthesize", "--config", "job.toml", "-o", "out.npy")
+    assert np.load("out.npy").shape == (16, 16, 16)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

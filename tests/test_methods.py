@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import volsynth as vs
 from volsynth import _kernels
@@ -124,6 +125,7 @@ def test_every_setting_acts(fringes, name):
     "option", ["colour", "several views", "phases", "known voxels", "a 3D exemplar", "an orientation in 3D"]
 )
 def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option):
+    solid = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((64, 64, 64)), (1, 2, 4), mode="wrap")
     known = np.ma.masked_all((20, 20, 20), fringes.dtype)
     known[:, 3] = fringes[:20, :20]
     exemplar, options, holds = {
@@ -133,7 +135,7 @@ def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option
             lambda v: np.corrcoef(v[..., 0].ravel(), v[..., 2].ravel())[0, 1] < -0.95,
         ),
         "several views": (
-            {"xz": fringes, "yz": fringes[:, ::-1], "xy": fringes[::8].repeat(8, 0)},
+            {"xz": solid[:, 32], "yz": solid[:, :, 32], "xy": solid[32]},
             {},
             lambda v: steps(v)[0] > steps(v)[2],
         ),

@@ -37,11 +37,9 @@ def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> N
     rows, columns = min((picture.shape[-2:] for picture in problem.distinct), key=min)
     most = levels_that_fit(min(rows, columns), smallest)
     if levels > most or min(rows, columns) < smallest:
-        way_out = f"levels={most}" if min(rows, columns) >= smallest else "a smaller window"
+        way_out = f"levels={most} or a larger crop" if min(rows, columns) >= smallest else f"{smallest} pixels or more"
         size = dimensions(-(-length >> levels - 1) for length in (rows, columns))
-        raise ValueError(
-            f"window={window} does not fit the {size} exemplar at level {levels}; use {way_out} or a larger crop"
-        )
+        raise ValueError(f"window={window} does not fit the {size} exemplar at level {levels}; use {way_out}")
 
 
 def choose_levels(problem: Problem, asked: int | None, window: int, wanted: int) -> int:

@@ -8,6 +8,7 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from .._io.files import as_path
 from .._io.read import read_settings
@@ -78,7 +79,10 @@ def _load(path: Path) -> Options:
         note(f"{path} was made by volsynth {stored['version']}; version {__version__} may give other bytes")
     for name in FILES:
         if name in stored and _is_file(name, stored[name]):
-            stored[name] = path.parent / as_path(stored[name])
+            # macOS spells accents in two code points, and other systems in one.
+            written = str(as_path(stored[name]))
+            spellings = [path.parent / one for one in (written, *(normalize(form, written) for form in ("NFC", "NFD")))]
+            stored[name] = next((one for one in spellings if os.path.lexists(one)), spellings[0])
     return stored
 
 
