@@ -92,7 +92,8 @@ def measure(name: str, data: Path, repeat: int) -> str:
     runs = [(seconds(lambda: job(2)), seconds(lambda: job(1))) for _ in range(repeat if first < 2.5 else 0)]
     two, one = (min(times) for times in zip(*runs, strict=True)) if runs else (first, None)
     unit = statistics.median(seconds(lambda: fft.irfftn(fft.rfftn(block))) for _ in range(15))
-    return f"| {name} | {two:.2f} | {unit * 1e3:.0f} | {two / unit:.0f} | {peak / 1e6:.0f} | {f'{one / two:.2f}' if one else ''} |"
+    gain = f"{one / two:.2f}" if one else ""
+    return f"| {name} | {two:.2f} | {unit * 1e3:.0f} | {two / unit:.0f} | {peak / 1e6:.0f} | {gain} |"
 
 
 def main() -> None:

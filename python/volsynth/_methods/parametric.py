@@ -20,8 +20,7 @@ from .._settings import Method, Sampler, setting
 from .._spectra import Evidence
 from .._types import Array, Floats, Shape
 
-# The taper on the autocorrelation widens the ring of the layers' frequency, which forks them too often.
-_SHARPENING = 0.04
+_COARSE_PASSES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,8 @@ class Parametric(Method):
     window
         The side of the autocorrelations.
     iterations
-        Passes over all the statistics. By default 30 for an image and 8 for a volume.
+        Passes over all the statistics. By default 30 for an image and 5 for a volume, in which each
+        follows three over the coarse scales alone.
     """
 
     name = "parametric"
@@ -53,7 +53,7 @@ class Parametric(Method):
         return 70 + 45 * self.orientations * (2 if "image" in problem.pictures else 1)
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
-        return 1e-7 * math.prod(problem.shape) * self.orientations * (self.iterations or 8), "fewer iterations"
+        return 1e-7 * math.prod(problem.shape) * self.orientations * (2 * (self.iterations or 5)), "fewer iterations"
 
     @serial_blas()
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
@@ -68,8 +68,6 @@ class Parametric(Method):
         power = evidence.fitted_power(problem.shape)
         power = np.ascontiguousarray(np.moveaxis(power, 2, 0) if problem.symmetry else power[:, 0])
         power.flat[0] = 0
-        if problem.symmetry == "layered":
-            power *= _ring_power(power) ** _SHARPENING
         power /= power.sum(dtype=np.float64)
         pyramid = Pyramid(
             shape,
@@ -86,16 +84,11 @@ class Parametric(Method):
         image = np.empty(shape, np.float32)
         _kernels.fill_normal(job.workers, image, job.key("noise"))
         image = fft.irfftn(fft.rfftn(image, norm="ortho") * amplitude, shape, norm="forward")
-        impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 8)
+        impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 5)
         for iteration in range(count):
+            for _ in range(_COARSE_PASSES if len(shape) == 3 else 0):
+                image = impose.coarse_pass(image)
             image = impose(image)
             job.report((iteration + 1) / count, "statistics", **impose.errors)
         mean, std = model["working_scale"].tolist()
         return np.ascontiguousarray(as_field(image * std + mean)[None], np.float32)
-
-
-def _ring_power(power: Array) -> Array:
-    """At each frequency, the power summed over all directions at that radius, up to a constant."""
-    radius = np.sqrt(sum(axis**2 for axis in np.ix_(*map(fft.fftfreq, power.shape))))
-    rings = np.rint(radius * min(power.shape)).astype(np.intp)
-    return np.asarray(np.bincount(rings.ravel(), power.ravel())[rings], np.float32)

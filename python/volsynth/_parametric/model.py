@@ -118,16 +118,28 @@ class Imposer:
         self._gaps.setdefault(family, []).append(outcome[1])
         return outcome[0]
 
+    def coarse_pass(self, image: Array) -> Array:
+        """A pass that leaves the finest scale alone, at a quarter of the cost: the coarse ones converge slowest."""
+        pyramid = self._pyramid
+        spectrum = pyramid.forward(image - image.mean())
+        spectra = pyramid.low_spectra(spectrum)
+        before = spectra[1] * pyramid.scales[1].low
+        change = pyramid.forward(self._rebuilt(spectra, finest=1)) - before
+        return pyramid.real_inverse(spectrum + resized(change, spectrum.shape))
+
+    def _rebuilt(self, spectra: list[Array], finest: int) -> Array:
+        pyramid, last = self._pyramid, len(spectra) - 1
+        image = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low))
+        bands: list[Array] = []
+        for level in reversed(range(finest, last)):
+            bands = self._bands(level, pyramid.bands(level, spectra.pop()), bands)
+            image = self._low_pass(level, pyramid.rebuild(level, bands, image))
+        return image
+
     def __call__(self, image: Array) -> Array:
         pyramid, model, self._gaps = self._pyramid, self._model, {}
         spectrum = pyramid.forward(image - image.mean())
-        spectra = pyramid.low_spectra(spectrum)
-        last = len(spectra) - 1
-        image = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low))
-        bands: list[Array] = []
-        for level in reversed(range(last)):
-            bands = self._bands(level, pyramid.bands(level, spectra.pop()), bands)
-            image = self._low_pass(level, pyramid.rebuild(level, bands, image))
+        image = self._rebuilt(pyramid.low_spectra(spectrum), finest=0)
         spectrum *= pyramid.high
         wanted, found = float(model["highpass_variance"]), float(np.vdot(spectrum, spectrum).real)
         self._gaps["highpass_variance"] = [abs(found - wanted) / max(wanted, 1e-6)]
