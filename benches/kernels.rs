@@ -11,7 +11,7 @@ use volsynth_core::neighbourhood::{Index, Ranking, Search};
 use volsynth_core::optimize::{Dictionary, Optimizer, ViewPlan};
 use volsynth_core::patterns::{Layout, PatternMatcher, strongest};
 use volsynth_core::random::{Key, fill_normal};
-use volsynth_core::resample::enlarge;
+use volsynth_core::resample::{enlarge, pull};
 use volsynth_core::simd::Path;
 use volsynth_core::spectrum::Spectrum;
 
@@ -105,7 +105,7 @@ fn patterns(criterion: &mut Criterion) {
     let mut labels = vec![0; 64 * 64 * 64];
     strongest(&context, &field(64), &[64.0, 0.0], &mut labels);
     let views = vec![([0, 2], shares.clone()), ([1, 2], shares)];
-    let mut matcher = PatternMatcher::new(&context, &labels, &[], [64; 3], views, &[0.5, 0.5]).unwrap();
+    let mut matcher = PatternMatcher::new(&context, &labels, &[], [64; 3], [true; 3], views, &[0.5, 0.5]).unwrap();
     criterion
         .bench_function("pattern sweep/64", |bench| bench.iter(|| matcher.sweep(&context, &mut labels, &[], Key(0))));
 }
@@ -117,6 +117,9 @@ fn fields(criterion: &mut Criterion) {
         let (shape, source, coarse) = ([side; 3], field(side), field(side / 2));
         let (mut values, mut bytes) = (source.clone(), Array3::<u8>::zeros(shape));
         let (mut spectrum, gain) = (Spectrum::new(shape), Array3::ones((64, 64, 33)));
+        let positions = shape.map(|length| (0..length).map(|index| index as f64 / 2.0).collect());
+        let offsets = [side * side, side, 1].map(|stride| (0..side).map(|index| index * stride).collect());
+        let shares = vec![100; source.len()];
         let mut time = |name: &str, kernel: &mut dyn FnMut()| {
             criterion.bench_function(&format!("{name}/{side}"), |bench| bench.iter(&mut *kernel));
         };
@@ -126,10 +129,12 @@ fn fields(criterion: &mut Criterion) {
             let values = ArrayView3::from_shape(shape, &source).unwrap();
             histogram::look_up(&context, values, scale, &[1; 2048], bytes.view_mut().permuted_axes([1, 2, 0]));
         });
-        time("enlarge", &mut || enlarge(&context, &coarse, [side / 2; 3], &mut values, shape));
-        time("noise", &mut || fill_normal(&context, &mut values, Key(0)));
+        time("enlarge", &mut || enlarge(&context, &coarse, [side / 2; 3], &mut values, &positions));
+        time("pull", &mut || pull(&context, &mut values, &source, &shares));
+        time("noise", &mut || fill_normal(&context, &mut values, &offsets, Key(0)));
         time("spectrum", &mut || {
-            spectrum.measure(&context, &source, 64.0, [64; 3]);
+            spectrum.load(&context, &source, 64.0);
+            spectrum.measure(&context, [64; 3]);
             spectrum.filter(&context, gain.view(), &mut values);
         });
     }

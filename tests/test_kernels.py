@@ -10,6 +10,8 @@ from scipy import fft, ndimage, stats
 from volsynth import _histograms, _kernels
 from volsynth._correlation import lagged_products, sweep
 from volsynth._grid import DIAGONAL_ROWS, PLANES
+from volsynth._pyramids import enlarge
+from volsynth._spectra import white_noise
 
 SHAPES = [(8, 8, 8), (9, 14, 11), (12, 1, 17)]
 
@@ -25,10 +27,23 @@ def test_stubs_match_the_extension(tmp_path):
 
 
 def test_noise_is_white_and_normal(workers):
-    values = np.empty(100_000, np.float32)
-    _kernels.fill_normal(workers, values, 3)
+    values = white_noise(workers, (10, 100, 100), 3).ravel()
     assert stats.kstest(values, "norm").pvalue > 0.01
     assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 0.01
+
+
+def test_a_box_of_noise_is_that_part_of_the_whole(workers):
+    whole = np.tile(white_noise(workers, (5, 6, 7), 3), (3, 3, 3))
+    part = white_noise(workers, (5, 6, 7), 3, (range(-2, 3), range(4, 9), range(1, 4)))
+    np.testing.assert_array_equal(part, whole[3:8, 10:15, 8:11])
+
+
+def test_pull_is_a_weighted_mean(workers, rng):
+    values, targets = rng.normal(size=(2, 30, 30, 31)).astype(np.float32)
+    shares = rng.integers(256, size=values.shape, dtype=np.uint8)
+    expected = values * (1 - shares / 255) + targets * (shares / 255)
+    _kernels.pull(workers, values, targets, shares)
+    np.testing.assert_allclose(values, expected, atol=1e-5)
 
 
 def test_histogram_counts_as_numpy_does(workers, rng):
@@ -50,8 +65,7 @@ def test_enlarging_samples_the_same_wave(workers):
         a, b, c = np.ix_(*(np.arange(n) / n * 2 * np.pi for n in shape))
         return np.sin(a + b - c).astype(np.float32)
 
-    output = np.empty((37, 40, 31), np.float32)
-    _kernels.enlarge(workers, wave((19, 20, 16)), output)
+    output = enlarge(workers, wave((19, 20, 16))[None], (37, 40, 31))[0]
     np.testing.assert_allclose(output, wave(output.shape), atol=0.004)
 
 
@@ -59,7 +73,9 @@ def test_enlarging_samples_the_same_wave(workers):
 def test_measured_correlation_is_the_mean_lagged_product(workers, rng, shape):
     values = rng.normal(3, 1, shape).astype(np.float32)
     grid = (6, min(shape[1], 4), 4)
-    measured = _kernels.Spectrum(workers, shape).measure(workers, values, 3.0, grid)
+    spectrum = _kernels.Spectrum(workers, shape)
+    spectrum.load(workers, values, 3.0)
+    measured = spectrum.measure(workers, grid)
     for index in np.ndindex(measured.shape):
         lag = (index[0], *(round(fft.fftfreq(n)[i] * n) for i, n in zip(index[1:], grid[1:], strict=True)))
         assert measured[index] == pytest.approx(np.mean((values - 3) * np.roll(values - 3, lag, (0, 1, 2))), abs=1e-5)
@@ -75,7 +91,7 @@ def test_filter_multiplies_by_the_interpolated_gain(workers, rng, shape):
         3 + fft.ifftn(fft.fftn(values - 3) * ndimage.map_coordinates(gain, where, order=1, mode="grid-wrap")).real
     )
     spectrum = _kernels.Spectrum(workers, shape)
-    spectrum.measure(workers, values, 3.0, (1, 1, 1))
+    spectrum.load(workers, values, 3.0)
     spectrum.filter(workers, gain[..., :5].astype(np.float32), values)
     np.testing.assert_allclose(values, expected, atol=1e-4)
 
@@ -177,8 +193,8 @@ def test_prices_spread_the_use_of_patches(workers, fringes, rng):
 def test_wrong_arrays_are_refused_without_a_panic(workers):
     spectrum = _kernels.Spectrum(workers, (4, 4, 4))
     with pytest.raises(ValueError, match="expected shape"):
-        spectrum.measure(workers, np.zeros((4, 4, 5), np.float32), 0, (1, 1, 1))
+        spectrum.load(workers, np.zeros((4, 4, 5), np.float32), 0)
     with pytest.raises(ValueError, match="contiguous"):
-        spectrum.measure(workers, np.zeros((4, 4, 4), np.float32, order="F"), 0, (1, 1, 1))
+        spectrum.load(workers, np.zeros((4, 4, 4), np.float32, order="F"), 0)
     with pytest.raises(ValueError, match="no dictionary"):
         _kernels.Dictionary(workers, np.zeros((1, 1, 7, 20), np.float32), 1)

@@ -7,6 +7,7 @@ from ._kernels import __version__
 
 if TYPE_CHECKING:
     from . import analysis, plots, prepare
+    from ._blocks.run import synthesize_zarr
     from ._evaluation.evaluate import Evaluation, evaluate
     from ._image import Image
     from ._io.read import read
@@ -41,6 +42,7 @@ __all__ = [
     "read",
     "synthesize",
     "synthesize_tensors",
+    "synthesize_zarr",
     "write",
 ]
 
@@ -62,6 +64,7 @@ _HOMES = {
     "Synthesizer": "._synthesize",
     "read": "._io.read",
     "synthesize": "._synthesize",
+    "synthesize_zarr": "._blocks.run",
     "write": "._io.write",
 }
 

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ._messages import unknown
@@ -31,6 +31,12 @@ def flag(name: str, value: Any) -> bool:
     if value is not True and value is not False and type(value).__name__ != "bool":
         raise ValueError(f"{name}={value!r} must be true or false")
     return bool(value)
+
+
+def callback(name: str, value: Callable[..., object] | None) -> Callable[..., object] | None:
+    if value is not None and not callable(value):
+        raise ValueError(f"{name}={value!r} must be a function of one argument, or None")
+    return value
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:

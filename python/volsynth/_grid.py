@@ -4,11 +4,14 @@ A *field* is a periodic float32 array of shape (channel, plane, line, column). A
 (y, x, z), so that every section that contains z is made of contiguous lines; an image as (y, 1, x).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
-from ._types import Array, Shape
+from ._types import Array, Box, Shape
 
 Step = tuple[int, int, int]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,19 @@ DIAGONAL_COLUMNS = (Plane((1, 0, 0), (0, 1, 1), transposed=False), Plane((1, 0, 
 
 def field_shape(shape: Shape) -> Shape:
     return (shape[0], 1, shape[1]) if len(shape) == 2 else (shape[1], shape[2], shape[0])
+
+
+def result_order(axes: Sequence[T], dimensions: int) -> tuple[T, ...]:
+    """One item for each field axis, as one for each axis of the result."""
+    return (axes[0], axes[2]) if dimensions == 2 else (axes[2], axes[0], axes[1])
+
+
+def whole_box(shape: Shape) -> Box:
+    return tuple(map(range, shape))
+
+
+def box_shape(box: Box) -> Shape:
+    return tuple(map(len, box))
 
 
 def as_field(array: Array) -> Array:

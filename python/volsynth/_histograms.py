@@ -10,7 +10,7 @@ from ._types import Array, Floats
 # Fields hold working values of 0 to 127; filters overshoot that by less than half.
 SPAN = (-64.0, 192.0)
 _MOST_VALUES = 1 << 20
-_TABLE_BINS = 1 << 16
+TABLE_BINS = 1 << 16
 
 
 def sorted_values(images: Sequence[Array]) -> Array:
@@ -21,9 +21,13 @@ def sorted_values(images: Sequence[Array]) -> Array:
     return np.sort(values, kind="stable" if values.itemsize <= 2 else None)
 
 
-def shares_below(workers: _kernels.Workers, values: Floats, bins: int) -> Array:
-    """The share of the values below each edge of `bins` bins over `SPAN`."""
-    return np.concatenate([[0], np.cumsum(_kernels.histogram(workers, values, SPAN, bins))]) / values.size
+def count(workers: _kernels.Workers, values: Floats, bins: int = TABLE_BINS) -> Array:
+    return _kernels.histogram(workers, values, SPAN, bins)
+
+
+def _shares_below(counts: Array) -> Array:
+    """The share of the values below each edge of the bins."""
+    return np.asarray(np.concatenate([[0], np.cumsum(counts)]) / counts.sum())
 
 
 def at_shares(ordered: Array, shares: Array) -> Array:
@@ -33,19 +37,28 @@ def at_shares(ordered: Array, shares: Array) -> Array:
 
 def match(workers: _kernels.Workers, values: Floats, ordered: Floats) -> None:
     """Map `values` in place, keeping their order, to the distribution of `ordered`."""
-    edges = at_shares(ordered, shares_below(workers, values, 2048))
+    remap(workers, values, matching_edges(workers, values, ordered))
+
+
+def matching_edges(workers: _kernels.Workers, values: Floats, ordered: Floats) -> Floats:
+    """The map of `match`, as the new values of evenly spaced ones."""
+    edges = at_shares(ordered, _shares_below(count(workers, values, 2048)))
     # A slight slope keeps voxels in order where the exemplar has many equal values, for later cuts.
-    _kernels.remap(workers, values, SPAN, edges + np.linspace(-0.5, 0.5, len(edges), dtype=np.float32))
+    return np.asarray(edges + np.linspace(-0.5, 0.5, len(edges), dtype=np.float32))
 
 
-def matching_table(workers: _kernels.Workers, values: Floats, ordered: Array) -> Array:
+def remap(workers: _kernels.Workers, values: Floats, edges: Floats) -> None:
+    _kernels.remap(workers, values, SPAN, edges)
+
+
+def matching_table(counts: Array, ordered: Array) -> Array:
     """The table for `look_up` that does what `match` does, for any dtype and with the values of `ordered` only."""
-    shares = shares_below(workers, values, _TABLE_BINS)
+    shares = _shares_below(counts)
     return at_shares(ordered, (shares[:-1] + shares[1:]) / 2)
 
 
 def table_centres() -> Array:
-    return np.linspace(*SPAN, 2 * _TABLE_BINS + 1)[1::2]
+    return np.linspace(*SPAN, 2 * TABLE_BINS + 1)[1::2]
 
 
 def look_up(workers: _kernels.Workers, values: Floats, table: Array, output: Array) -> None:

@@ -28,6 +28,8 @@ class Job:
     callback: Callable[[Progress], object] | None = None
     span: tuple[float, float] = (0.0, 1.0)
     """The part of the whole job's progress that this stage fills."""
+    stream: tuple[int | str, ...] = ()
+    """Sets its random draws apart from those of the job's other parts."""
 
     def part(self, start: float, end: float) -> "Job":
         low, high = self.span
@@ -40,7 +42,8 @@ class Job:
 
     def key(self, *path: int | str) -> int:
         """The 64-bit key of the random stream named by `path`."""
-        return int.from_bytes(hashlib.blake2b(repr((self.seed, *path)).encode(), digest_size=8).digest(), "little")
+        name = repr((self.seed, *self.stream, *path)).encode()
+        return int.from_bytes(hashlib.blake2b(name, digest_size=8).digest(), "little")
 
     def report(self, fraction: float, stage: str, **errors: float) -> None:
         if self.callback is not None:

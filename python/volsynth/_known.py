@@ -1,10 +1,13 @@
 """Voxels that the user has measured, and growing the rest from them with no seam."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from ._exemplar import channels_first
+from ._image import Image
 from ._types import Array, Floats, Shape
 
 _DEPTH = 3
@@ -84,3 +87,26 @@ def _moved(indices: Array, shape: Shape, axis: int, step: int) -> Array:
     position = indices // stride % shape[axis]
     moved: Array = indices + ((position + step) % shape[axis] - position) * stride
     return moved
+
+
+def as_known(known: Any, shape: Shape, exemplar: Image, channel_axis: int | None) -> tuple[Array, Array] | None:
+    """(channel, ...) values in the exemplar's dtype and where they hold; None if nothing is known."""
+    if not np.ma.isMaskedArray(known):
+        raise ValueError("known must be a numpy masked array, masked wherever voxels are to be made")
+    channels = exemplar.shape[2:]
+    expected = (*channels, *shape) if channel_axis == 0 else (*shape, *channels)
+    if known.shape != expected:
+        raise ValueError(f"known has shape {known.shape}, and the result {expected}; they must be the same")
+    mask = ~channels_first(np.ma.getmaskarray(known), channel_axis, "mask").any(0)
+    if mask.all():
+        raise ValueError("known has no masked voxel, so there is nothing to make")
+    if not mask.any():
+        return None
+    given = channels_first(known.filled(0), channel_axis, "known array")
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = given.astype(exemplar.dtype)
+    if (values != given).any():
+        raise ValueError(
+            f"known holds {given.dtype} values that the exemplar's {exemplar.dtype} cannot hold; convert them"
+        )
+    return values, np.asarray(mask)

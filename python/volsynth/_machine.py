@@ -47,9 +47,9 @@ def available_memory() -> int:
     return max(min(limits), 0)
 
 
-def require_memory(needed: int, what: str, way_out: str) -> None:
+def require_memory(needed: int, what: str, way_out: str, limit: int | None = None) -> None:
     available = available_memory()
-    if needed > available:
-        raise ValueError(
-            f"{what} needs about {byte_size(needed)} of memory and {byte_size(available)} is available; {way_out}"
-        )
+    most = available if limit is None else min(available, limit)
+    if needed > most:
+        there = f"{byte_size(most)} is {'available' if most == available else 'allowed'}"
+        raise ValueError(f"{what} needs about {byte_size(needed)} of memory and {there}; {way_out}")

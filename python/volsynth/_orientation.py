@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from scipy import ndimage
 
 from ._checks import choice, real
 from ._exemplar import channels_first
-from ._grid import field_shape
+from ._grid import field_shape, result_order
 from ._image import Image
 from ._messages import unknown
 from ._pyramids import sample_tiles
 from ._symmetry import alignment
-from ._types import Array, Floats, Shape
+from ._types import Array, Box, Floats, Shape
 from .analysis._tensors import TensorField, structure_tensor
 
 # From coordinates in the result's axis order, as arrays that broadcast, to the normal's parts in that order.
@@ -70,9 +70,9 @@ class Orientation:
     normals: Normals
     shape: Shape
     """The result's."""
-    period: Shape
+    period: tuple[float, ...]
     """The extent that a field covers, in the result's axes."""
-    origin: Shape
+    origin: tuple[float, ...]
     """Where in the result a field's first voxel lies."""
     whole: Shape
     """Positions wrap round this."""
@@ -82,9 +82,14 @@ class Orientation:
 
     def positions(self, shape: Shape) -> list[Array]:
         """The coordinates along each axis of the result, for a field of `shape`."""
-        lengths = (shape[0], shape[2]) if len(self.period) == 2 else (shape[2], shape[0], shape[1])
-        spans = zip(self.origin, self.period, self.whole, lengths, strict=True)
+        spans = zip(self.origin, self.period, self.whole, result_order(shape, len(self.shape)), strict=True)
         return [(start + np.arange(count) * period / count) % whole for start, period, whole, count in spans]
+
+    def within(self, box: Box, shape: Shape) -> "Orientation":
+        """For a field that is the `box` of one of `shape`."""
+        spans = zip(*(result_order(one, len(self.shape)) for one in (box, shape)), self.period, strict=True)
+        origin, period = zip(*((span.start * end / n, len(span) * end / n) for span, n, end in spans), strict=True)
+        return replace(self, origin=origin, period=period)
 
     def at(self, shape: Shape) -> Array:
         """(3, *shape) normals of length 127, with parts and voxels in field order."""

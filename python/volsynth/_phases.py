@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from . import _kernels
 from ._checks import real
-from ._grid import PLANES, as_field
+from ._grid import PLANES, as_field, field_shape
 from ._job import Job
 from ._pyramids import sample_tiles
 from ._resample import MOST_DETECTED_PHASES, distinct_values
@@ -20,7 +20,10 @@ MOST_PHASES = 16
 _WIDTH = 1.5
 _SWEEPS = 8
 # The flags of `PatternMatcher`.
-_FIXED, _UNCOUNTED = 1, 2
+FIXED, UNCOUNTED = 1, 2
+
+# For each plane, its field axes and the share of each pattern in its picture.
+Patterns = list[tuple[Shape, Floats]]
 
 
 def find_phases(pictures: Sequence[Array], segmented: bool | None) -> Array | None:
@@ -90,9 +93,8 @@ class Phases:
 
     def patterns(
         self, workers: _kernels.Workers, pictures: Mapping[str, Array], symmetries: int
-    ) -> list[tuple[Shape, Floats]]:
-        """For each plane, its field axes and the share of each pattern in its picture."""
-        views: list[tuple[Shape, Floats]] = []
+    ) -> Patterns:
+        views: Patterns = []
         for name, picture in pictures.items():
             image = PLANES[name].orient(self._labels[id(picture)])
             tiles = sample_tiles(image[None], 256, 1 << 19)[:, 0]
@@ -109,33 +111,43 @@ class Phases:
         job: Job,
         field: Floats,
         shape: Shape,
-        patterns: list[tuple[Shape, Floats]],
+        patterns: Patterns,
         known: tuple[Array, Array] | None,
     ) -> Array:
         """The corner `shape` of the field as (*shape, channel) labels. `known` is (values, mask) of that shape."""
-        corner = tuple(map(slice, as_field(np.broadcast_to(0, shape)).shape))
+        corner = tuple(map(slice, field_shape(shape)))
         labels = np.empty(field.shape[1:], np.uint8)
-        flags = np.full(labels.shape, _UNCOUNTED, np.uint8)
+        flags = np.full(labels.shape, UNCOUNTED, np.uint8)
         flags[corner] = 0
         wanted, free = self.fractions * np.prod(shape), None
         if known is not None:
             mask = as_field(known[1])
             fixed, free = as_field(label(known[0], self.values))[mask], ~mask
-            flags[corner][mask] = _FIXED
+            flags[corner][mask] = FIXED
             wanted = np.maximum(wanted - np.bincount(fixed, minlength=self.count), 1e-9)
-        scores = _sample(field[:, *corner], free)
-        _kernels.strongest(job.workers, field, _fit_biases(scores, wanted / wanted.sum()).tolist(), labels)
+        scores = sample_voxels(field[:, *corner], free)
+        _kernels.strongest(job.workers, field, fit_biases(scores, wanted / wanted.sum()).tolist(), labels)
         if known is not None:
             labels[corner][mask] = fixed
-        # The smooth fields alone lose a fifth of the interface.
-        matcher = _kernels.PatternMatcher(job.workers, labels, flags, patterns, self.fractions.tolist())
-        for sweep in range(_SWEEPS):
-            matcher.sweep(job.workers, labels, flags, job.key("patterns", sweep))
-            job.report((sweep + 1) / _SWEEPS, "patterns", patterns=matcher.distance())
+        match_patterns(job, labels, flags, patterns, self.fractions)
+        return self.look_up(labels[corner], shape)
+
+    def look_up(self, labels: Array, shape: Shape) -> Array:
+        """Labels in field order as (*shape, channel) in the exemplar's values."""
         result = np.empty((*shape, self.values.shape[1]), self.values.dtype)
         for channel, values in enumerate(self.values.T):
-            as_field(result[..., channel])[...] = values[labels[corner]]
+            as_field(result[..., channel])[...] = values[labels]
         return result
+
+
+def match_patterns(
+    job: Job, labels: Array, flags: Array, patterns: Patterns, fractions: Array, wraps: Sequence[bool] = (True,) * 3
+) -> None:
+    """Roughen `labels` in place: the smooth fields alone lose a fifth of the interface."""
+    matcher = _kernels.PatternMatcher(job.workers, labels, flags, patterns, fractions.tolist(), wraps)
+    for sweep in range(_SWEEPS):
+        matcher.sweep(job.workers, labels, flags, job.key("patterns", sweep))
+        job.report((sweep + 1) / _SWEEPS, "patterns", patterns=matcher.distance())
 
 
 def _as_fractions(fractions: Any, values: Array) -> list[float]:
@@ -148,7 +160,7 @@ def _as_fractions(fractions: Any, values: Array) -> list[float]:
     return list(shares.tolist())
 
 
-def _sample(field: Floats, where: Array | None, most: int = 200_000) -> Floats:
+def sample_voxels(field: Floats, where: Array | None, most: int = 200_000) -> Floats:
     """(channel, voxel) values of all the voxels, or of a random sample."""
     count = field[0].size if where is None else np.count_nonzero(where)
     picks = np.arange(count) if count <= most else np.sort(np.random.default_rng(0).integers(count, size=most))
@@ -156,7 +168,7 @@ def _sample(field: Floats, where: Array | None, most: int = 200_000) -> Floats:
     return np.stack([channel[places] for channel in field])
 
 
-def _fit_biases(scores: Array, fractions: Array) -> Array:
+def fit_biases(scores: Array, fractions: Array) -> Array:
     """What to add to each phase's score so that it is the largest in its share of the voxels."""
     if len(scores) == 1:
         scores = np.vstack([np.zeros_like(scores), scores])
@@ -182,5 +194,5 @@ def _move_interfaces(labels: Array, fractions: Array) -> Array:
     )
     scores = np.stack([signed_distance(labels == phase, True) for phase in range(len(fractions))])
     scores = scores + 0.45 * np.tanh(noise / noise.std())
-    biases = _fit_biases(_sample(scores, None), fractions)
+    biases = fit_biases(sample_voxels(scores, None), fractions)
     return np.asarray((scores.T + biases).T.argmax(0), np.uint8)

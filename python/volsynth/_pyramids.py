@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from . import _kernels
+from ._grid import whole_box
 from ._messages import dimensions
 from ._problem import Problem
-from ._types import Array, Floats, Shape
+from ._types import Array, Box, Floats, Shape
 
 
 def halve(image: Floats, blur: float, dimensions: int = 2) -> Floats:
@@ -60,10 +61,19 @@ def levels_that_fit(length: int, smallest: int) -> int:
 
 
 def enlarge(workers: _kernels.Workers, field: Floats, shape: Shape) -> Floats:
-    larger = np.empty((len(field), *shape), np.float32)
-    for channel, output in zip(field, larger, strict=True):
-        _kernels.enlarge(workers, channel, output)
-    return larger
+    return resample(workers, field, coarse_positions(whole_box(shape), field.shape[1:], shape))
+
+
+def coarse_positions(box: Box, coarse: Shape, fine: Shape) -> list[Array]:
+    """Where the voxels of a `box` of a fine field lie in a coarse one. The first voxels of the two align."""
+    return [np.array(span) * few / many for span, few, many in zip(box, coarse, fine, strict=True)]
+
+
+def resample(workers: _kernels.Workers, field: Floats, positions: list[Array]) -> Floats:
+    result = np.empty((len(field), *map(len, positions)), np.float32)
+    for channel, output in zip(field, result, strict=True):
+        _kernels.enlarge(workers, channel, [along.tolist() for along in positions], output)
+    return result
 
 
 def interpolate(values: Array, positions: Array, axis: int) -> Floats:

@@ -59,12 +59,8 @@ def starting_field(workers: _kernels.Workers, problem: Problem, start: str, key:
     """Noise with the exemplar's histogram: white, white with pieces of it pasted on some sections, or with
     its spectrum."""
     if start == "spectrum":
-        field, spectrum = (
-            np.empty((problem.channels, *problem.shape), np.float32),
-            _kernels.Spectrum(workers, problem.shape),
-        )
-        for channel, values in enumerate(field):
-            SpectrumTarget(problem, channel).draw_noise(workers, spectrum, values, key ^ channel, sharpen=False)
+        targets = (SpectrumTarget(problem, channel) for channel in range(problem.channels))
+        field = np.stack([one.draw_noise(workers, one.noise_gain(False), key ^ c) for c, one in enumerate(targets)])
         match_histogram(workers, problem, field)
         return field
     rng = np.random.default_rng(key)

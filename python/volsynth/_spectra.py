@@ -7,9 +7,9 @@ from scipy import fft
 
 from . import _kernels
 from ._correlation import covariance, parzen, sweep, tukey
-from ._grid import PLANES
+from ._grid import PLANES, box_shape, whole_box
 from ._problem import Problem
-from ._types import Array, Floats, Shape
+from ._types import Array, Box, Floats, Shape
 
 Lags = tuple[Array, Array, Array]
 
@@ -138,12 +138,15 @@ class SpectrumTarget:
         sums, totals = (np.bincount(rings.ravel(), values.ravel()) for values in (power * counts, counts))
         return np.asarray((sums / np.maximum(totals, 1))[rings], np.float32)
 
-    def impose(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, last: bool) -> None:
-        """Filter `values` in place toward the wanted spectrum; onto it, if no vote follows.
+    def load(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:
+        spectrum.load(workers, values, self._mean)
+
+    def gain(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, last: bool) -> Floats:
+        """The filter that takes the loaded values toward the wanted spectrum; onto it, if no vote follows.
 
         With several pictures, the gain is the geometric mean of what each one's plane asks for.
         """
-        measured = spectrum.measure(workers, values, self._mean, self._grid)
+        measured = spectrum.measure(workers, self._grid)
         floor = self._floor * (_LAST_FLOOR / _FLOOR if last else 1)
         gain: Array = np.ones((1, 1, 1), np.float32)
         for term in self._terms:
@@ -153,17 +156,22 @@ class SpectrumTarget:
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
         gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
         most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else self._most_gain
-        spectrum.filter(workers, np.clip(gain, 1 / most, most, out=gain), values)
+        np.clip(gain, 1 / most, most, out=gain)
+        return gain
 
-    def draw_noise(
-        self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats, key: int, sharpen: bool
-    ) -> None:
-        """Fill `values` with Gaussian noise of the exemplar's mean and covariance."""
-        _kernels.fill_normal(workers, values, key)
-        spectrum.measure(workers, values, 0.0, (1, 1, 1))
+    def noise_gain(self, sharpen: bool) -> Floats:
+        """The filter that gives white noise the exemplar's covariance."""
         power = self._terms[0].wanted if self._any_direction else self._starting_power(sharpen)
-        spectrum.filter(workers, np.sqrt(power, dtype=np.float32), values)
+        return np.asarray(np.sqrt(power, dtype=np.float32))
+
+    def draw_noise(self, workers: _kernels.Workers, gain: Floats, key: int, box: Box | None = None) -> Floats:
+        """Filtered Gaussian noise about the exemplar's mean: the whole field, or a `box` of the same draw."""
+        values = white_noise(workers, self._shape, key, box)
+        spectrum = _kernels.Spectrum(workers, values.shape)
+        spectrum.load(workers, values, 0.0)
+        spectrum.filter(workers, gain, values)
         values += self._mean
+        return values
 
     def _starting_power(self, sharpen: bool) -> Array:
         planes, lines, columns = (min(length, 128) for length in self._shape)
@@ -179,6 +187,14 @@ class SpectrumTarget:
             sharpened = power**_SHARPENING
             power = sharpened * (power.sum() / sharpened.sum())
         return np.asarray(power[..., : grid[2] // 2 + 1])
+
+
+def white_noise(workers: _kernels.Workers, shape: Shape, key: int, box: Box | None = None) -> Floats:
+    box = box or whole_box(shape)
+    values, strides = np.empty(box_shape(box), np.float32), (shape[1] * shape[2], shape[2], 1)
+    axes = zip(box, shape, strides, strict=True)
+    _kernels.fill_normal(workers, values, [[at % length * step for at in span] for span, length, step in axes], key)
+    return values
 
 
 def _lags(grid: Shape) -> Lags:

@@ -2,46 +2,35 @@
 
 import dataclasses
 import math
-import numbers
 import os
-import secrets
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from . import _checks, _machine, _material
-from ._exemplar import channels_first
-from ._grid import as_field, field_shape
-from ._image import Image
+from ._grid import as_field, result_order
 from ._job import Job, Progress
-from ._known import Known
-from ._messages import dimensions, note
+from ._known import Known, as_known
+from ._messages import dimensions
 from ._methods import as_method
 from ._methods.structure import Structure
-from ._orientation import Normals, as_orientation
-from ._parametric.statistics import Statistics
-from ._record import new_record
-from ._settings import Method
-from ._types import Array, Floats, Shape
+from ._recipe import Exemplar, Oriented, Recipe, as_seed
+from ._settings import Method, Sampler
+from ._types import Array
+from ._units import as_bytes
 from .analysis._tensors import TensorField
 
-Exemplar = ArrayLike | Image | Statistics | Mapping[str, ArrayLike | Image]
-
-Oriented = str | ArrayLike | Image | TensorField | Normals
-
-# A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
-_SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
 _FIXED_BYTES = 100_000_000
 _MINUTES_WORTH_A_WARNING = 10
-_LARGEST_SEED = 2**63 - 1
 
 
 class Synthesizer:
     """One exemplar, analysed once, for any number of results. The arguments are those of `synthesize`.
+
+    It can be pickled, so `client.map(synthesizer.sample, seeds)` makes the results on a Dask cluster.
 
     Attributes
     ----------
@@ -71,97 +60,62 @@ class Synthesizer:
         straighten: bool = True,
         channel_axis: int | None = None,
         threads: int | None = None,
+        memory: int | str | None = None,
     ) -> None:
-        self.shape, self.method, self._threads = as_shape(shape), as_method(method), threads
-        workers = _machine.start_workers(threads)
-        self._periodic = _checks.flag("periodic", periodic)
-        self._period = tuple(_period(length, self._periodic) for length in self.shape)
-        grid, count = field_shape(self._period), len(self.shape)
-        oriented = None if orientation is None else as_orientation(orientation, self.shape, self._period)
-        self._orientation_name = orientation if isinstance(orientation, str) else None
-        turns = oriented is not None and not (oriented.is_tensor_field and "a tensor field" in self.method._takes)
-        if turns:
-            _material.require(self.method, f"an orientation in {count}D", True)
-            if symmetry == "isotropic":
-                raise ValueError(
-                    "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto"
-                )
-            symmetry = "layered" if count == 3 else symmetry
-        if isinstance(exemplar, Statistics):
-            self.method = _material.method_for(exemplar, self.method)
-            _material.require(self.method, "phases", bool(segmented) or fractions is not None)
-            _material.require(self.method, "colour", channel_axis is not None)
-            material = _material.from_statistics(exemplar, grid, count, symmetry)
-        else:
-            material = _material.from_images(
-                exemplar,
-                grid,
-                count,
-                self.method,
-                symmetry=symmetry,
-                segmented=segmented,
-                fractions=fractions,
-                straighten=straighten,
-                channel_axis=channel_axis,
-            )
-        _material.require(self.method, "known voxels", known is not None)
-        problem, self._sample, self._tones, self._phases = (
-            material.problem,
-            material.sample,
-            material.tones,
-            material.phases,
+        workers, self._threads = _machine.start_workers(threads), threads
+        self._recipe = recipe = Recipe(
+            exemplar,
+            shape,
+            workers,
+            symmetry=symmetry,
+            method=method,
+            segmented=segmented,
+            fractions=fractions,
+            orientation=orientation,
+            periodic=periodic,
+            straighten=straighten,
+            channel_axis=channel_axis,
         )
-        if turns and len(problem.distinct) > 1:
-            raise ValueError("an orientation takes one layered exemplar, not several views")
-        problem = dataclasses.replace(problem, orientation=oriented)
-        self.symmetry, self.exemplar, self.pixel_size = problem.symmetry, material.exemplar, self._sample.pixel_size
-        self._channel_axis = self._sample.channel_axis and (0 if channel_axis in (0, -3) else -1)
-
-        per_voxel = self.method._bytes_per_voxel(problem) + self._sample.data[0, 0].nbytes
-        per_voxel += (known is not None) * (50 if self._phases else 16 * problem.channels)
-        needed = _FIXED_BYTES + math.prod(self._period) * math.ceil(per_voxel)
-        _machine.require_memory(needed, f"a {dimensions(self.shape)} result", "ask for a smaller shape")
-
-        seconds, way_out = self.method._cost(problem)
-        if (minutes := seconds / min(workers.threads, os.cpu_count() or 1) / 60) > _MINUTES_WORTH_A_WARNING:
-            duration = f"{minutes:.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
-            warnings.warn(
-                f"this job will take roughly {duration}; to shorten it, use {way_out} or a smaller size", stacklevel=2
-            )
-
-        self._known = None if known is None else _as_known(known, self.shape, self._sample, self._channel_axis)
+        self.shape, self.method, self.exemplar = recipe.shape, recipe.method, recipe.exemplar
+        self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.sample.pixel_size
+        self._channel_axis = recipe.sample.channel_axis and (0 if channel_axis in (0, -3) else -1)
+        _material.require(self.method, "known voxels", known is not None)
+        _check_size(recipe, known is not None, memory)
+        _warn_if_long(recipe, workers.threads)
+        self._problem = recipe.problem
+        self._known = None if known is None else as_known(known, self.shape, recipe.sample, self._channel_axis)
         if self._known is not None:
-            placed, self._roll = self._place_known(*self._known).at_origin()
-            origin = (self._roll[0], self._roll[2]) if count == 2 else (self._roll[2], *self._roll[:2])
-            problem = dataclasses.replace(
-                problem, known=placed, orientation=oriented and dataclasses.replace(oriented, origin=origin)
-            )
-        # The exemplar's patterns are those of level layers, so curved ones get only their fractions.
-        pictures = {} if oriented else material.pictures
-        self._patterns = self._phases.patterns(workers, pictures, problem.symmetries) if self._phases else []
-        self._problem = problem
-        self._sampler = self.method._analyse(problem, workers)
+            self._place_known(*self._known)
+        self._sampler: Sampler | None = self.method._analyse(self._problem, workers)
 
-    def _place_known(self, values: Array, mask: Array) -> Known:
-        encoded: Floats = self._phases.encode_known(values, mask) if self._phases else self._tones.encode(values)
-        margins = [(0, period - length) for period, length in zip(self._period, self.shape, strict=True)]
+    def _place_known(self, values: Array, mask: Array) -> None:
+        recipe = self._recipe
+        encoded = recipe.phases.encode_known(values, mask) if recipe.phases else recipe.tones.encode(values)
+        margins = [(0, period - length) for period, length in zip(recipe.period, self.shape, strict=True)]
         field = np.array([as_field(np.pad(channel, margins)) for channel in encoded], order="C")
-        return Known(field, np.ascontiguousarray(as_field(np.pad(mask, margins))))
+        placed, self._roll = Known(field, np.ascontiguousarray(as_field(np.pad(mask, margins)))).at_origin()
+        oriented, origin = recipe.problem.orientation, result_order(self._roll, len(self.shape))
+        oriented = oriented and dataclasses.replace(oriented, origin=origin)
+        self._problem = dataclasses.replace(recipe.problem, known=placed, orientation=oriented)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The analysis lives in the kernels, and is done again where the copy first samples."""
+        return vars(self) | {"_sampler": None}
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """One result. See `synthesize` for `seed` and `progress`."""
-        if progress is not None and not callable(progress):
-            raise ValueError(f"progress={progress!r} must be a function of one argument, or None")
-        job = Job(_machine.start_workers(self._threads), as_seed(seed), progress)
-        field = self._sampler(job.part(0, 0.5) if self._phases else job)
+        recipe = self._recipe
+        job = Job(_machine.start_workers(self._threads), as_seed(seed), _checks.callback("progress", progress))
+        self._sampler = self._sampler or self.method._analyse(self._problem, job.workers)
+        field = self._sampler(job.part(0, 0.5) if recipe.phases else job)
         if self._known is not None:
             field = np.roll(field, self._roll, (1, 2, 3))
-        if self._phases:
-            result = self._phases.decode(job.part(0.5, 1), field, self.shape, self._patterns, self._known)
+        if recipe.phases:
+            result = recipe.phases.decode(job.part(0.5, 1), field, self.shape, recipe.patterns, self._known)
         else:
             # A last histogram match would shift the new voxels against the known ones.
             match = self.method._ends_on_histogram and self._known is None
-            result = self._tones.decode(job.workers, field, self.shape, match)
+            result = recipe.tones.decode(job.workers, field, self.shape, match)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
@@ -169,17 +123,26 @@ class Synthesizer:
 
     def record(self, seed: int) -> dict[str, Any]:
         """The version, seed and settings of `sample(seed)`, for `write` to store with it."""
-        return new_record(
-            seed=_checks.whole("seed", seed, 0, _LARGEST_SEED),
-            size=list(self.shape),
-            symmetry=self.symmetry,
-            segmented=self._phases is not None,
-            fractions=self._phases and self._phases.asked,
-            orientation=self._orientation_name,
-            periodic=self._periodic,
-            method=self.method.name,
-            settings=dataclasses.asdict(self.method),
-        )
+        return self._recipe.record(seed)
+
+
+def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> None:
+    per_voxel = recipe.method._bytes_per_voxel(recipe.problem) + recipe.sample.data[0, 0].nbytes
+    per_voxel += has_known * (50 if recipe.phases else 16 * recipe.problem.channels)
+    needed = _FIXED_BYTES + math.prod(recipe.period) * math.ceil(per_voxel)
+    with_what = "" if "blockwise synthesis" in recipe.method._takes else " with method optimize"
+    blockwise = f", or make it block by block{with_what}: -o NAME.zarr (synthesize_zarr in Python)"
+    way_out = "ask for a smaller shape" + ("" if has_known else blockwise)
+    limit = None if memory is None else as_bytes("memory", memory)
+    _machine.require_memory(needed, f"a {dimensions(recipe.shape)} result", way_out, limit)
+
+
+def _warn_if_long(recipe: Recipe, threads: int) -> None:
+    seconds, way_out = recipe.method._cost(recipe.problem)
+    if (minutes := seconds / min(threads, os.cpu_count() or 1) / 60) > _MINUTES_WORTH_A_WARNING:
+        duration = f"{minutes:.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
+        message = f"this job will take roughly {duration}; to shorten it, use {way_out} or a smaller size"
+        warnings.warn(message, stacklevel=3)
 
 
 def synthesize(
@@ -197,6 +160,7 @@ def synthesize(
     straighten: bool = True,
     channel_axis: int | None = None,
     threads: int | None = None,
+    memory: int | str | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Array:
     """Make a tileable volume or image of the material that `exemplar` shows.
@@ -236,6 +200,8 @@ def synthesize(
         The axis of an array's colour channels. In the result it is the first if it was, else the last.
     threads
         By default, one per core.
+    memory
+        Refuse the job if it needs more than this, in bytes or as in "4GB". `synthesize_zarr` makes larger ones.
     progress
         Called with a `Progress` after each sweep. An exception raised in it stops the job.
 
@@ -263,6 +229,7 @@ def synthesize(
         straighten=straighten,
         channel_axis=channel_axis,
         threads=threads,
+        memory=memory,
     )
     return synthesizer.sample(seed, progress=progress)
 
@@ -288,50 +255,3 @@ def synthesize_tensors(
     return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)
 
 
-def as_seed(seed: int | None) -> int:
-    if seed is None:
-        seed = secrets.randbits(31)
-        note(f"seed: {seed} (drawn; give it to repeat this result)")
-    return _checks.whole("seed", seed, 0, _LARGEST_SEED)
-
-
-def as_shape(shape: Any) -> Shape:
-    lengths = (shape,) * 3 if isinstance(shape, numbers.Integral) else tuple(shape) if np.iterable(shape) else ()
-    if len(lengths) not in (2, 3) or any(isinstance(n, bool) or not isinstance(n, numbers.Integral) for n in lengths):
-        raise ValueError(f"shape={shape!r} must be a whole number for a cube, or two or three of them")
-    if min(lengths) < 1:
-        raise ValueError(f"shape={shape!r} must be positive along every axis")
-    return tuple(int(length) for length in lengths)
-
-
-def _period(length: int, periodic: bool) -> int:
-    if not periodic:
-        return (
-            4 * int(fft.next_fast_len(math.ceil(max(length + 16, 1.2 * length, _STAND_IN_PERIOD) / 4), True))
-            if length < 2**40
-            else length
-        )
-    return length if length >= _SHORTEST_PERIOD else _STAND_IN_PERIOD
-
-
-def _as_known(known: Any, shape: Shape, exemplar: Image, channel_axis: int | None) -> tuple[Array, Array] | None:
-    """(channel, ...) values in the exemplar's dtype and where they hold; None if nothing is known."""
-    if not np.ma.isMaskedArray(known):
-        raise ValueError("known must be a numpy masked array, masked wherever voxels are to be made")
-    channels = exemplar.shape[2:]
-    expected = (*channels, *shape) if channel_axis == 0 else (*shape, *channels)
-    if known.shape != expected:
-        raise ValueError(f"known has shape {known.shape}, and the result {expected}; they must be the same")
-    mask = ~channels_first(np.ma.getmaskarray(known), channel_axis, "mask").any(0)
-    if mask.all():
-        raise ValueError("known has no masked voxel, so there is nothing to make")
-    if not mask.any():
-        return None
-    given = channels_first(known.filled(0), channel_axis, "known array")
-    with np.errstate(invalid="ignore", over="ignore"):
-        values = given.astype(exemplar.dtype)
-    if (values != given).any():
-        raise ValueError(
-            f"known holds {given.dtype} values that the exemplar's {exemplar.dtype} cannot hold; convert them"
-        )
-    return values, np.asarray(mask)

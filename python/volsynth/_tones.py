@@ -1,12 +1,12 @@
 """From an exemplar's values to the working channels of a field, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from . import _histograms, _kernels
 from ._exemplar import luminance
-from ._grid import as_field
+from ._grid import as_field, field_shape
 from ._types import Array, Floats, Shape
 
 # Working values run from 0 to this: the search compares 7-bit bytes.
@@ -67,20 +67,32 @@ class Tones:
 
         With `match` each channel gets the exemplar's histogram; without, each voxel the nearest value.
         """
-        result = np.empty((*shape, self.channels), self._ordered[0].dtype)
-        field = np.ascontiguousarray(field[:, *map(slice, as_field(result[..., 0]).shape)])
+        field = self.unmix(np.ascontiguousarray(field[:, *map(slice, field_shape(shape))]))
+        counts = [_histograms.count(workers, values) for values in field] if match else None
+        return self.look_up(workers, field, shape, self.tables(counts))
+
+    def unmix(self, field: Floats) -> Floats:
+        """From the principal axes to the exemplar's channels, in place."""
         if self.channels > 1:
             back = np.linalg.inv(self._axes)
             for plane in field.swapaxes(0, 1):
                 plane[...] = _mix(back, plane, -back @ self._offset)
-        for channel, ordered in enumerate(self._ordered):
-            if match:
-                table = _histograms.matching_table(workers, field[channel], ordered)
-            else:
-                values = np.unique(ordered)
-                working = self._scale(values)
-                table = values[np.searchsorted((working[1:] + working[:-1]) / 2, _histograms.table_centres())]
-            _histograms.look_up(workers, field[channel], table, as_field(result[..., channel]))
+        return field
+
+    def tables(self, counts: Iterable[Array] | None) -> Array:
+        """For each channel, the map from the histogram `counts` to the exemplar's; or to its nearest values."""
+        if counts is not None:
+            return np.stack([_histograms.matching_table(*pair) for pair in zip(counts, self._ordered, strict=True)])
+        tables = []
+        for values in map(np.unique, self._ordered):
+            working = self._scale(values)
+            tables.append(values[np.searchsorted((working[1:] + working[:-1]) / 2, _histograms.table_centres())])
+        return np.stack(tables)
+
+    def look_up(self, workers: _kernels.Workers, field: Floats, shape: Shape, tables: Array) -> Array:
+        result = np.empty((*shape, self.channels), tables.dtype)
+        for channel, (values, table) in enumerate(zip(field, tables, strict=True)):
+            _histograms.look_up(workers, values, table, as_field(result[..., channel]))
         return result
 
 

@@ -1,4 +1,4 @@
-"""Lengths as instruments and people write them."""
+"""Lengths and sizes as instruments and people write them."""
 
 import math
 import numbers
@@ -55,6 +55,17 @@ def as_pixel_size(size: float | str | None) -> float | None:
             f"pixel size {size!r} must be a positive length with its unit, like '0.35 A', '12 nm' or '1.5 um'"
         )
     return metres
+
+
+def as_bytes(name: str, size: object) -> int:
+    """From a number of bytes, or from text such as "4GB" or "512 MiB"."""
+    count = float(size) if isinstance(size, numbers.Real) and not isinstance(size, bool) else 0.0
+    parts = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", size.lower()) if isinstance(size, str) else None
+    if parts:
+        count = float(parts[1]) * (1024 if parts[3] else 1000) ** " kmgt".index(parts[2] or " ")
+    if not 1 <= count < 2**62:
+        raise ValueError(f"{name}={size!r} must be a positive size, like 500MB or 4GB")
+    return int(count)
 
 
 def readable_unit(metres: float) -> tuple[str, float]:

@@ -11,7 +11,8 @@ from .._evaluation.evaluate import Evaluation, evaluate
 from .._evaluation.table import Table, figure_label, length_power, length_unit, number, ordered
 from .._io.files import write_text
 from .._methods import METHODS, as_method
-from .._synthesize import Synthesizer, as_seed
+from .._recipe import as_seed
+from .._synthesize import Synthesizer
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar
 from .options import Options, inputs, merge, size

@@ -10,7 +10,8 @@ from .._job import Progress
 from .._methods import make_method
 from .._parametric.statistics import Statistics
 from .._record import to_text
-from .._synthesize import Synthesizer, as_seed, as_shape
+from .._recipe import as_seed, as_shape
+from .._synthesize import Synthesizer
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size

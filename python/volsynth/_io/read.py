@@ -16,7 +16,7 @@ from .._messages import dimensions, note
 from .._resample import resize
 from .._types import Array
 from .._units import as_pixel_size, format_length
-from . import npy
+from . import npy, ome_zarr
 from .data_bar import find_data_bar
 from .files import as_path, settings_path
 from .stored import Stored, check_claim
@@ -37,8 +37,9 @@ _MOST_SETTINGS_BYTES = 1 << 20
 
 
 def read(path: str | os.PathLike[str], *, pixel_size: float | str | None = None) -> Image:
-    """Open a micrograph or a stack: TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd or .vti.
+    """Open a micrograph or a stack: TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .vti or OME-Zarr.
 
+    The data of a Zarr store stay on disk, as a Dask array: `evaluate` and `write` stream from it, and `np.asarray` loads it.
     Palettes and inversions are applied, and grey stored as colour becomes grey. Pixels more than 1% from
     square are resampled to the finer spacing. A data bar is kept, and its place given in `.data_bar`.
 
@@ -67,13 +68,18 @@ def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = 
                 ) from None
             note(f"pixels of {steps} are not square; resampled to {dimensions(shape)} at {format_length(size)}")
             data_bar = data_bar and data_bar * shape[-2] // stored.size[-2]
-            data = resize(data, shape)
+            data = resize(np.asarray(data), shape)
     return Image(data, size, -1 if stored.colour else None, data_bar)
 
 
 def read_stored(source: str | os.PathLike[str]) -> Stored:
     """The file's picture at its stored resolution."""
-    return _guarded(as_path(source), lambda path: _tidy(_with_settings_file(path, _reader(path)(path))))
+    return _guarded(as_path(source), _read)
+
+
+def _read(path: Path) -> Stored:
+    stored = _reader(path)(path)
+    return _tidy(_with_settings_file(path, stored)) if isinstance(stored.data, np.ndarray) else stored
 
 
 def npy_array(path: Path) -> Array:
@@ -111,6 +117,8 @@ def read_settings(source: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _reader(path: Path) -> Callable[[Path], Stored]:
+    if ome_zarr.is_store(path):
+        return ome_zarr.read
     if path.exists() and not path.is_file():
         raise ValueError("it is a folder or a device, not a file")
     with path.open("rb") as file:

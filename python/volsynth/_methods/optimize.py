@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from .. import _kernels, _pyramids
 from .._checks import flag, real, whole
 from .._correlation import correlation_length
@@ -15,6 +13,7 @@ from .._problem import Problem
 from .._settings import Method, Sampler, setting
 from .._types import Floats
 from .optimize_level import Level
+from .optimize_tape import Tape
 
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
@@ -22,9 +21,6 @@ _SMALLEST_EXEMPLAR = 12
 # And after any turn.
 _SMALLEST_TURNED = 18
 _BLUR = 0.9
-_HOPS = 1
-# A coarse level has few patches, and prices that move faster there swing to and fro.
-_MOST_COARSE_DIVERSITY = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +53,7 @@ class Optimize(Method):
             "a 3D exemplar",
             "an orientation in 2D",
             "an orientation in 3D",
+            "blockwise synthesis",
         }
     )
     _ends_on_histogram = True
@@ -73,43 +70,29 @@ class Optimize(Method):
         return 1e-7 * math.prod(problem.shape) * self.iterations * problem.channels, "fewer iterations"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        problems = self._pyramid(problem)
+        return partial(sample, [self._level(problems, index, workers) for index in range(len(problems))])
+
+    def _pyramid(self, problem: Problem) -> list[Problem]:
         count = self.levels or _choose_levels(problem)
         _pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
-        return partial(
-            self._sample,
-            [Level(level, workers, level is problem) for level in _pyramids.pyramid(problem, count, _BLUR)],
-        )
+        return _pyramids.pyramid(problem, count, _BLUR)
 
-    def _sample(self, levels: list[Level], job: Job) -> Floats:
-        workers = job.workers
-        factors = (1, 2 if levels[0].layered else 1.5, 3)
-        sweeps = [math.ceil(self.iterations * factors[min(depth, 2)]) for depth in reversed(range(len(levels)))]
-        if levels[0].orientation:
-            sweeps[:-1] = [math.ceil(levels[-1].patience * count) for count in sweeps[:-1]]
-        total, done = sum(count * level.cost for count, level in zip(sweeps, levels, strict=True)), 0
-        field = np.empty((levels[0].channels, *levels[0].shape), np.float32)
-        for index, (level, count) in enumerate(zip(levels, sweeps, strict=True)):
-            rate = level.diversity if self.diversity is None else self.diversity
-            rate = rate if level is levels[-1] else min(rate, _MOST_COARSE_DIVERSITY)
-            if index > 0:
-                field = _pyramids.enlarge(workers, field, level.shape)
-            spectrum = _kernels.Spectrum(workers, level.shape)
-            if index == 0:
-                for channel, target in enumerate(level.spectra):
-                    target.draw_noise(workers, spectrum, field[channel], job.key("noise", channel), sharpen=True)
-            level.project(workers, field, spectrum if index > 0 and self.spectrum else None)
-            optimizer = level.optimizer(workers)
-            optimizer.search(workers, field, level.stride, _HOPS, 0.0, job.key("start", index))
-            for sweep in range(count):
-                error = optimizer.search(workers, field, level.stride, _HOPS, rate, job.key(index, sweep))
-                optimizer.vote(workers, field, level.sigma)
-                level.project(
-                    workers, field, spectrum if self.spectrum else None, level is levels[-1] and sweep == count - 1
-                )
-                done += level.cost
-                job.report(done / total, f"level {index + 1} of {len(levels)}", patches=math.sqrt(error) / 127)
-            del optimizer, spectrum
-        return field
+    def _level(self, problems: list[Problem], index: int, workers: _kernels.Workers) -> Level:
+        return Level(problems, index, workers, self.iterations, self.diversity, self.spectrum)
+
+
+def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
+    """One field, coarse to fine. What the last level fits goes on the `tape`."""
+    total, done = sum(level.sweeps * level.cost for level in levels), 0
+    field = levels[0].noise(job, levels[0].noise_gains())
+    for level in levels:
+        if level.index > 0:
+            field = _pyramids.enlarge(job.workers, field, level.shape)
+        for error in level.refine(job, field, tape=tape if level is levels[-1] else None):
+            done += level.cost
+            job.report(done / total, f"level {level.index + 1} of {len(levels)}", patches=error)
+    return field
 
 
 def _choose_levels(problem: Problem) -> int:

@@ -1,18 +1,23 @@
-"""What one pyramid level of `optimize` takes from the exemplar."""
+"""One pyramid level of `optimize`: what it takes from the exemplar, and its sweeps."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from .. import _histograms, _kernels, _pyramids
 from .._correlation import axis_correlations
 from .._grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step
+from .._job import Job
 from .._known import Anchor
 from .._orientation import turned_tiles
 from .._problem import Problem
 from .._spectra import SpectrumTarget
 from .._symmetry import alignment
-from .._types import Floats
+from .._tones import TOP
+from .._types import Box, Floats, Shape
+from .optimize_tape import Tape
 
 # A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
 # and disordered regions in proportion, and would only roughen particles.
@@ -22,6 +27,9 @@ _LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
 _TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.25
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
+# A coarse level has few patches, and prices that move faster there swing to and fro.
+_MOST_COARSE_DIVERSITY = 0.3
+_HOPS = 1
 _CONTRAST_SIGMA = 5.0
 _TURNS, _TURNED_SIDE = 24, 90
 
@@ -30,50 +38,108 @@ Group = tuple[list[Plane], Floats, int]
 
 
 class Level:
-    def __init__(self, problem: Problem, workers: _kernels.Workers, finest: bool) -> None:
-        self.shape, self.channels, self.orientation = problem.shape, problem.channels, problem.orientation
-        self.layered = layered = problem.symmetry == "layered"
-        self.sigma, self.diversity = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
-        if self.orientation:
-            self.sigma, self.diversity = _TURNED_SIGMA, _TURNED_DIVERSITY
+    def __init__(
+        self,
+        problems: list[Problem],
+        index: int,
+        workers: _kernels.Workers,
+        iterations: int,
+        diversity: float | None,
+        filters: bool,
+    ) -> None:
+        """`problems` is the pyramid, coarsest first. The last three arguments are the method's settings."""
+        problem, depth = problems[index], len(problems) - 1 - index
+        self.index, self._finest, self._filters = index, depth == 0, filters
+        self.shape, self._orientation = problem.shape, problem.orientation
+        layered = problem.symmetry == "layered"
+        self._sigma, rate = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
+        self.sweeps = math.ceil(iterations * (1, 2 if layered else 1.5, 3)[min(depth, 2)])
+        if self._orientation:
+            self._sigma, rate = _TURNED_SIGMA, _TURNED_DIVERSITY
+        if self._orientation and depth:
             # Orderly shells need long to find one another all round the field. Given as long, disordered layers
             # grow into flat facets.
-            self.patience = 0.25 + 2 * alignment(problem.main)[0] ** 5
-        # A denser grid of patches steadies the vote, and on a small field costs next to nothing.
-        self.stride = 2 if math.prod(self.shape) <= 32**3 else 4
+            self.sweeps = math.ceil((0.25 + 2 * alignment(problems[-1].main)[0] ** 5) * self.sweeps)
+        rate = rate if diversity is None else diversity
+        self._rate = min(rate, _MOST_COARSE_DIVERSITY) if depth else rate
+        self.stride = self.stride_for(self.shape)
         self.cost = math.prod(self.shape) // self.stride**2 + 1
-        self.spectra = [SpectrumTarget(problem, channel) for channel in range(self.channels)]
-        self.ordered = [
+        self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
+        self._ordered = [
             _histograms.sorted_values([picture[channel] for picture in problem.distinct])
-            for channel in range(self.channels)
+            for channel in range(problem.channels)
         ]
-        self._evens_contrast = self.orientation is not None and not finest
-        self.anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
-        groups = _turned_groups(problem) if self.orientation else _groups(problem, finest)
-        self.dictionaries = [
-            _kernels.Dictionary(workers, tiles, count, self.orientation is not None) for _, tiles, count in groups
+        self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
+        groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
+        self._dictionaries = [
+            _kernels.Dictionary(workers, tiles, count, self._orientation is not None) for _, tiles, count in groups
         ]
-        self.views: list[tuple[Step, Step, int]] = [
+        self._views: list[tuple[Step, Step, int]] = [
             (plane.down, plane.across, number) for number, group in enumerate(groups) for plane in group[0]
         ]
-        self.views.sort(key=lambda view: view[1])
+        self._views.sort(key=lambda view: view[1])
 
-    def optimizer(self, workers: _kernels.Workers) -> _kernels.Optimizer:
-        normals = self.orientation.at(self.shape) if self.orientation else None
-        return _kernels.Optimizer(workers, self.shape, self.dictionaries, self.views, normals)
+    @staticmethod
+    def stride_for(shape: Shape) -> int:
+        """A denser grid of patches steadies the vote, and on a small field costs next to nothing."""
+        return 2 if math.prod(shape) <= 32**3 else 4
 
-    def project(
-        self, workers: _kernels.Workers, field: Floats, spectrum: _kernels.Spectrum | None, last: bool = False
+    def noise_gains(self) -> Iterator[Floats]:
+        return (target.noise_gain(sharpen=True) for target in self._spectra)
+
+    def noise(self, job: Job, gains: Iterable[Floats], box: Box | None = None) -> Floats:
+        """The start of the coarsest level."""
+        channels = enumerate(zip(self._spectra, gains, strict=True))
+        return np.stack([one.draw_noise(job.workers, gain, job.key("noise", c), box) for c, (one, gain) in channels])
+
+    def refine(
+        self,
+        job: Job,
+        field: Floats,
+        box: Box | None = None,
+        tape: Tape | None = None,
+        pin: Callable[[Floats], None] | None = None,
+    ) -> Iterator[float]:
+        """Sweep `field` in place, and yield each sweep's patch error.
+
+        The field is the whole level, or a `box` of it that `pin` holds to its finished neighbours.
+        """
+        workers, tape, shape = job.workers, tape or Tape(), field.shape[1:]
+        spectrum = _kernels.Spectrum(workers, shape) if self._filters else None
+
+        def project(spectrum: _kernels.Spectrum | None, last: bool) -> None:
+            self._project(workers, field, spectrum, tape, last)
+            if pin:
+                pin(field)
+
+        project(spectrum if self.index > 0 else None, False)
+        orientation = self._orientation.within(box, self.shape) if self._orientation and box else self._orientation
+        normals = orientation.at(shape) if orientation else None
+        optimizer = _kernels.Optimizer(workers, shape, self._dictionaries, self._views, normals)
+        del normals
+        optimizer.search(workers, field, self.stride, _HOPS, 0.0, job.key("start", self.index))
+        for sweep in range(self.sweeps):
+            rate = 0.0 if tape.replays else self._rate
+            error = optimizer.search(workers, field, self.stride, _HOPS, rate, job.key(self.index, sweep))
+            if tape.file:
+                optimizer.set_prices(tape.take(optimizer.prices))
+            optimizer.vote(workers, field, self._sigma)
+            project(spectrum, self._finest and sweep == self.sweeps - 1)
+            yield math.sqrt(error) / TOP
+
+    def _project(
+        self, workers: _kernels.Workers, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool
     ) -> None:
         """Restore the histogram, and before it the spectrum if given a transform to work with."""
-        for values, target, ordered in zip(field, self.spectra, self.ordered, strict=True):
+        for values, target, ordered in zip(field, self._spectra, self._ordered, strict=True):
             if spectrum is not None:
-                if self._evens_contrast:
+                if self._orientation and not self._finest:
                     _even_contrast(workers, spectrum, values)
-                target.impose(workers, spectrum, values, last)
-            _histograms.match(workers, values, ordered)
-        if self.anchor:
-            self.anchor.pin(field, last)
+                target.load(workers, spectrum, values)
+                spectrum.filter(workers, tape.take(partial(target.gain, workers, spectrum, last)), values)
+            _histograms.remap(workers, values, tape.take(partial(_histograms.matching_edges, workers, values, ordered)))
+        if self._anchor:
+            self._anchor.pin(field, last)
 
 
 def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:
@@ -83,7 +149,7 @@ def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, value
     power = values * values
     variance = float(power.mean()) + 1e-9
     y, x, z = np.ix_(*(np.exp(-2 * (np.pi * _CONTRAST_SIGMA * np.fft.fftfreq(64)) ** 2, dtype=np.float32),) * 3)
-    spectrum.measure(workers, power, variance, (1, 1, 1))
+    spectrum.load(workers, power, variance)
     spectrum.filter(workers, y * x * z[..., :33], power)
     values *= np.sqrt(variance / np.maximum(power, variance / 4))
     values += mean

@@ -17,7 +17,7 @@ from .._parametric.statistics import measure_all
 from .._parametric.steerable import Pyramid
 from .._problem import Problem
 from .._settings import Method, Sampler, setting
-from .._spectra import Evidence
+from .._spectra import Evidence, white_noise
 from .._types import Array, Floats, Shape
 
 _COARSE_PASSES = 3
@@ -81,8 +81,7 @@ class Parametric(Method):
 
     @serial_blas()
     def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:
-        image = np.empty(shape, np.float32)
-        _kernels.fill_normal(job.workers, image, job.key("noise"))
+        image = white_noise(job.workers, (1, *shape)[-3:], job.key("noise")).reshape(shape)
         image = fft.irfftn(fft.rfftn(image, norm="ortho") * amplitude, shape, norm="forward")
         impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 5)
         for iteration in range(count):

@@ -13,21 +13,42 @@ use crate::arrays::{invalid, require, same_shape, slice, slice_mut};
 use crate::workers::Workers;
 
 #[pyfunction]
-pub fn fill_normal(py: Python, workers: &Workers, mut values: PyReadwriteArrayDyn<f32>, key: u64) -> PyResult<()> {
-    let values = slice_mut(&mut values)?;
-    workers.run(py, |context| random::fill_normal(context, values, Key(key)))
+pub fn fill_normal(
+    workers: &Workers,
+    mut values: PyReadwriteArray3<f32>,
+    offsets: [Vec<usize>; 3],
+    key: u64,
+) -> PyResult<()> {
+    same_shape(values.shape(), &offsets.each_ref().map(Vec::len))?;
+    let (py, values) = (values.py(), slice_mut(&mut values)?);
+    workers.run(py, |context| random::fill_normal(context, values, &offsets, Key(key)))
 }
 
 #[pyfunction]
 pub fn enlarge(
-    py: Python,
     workers: &Workers,
     values: PyReadonlyArray3<f32>,
+    positions: [Vec<f64>; 3],
     mut output: PyReadwriteArray3<f32>,
 ) -> PyResult<()> {
-    let (from, to) = (values.as_array().dim().into(), output.as_array().dim().into());
+    same_shape(output.shape(), &positions.each_ref().map(Vec::len))?;
+    require(positions.iter().flatten().all(|position| position.abs() < 1e15), "a position is not finite")?;
+    let (py, from) = (values.py(), values.as_array().dim().into());
     let (values, output) = (slice(&values)?, slice_mut(&mut output)?);
-    workers.run(py, |context| resample::enlarge(context, values, from, output, to))
+    workers.run(py, |context| resample::enlarge(context, values, from, output, &positions))
+}
+
+#[pyfunction]
+pub fn pull(
+    workers: &Workers,
+    mut values: PyReadwriteArray3<f32>,
+    targets: PyReadonlyArray3<f32>,
+    shares: PyReadonlyArray3<u8>,
+) -> PyResult<()> {
+    same_shape(targets.shape(), values.shape())?;
+    same_shape(shares.shape(), values.shape())?;
+    let (py, values, targets, shares) = (values.py(), slice_mut(&mut values)?, slice(&targets)?, slice(&shares)?);
+    workers.run(py, |context| resample::pull(context, values, targets, shares))
 }
 
 #[pyfunction]
@@ -100,17 +121,14 @@ impl Spectrum {
         workers.run(py, |_| Self(spectrum::Spectrum::new(shape)))
     }
 
-    fn measure<'py>(
-        &mut self,
-        py: Python<'py>,
-        workers: &Workers,
-        values: PyReadonlyArray3<f32>,
-        mean: f32,
-        grid: Shape,
-    ) -> PyResult<Bound<'py, PyArray3<f32>>> {
+    fn load(&mut self, workers: &Workers, values: PyReadonlyArray3<f32>, mean: f32) -> PyResult<()> {
         same_shape(values.shape(), &self.0.shape())?;
-        let values = slice(&values)?;
-        Ok(workers.run(py, |context| self.0.measure(context, values, mean, grid))?.into_pyarray(py))
+        let (py, values) = (values.py(), slice(&values)?);
+        workers.run(py, |context| self.0.load(context, values, mean))
+    }
+
+    fn measure<'py>(&mut self, py: Python<'py>, workers: &Workers, grid: Shape) -> PyResult<Bound<'py, PyArray3<f32>>> {
+        Ok(workers.run(py, |context| self.0.measure(context, grid))?.into_pyarray(py))
     }
 
     fn filter(

@@ -16,7 +16,7 @@ mod _kernels {
     const __version__: &str = env!("CARGO_PKG_VERSION");
 
     #[pymodule_export]
-    use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, remap};
+    use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, pull, remap};
     #[pymodule_export]
     use crate::likelihood::{Parzen, Relaxation};
     #[pymodule_export]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use numpy::{PyReadonlyArray4, PyReadwriteArray4, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray4, PyReadwriteArray4, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use volsynth_core::Shape;
 use volsynth_core::optimize::{self, ViewPlan};
@@ -71,6 +71,14 @@ impl Optimizer {
         require([1, 2, 4, 8].contains(&stride), "the stride must be 1, 2, 4 or 8")?;
         let (py, field) = (field.py(), slice(&field)?);
         workers.run(py, |context| self.0.search(context, field, stride, hops, price_rate, Key(key)))
+    }
+
+    fn prices<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f32>> {
+        self.0.prices().into_pyarray(py)
+    }
+
+    fn set_prices(&mut self, prices: PyReadonlyArray1<f32>) -> PyResult<()> {
+        self.0.set_prices(slice(&prices)?).map_err(invalid)
     }
 
     fn vote(&self, py: Python, workers: &Workers, mut field: PyReadwriteArray4<f32>, sigma: f32) -> PyResult<()> {

@@ -49,19 +49,22 @@ pub struct PatternMatcher(patterns::PatternMatcher);
 #[pymethods]
 impl PatternMatcher {
     #[new]
+    #[pyo3(signature = (workers, labels, flags, views, fractions, wraps = [true; 3]))]
     fn new(
         workers: &Workers,
         labels: PyReadonlyArray3<u8>,
         flags: Option<PyReadonlyArray3<u8>>,
         views: Vec<([usize; 2], PyReadonlyArray1<f32>)>,
         fractions: Vec<f64>,
+        wraps: [bool; 3],
     ) -> PyResult<Self> {
         let (py, shape) = (labels.py(), labels.as_array().dim().into());
         let (flags, labels) = (flag_slice(flags.as_ref(), labels.shape())?, slice(&labels)?);
         check_labels(labels, fractions.len())?;
         let views = views.iter().map(|(axes, shares)| (*axes, shares.as_array().to_vec())).collect();
-        let matcher = workers
-            .run(py, |context| patterns::PatternMatcher::new(context, labels, flags, shape, views, &fractions))?;
+        let matcher = workers.run(py, |context| {
+            patterns::PatternMatcher::new(context, labels, flags, shape, wraps, views, &fractions)
+        })?;
         matcher.map(Self).map_err(invalid)
     }
 

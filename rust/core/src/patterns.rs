@@ -142,17 +142,22 @@ pub struct PatternMatcher {
     /// Voxels of each phase beyond its target.
     excess: Vec<f64>,
     slack: f64,
+    /// For each axis, the first coordinate at which a counted pattern ends.
+    first: Shape,
     /// For each axis, the memory offset of coordinates from -(SIDE - 1) on, wrapped.
     offsets: [Vec<usize>; 3],
 }
 
 impl PatternMatcher {
     /// `views` are the two field axes of a plane and the share of each of its bins. `flags` may be empty.
+    /// Along an axis that `wraps` denies, patterns across the ends do not count, and the caller must fix the
+    /// `SIDE` - 1 voxels at each end.
     pub fn new(
         context: &Context,
         labels: &[u8],
         flags: &[u8],
         shape: Shape,
+        wraps: [bool; 3],
         views: Vec<([usize; 2], Vec<f32>)>,
         fractions: &[f64],
     ) -> Result<Self, String> {
@@ -173,10 +178,13 @@ impl PatternMatcher {
             tables: Vec::new(),
             excess: fractions.iter().zip(found).map(|(fraction, found)| found as f64 - fraction * total).collect(),
             slack: (SLACK * total).max(0.5),
+            first: wraps.map(|wraps| if wraps { 0 } else { SIDE - 1 }),
             offsets: [0, 1, 2].map(|axis| (0..shape[axis] + SPAN).map(|index| offset(axis, index)).collect()),
         };
+        let counted: usize =
+            shape.iter().zip(matcher.first).map(|(length, first)| length.saturating_sub(first)).product();
         for (axes, shares) in views {
-            let wanted = shares.iter().map(|share| share * labels.len() as f32).collect();
+            let wanted = shares.iter().map(|share| share * counted as f32).collect();
             let mut table = Table {
                 layout,
                 axes,
@@ -200,12 +208,15 @@ impl PatternMatcher {
 
     fn count(&self, context: &Context, labels: &[u8], axes: [usize; 2]) -> Vec<i64> {
         let share = self.shape[0].div_ceil(2 * rayon::current_num_threads());
-        let planes = (0..self.shape[0]).into_par_iter().with_min_len(share).take_any_while(|_| context.running());
+        let planes =
+            (self.first[0]..self.shape[0]).into_par_iter().with_min_len(share).take_any_while(|_| context.running());
         let empty = || vec![0; self.layout.bins()];
         let count_plane = |mut counts: Vec<i64>, plane| {
-            for (line, column) in ndarray::indices((self.shape[1], self.shape[2])) {
-                let rows: [u64; SIDE] = self.gather(labels, [plane, line, column], axes);
-                self.layout.bins_at(&rows, |bin| counts[bin] += 1);
+            for line in self.first[1]..self.shape[1] {
+                for column in self.first[2]..self.shape[2] {
+                    let rows: [u64; SIDE] = self.gather(labels, [plane, line, column], axes);
+                    self.layout.bins_at(&rows, |bin| counts[bin] += 1);
+                }
             }
             counts
         };

@@ -35,12 +35,15 @@ impl Key {
     }
 }
 
-/// Fills `values` with white Gaussian noise of unit variance.
-pub fn fill_normal(context: &Context, values: &mut [f32], key: Key) {
-    const CHUNK: usize = 4096;
-    values.par_chunks_mut(CHUNK).enumerate().take_any_while(|_| context.running()).for_each(|(chunk, values)| {
-        for (index, value) in values.iter_mut().enumerate() {
-            *value = key.at(chunk * CHUNK + index).normal();
+/// Fills `values` with white Gaussian noise of unit variance. A voxel's draw is named by the sum of its `offsets`
+/// along the three axes, so any part of a large field can be drawn alone.
+pub fn fill_normal(context: &Context, values: &mut [f32], offsets: &[Vec<usize>; 3], key: Key) {
+    let [planes, lines, columns] = offsets;
+    let tasks = values.par_chunks_mut(columns.len()).enumerate().take_any_while(|_| context.running());
+    tasks.for_each(|(index, values)| {
+        let first = planes[index / lines.len()].wrapping_add(lines[index % lines.len()]);
+        for (value, &column) in values.iter_mut().zip(columns) {
+            *value = key.at(first.wrapping_add(column)).normal();
         }
     });
 }

@@ -69,7 +69,7 @@ impl PlaneTransform {
     }
 }
 
-/// Plans and buffers for fields of one shape. Call `measure`, then `filter`.
+/// Plans and buffers for fields of one shape. Call `load`, then `measure` if need be, then `filter`.
 pub struct Spectrum {
     shape: Shape,
     plane: PlaneTransform,
@@ -109,11 +109,9 @@ impl Spectrum {
         self.shape
     }
 
-    /// Transforms `values` less `mean`, and returns the periodic mean of their lagged products at the
-    /// lags of a small `grid`, in FFT order. Negative plane lags follow by symmetry and are left out.
-    pub fn measure(&mut self, context: &Context, values: &[f32], mean: f32, grid: Shape) -> Array3<f32> {
-        let depth = grid[0] / 2 + 1;
-        let [planes, lines, columns] = self.shape;
+    /// Transforms `values` less `mean`.
+    pub fn load(&mut self, context: &Context, values: &[f32], mean: f32) {
+        let [_, lines, columns] = self.shape;
         let (plane, cells) = (&self.plane, self.planes.ncols());
         self.mean = mean;
         let tasks = flat(&mut self.planes).par_chunks_mut(cells).zip(values.par_chunks(lines * columns));
@@ -121,7 +119,14 @@ impl Spectrum {
             || plane.scratch(),
             |scratch, (output, values)| plane.forward(values, mean, output, scratch),
         );
+    }
 
+    /// The periodic mean of the loaded values' lagged products at the lags of a small `grid`, in FFT order.
+    /// Negative plane lags follow by symmetry and are left out.
+    pub fn measure(&mut self, context: &Context, grid: Shape) -> Array3<f32> {
+        let depth = grid[0] / 2 + 1;
+        let [planes, lines, columns] = self.shape;
+        let (plane, cells) = (&self.plane, self.planes.ncols());
         if self.lagged.nrows() != depth {
             self.lagged = zeros(depth, cells);
         }
@@ -155,7 +160,7 @@ impl Spectrum {
         correlation
     }
 
-    /// Writes the measured values, filtered, to `values`. `gain` is the half spectrum of a real even
+    /// Writes the loaded values, filtered, to `values`. `gain` is the half spectrum of a real even
     /// filter on a grid with an even or unit last axis, as `rfftn` gives it; it is interpolated linearly.
     pub fn filter(&mut self, context: &Context, gain: ArrayView3<f32>, values: &mut [f32]) {
         let [planes, lines, columns] = self.shape;

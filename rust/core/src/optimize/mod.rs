@@ -152,6 +152,22 @@ impl Optimizer {
         distance as f64 / (count.max(1) * SIDE * SIDE * self.channels) as f64
     }
 
+    /// The prices of every dictionary's patches, one dictionary after another.
+    pub fn prices(&self) -> Vec<f32> {
+        self.prices.iter().flat_map(|prices| prices.exact()).copied().collect()
+    }
+
+    /// Takes over the `prices` of an optimizer with the same dictionaries.
+    pub fn set_prices(&mut self, mut values: &[f32]) -> Result<(), String> {
+        if values.len() != self.prices.iter().map(|prices| prices.exact().len()).sum() {
+            return Err("there must be one price for each patch".into());
+        }
+        for (prices, dictionary) in self.prices.iter_mut().zip(&self.dictionaries) {
+            values = prices.set(dictionary, values);
+        }
+        Ok(())
+    }
+
     /// Replaces each voxel by the weighted mean of the matched patches that cover it.
     pub fn vote(&self, context: &Context, field: &mut [f32], sigma: f32) {
         vote::vote(context, self, field, sigma);

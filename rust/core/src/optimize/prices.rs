@@ -22,6 +22,20 @@ impl Prices {
         Self { exact: vec![0.0; dictionary.patches.len()], rounded }
     }
 
+    /// In the order of the dictionary's patches.
+    pub fn exact(&self) -> &[f32] {
+        &self.exact
+    }
+
+    /// Takes its prices from the front of `values`, and returns the rest.
+    pub fn set<'a>(&mut self, dictionary: &Dictionary, values: &'a [f32]) -> &'a [f32] {
+        for ((price, &patch), value) in self.exact.iter_mut().zip(&dictionary.patches).zip(values) {
+            *price = value.clamp(-LIMIT, LIMIT);
+            self.rounded[patch as usize] = *price as i32;
+        }
+        &values[self.exact.len()..]
+    }
+
     /// price += step * ln((uses + c) / (mean uses + c)), within each turn of the dictionary.
     pub fn update(&mut self, dictionary: &Dictionary, used: &[&Matches], step: f32) {
         let count = |matches: &&Matches| {

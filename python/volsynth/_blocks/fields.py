@@ -1,0 +1,99 @@
+"""The passes that make each pyramid level: a pilot that fits what is global, then the blocks."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import _kernels, _pyramids
+from .._job import Job
+from .._methods.optimize import sample
+from .._methods.optimize_level import Level
+from .._methods.optimize_tape import Tape
+from .._types import Box, Floats, Shape
+from . import scratch
+from .layout import OVERLAP, Index, inside
+from .plan import Plan
+from .tasks import Stage, Task
+
+PILOT_VOXELS = 128**3
+# How far the start's filter reaches beyond a window.
+_NOISE_REACH = 32
+
+
+def stages(plan: Plan) -> Iterator[Stage]:
+    count = len(plan.fields)
+    pilots = [Task(f"pilot{level}", _pilot, (level,)) for level in range(count) if _shares_a_fit(plan, level)]
+    yield Stage("fitting", pilots, 10 * PILOT_VOXELS * len(pilots))
+    for level, layer in enumerate(plan.fields):
+        tasks = [
+            Task(layer.file(index), _block, (level, index), layer.needs(layer.layout.window(index), index))
+            for index in layer.layout.indices()
+        ]
+        sweeps = plan.method.iterations * min(count - level, 3)
+        yield Stage(f"level {level + 1} of {count}", tasks, sweeps * math.prod(layer.layout.shape))
+
+
+def _shares_a_fit(plan: Plan, level: int) -> bool:
+    """Curved layers lie another way in each block, and lose another share of their contrast: each fits its own."""
+    return not plan.fields[level].layout.is_whole and plan.problems[level].orientation is None
+
+
+def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
+    """A small volume that goes through the same sweeps. Fitted in each block instead, the maps would give all blocks
+    the same histogram, and the jump where a window wraps would count as texture."""
+    problems, shape = list(plan.problems), _pilot_shape(plan.problems[index].shape, plan.most_voxels)
+    for coarser in range(index, -1, -1):
+        problems[coarser] = replace(problems[coarser], shape=shape)
+        shape = tuple((length + 1) // 2 for length in shape)
+    levels = [plan.method._level(problems, level, job.workers) for level in range(index + 1)]
+    for level, problem in zip(levels, plan.problems, strict=False):
+        level.stride = Level.stride_for(problem.shape)
+    scratch.publish(path, lambda file: sample(levels, replace(job, stream=("pilot", index)), Tape(file)))
+
+
+def _pilot_shape(shape: Shape, most_voxels: int) -> Shape:
+    choices = (tuple(min(length, side) for length in shape) for side in (512, 256, 128, 96, 80, 64))
+    return next(choice for choice in choices if math.prod(choice) <= min(PILOT_VOXELS, most_voxels))
+
+
+def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
+    layer, level, workers = plan.fields[number], plan.level(number, job.workers), job.workers
+    window = layer.layout.window(index)
+    field = _enlarged(plan, workers, path.parent, number, window) if number else _noise(level, job, window)
+    earlier, shares = np.empty(0, np.float32), layer.layout.earlier_share(index) * layer.covered(window, index)
+    if shares.any():
+        earlier = scratch.unpack(layer.read(path.parent, window, index))
+
+    def pin(field: Floats) -> None:
+        for values, targets in zip(field, earlier, strict=False):
+            _kernels.pull(workers, values, targets, shares)
+
+    with ExitStack() as stack:
+        tape, pilot = Tape(), path.with_name(f"pilot{number}")
+        if _shares_a_fit(plan, number):
+            stack.enter_context(scratch.reading(pilot))
+            tape = Tape(stack.enter_context(pilot.open("rb")), replays=True)
+        deque(level.refine(replace(job, stream=("block", *index)), field, window, tape, pin), maxlen=0)
+    scratch.save(path, scratch.pack(workers, field[:, *inside(layer.layout.box(index, OVERLAP), window)]))
+
+
+def _noise(level: Level, job: Job, window: Box) -> Floats:
+    """Every block cuts its start from the same noise. Layers that began apart would meet in a wall of faults."""
+    wider = tuple(
+        range(span.start - _NOISE_REACH, span.stop + _NOISE_REACH) if span != range(length) else span
+        for span, length in zip(window, level.shape, strict=True)
+    )
+    return np.ascontiguousarray(level.noise(job, level.noise_gains(), wider)[:, *inside(window, wider)])
+
+
+def _enlarged(plan: Plan, workers: _kernels.Workers, folder: Path, number: int, window: Box) -> Floats:
+    coarse = plan.fields[number - 1]
+    positions = _pyramids.coarse_positions(window, coarse.layout.shape, plan.problems[number].shape)
+    box = tuple(range(math.floor(along[0]) - 1, math.floor(along[-1]) + 3) for along in positions)
+    positions = [along - span.start for along, span in zip(positions, box, strict=True)]
+    return _pyramids.resample(workers, scratch.unpack(coarse.read(folder, box)), positions)

@@ -1,0 +1,90 @@
+"""Everything that a worker needs to know of a blockwise job, whatever the seed."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels, _machine
+from .._grid import field_shape, result_order
+from .._messages import byte_size, dimensions
+from .._methods.optimize import Optimize
+from .._methods.optimize_level import Level
+from .._recipe import Recipe
+from .layout import OVERLAP, Layout
+from .scratch import Layer
+
+# The interpreter and its libraries, one level's dictionaries, and the start's spectrum.
+_FIXED_BYTES = 190_000_000
+# Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
+_FEWEST_VOXELS = 64**3
+
+
+class Plan:
+    def __init__(self, recipe: Recipe, memory: int, threads: int | None) -> None:
+        assert isinstance(recipe.method, Optimize)
+        self.shape, self.method, self.memory, self._threads = recipe.shape, recipe.method, memory, threads
+        self.tones, self.phases, self.patterns = recipe.tones, recipe.phases, recipe.patterns
+        self.dtype, self.pixel_size = recipe.sample.dtype, recipe.sample.pixel_size
+        self.colours = recipe.sample.shape[-1] if recipe.sample.channel_axis else None
+        self.problems = self.method._pyramid(recipe.problem)
+        self.corner = field_shape(self.shape)
+        """The part of the finest field that is the result."""
+
+        channels = recipe.problem.channels
+        # Beside the sweeps, a block holds its neighbours' voxels and its share in them.
+        per_voxel = math.ceil(self.method._bytes_per_voxel(recipe.problem) + 4 * channels + 2)
+        fixed = _FIXED_BYTES + 4 * sum(picture.nbytes for picture in recipe.problem.distinct)
+        least = max(_FEWEST_VOXELS, *(Layout.least_voxels(problem.shape) for problem in self.problems))
+        self.most_voxels = (memory - fixed) // per_voxel
+        if self.most_voxels < least:
+            needed = byte_size(-(-(fixed + least * per_voxel) // 10**7) * 10**7)
+            raise ValueError(f"memory={byte_size(memory)} is too little for this job's smallest block; give {needed}")
+        self.fields = [
+            Layer(f"level{index}", Layout.fitting(problem.shape, self.most_voxels), OVERLAP, channels, np.uint16)
+            for index, problem in enumerate(self.problems)
+        ]
+        self.layout = self.fields[-1].layout
+        self.labels = Layer("labels", self.layout, 0, 1, np.uint8)
+        self.peak_bytes = fixed + per_voxel * math.prod(map(len, self.layout.window((0, 0, 0))))
+        self._level: Level | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_level": None}
+
+    def workers(self) -> _kernels.Workers:
+        return _machine.start_workers(self._threads)
+
+    def level(self, index: int, workers: _kernels.Workers) -> Level:
+        """Kept for the next block, which is nearly always of the same level."""
+        level = self._level
+        if level is None or level.index != index:
+            self._level = level = None
+            self._level = level = self.method._level(self.problems, index, workers)
+        return level
+
+    def describe(self) -> str:
+        core = dimensions(map(len, result_order(self.layout.box((0, 0, 0)), len(self.shape))))
+        return f"blocks: {math.prod(self.layout.counts)} of {core}, up to {self.layout.at_once} at a time"
+
+    def identity(self) -> dict[str, Any]:
+        """What decides the result beside the record's settings."""
+        problem = self.problems[-1]
+        pictures = [*problem.pictures.values(), self.phases.values if self.phases else self.tones.tables(None)]
+        normals = problem.orientation and problem.orientation.at(tuple(min(n, 61) for n in problem.shape))
+        return {
+            "exemplar": _digest([*problem.pictures, *pictures]),
+            "orientation": _digest([normals]),
+            "pixel size": self.pixel_size or 0,
+            "memory": [self.most_voxels if self.most_voxels < 128**3 else 0, *(f.layout.counts for f in self.fields)],
+        }
+
+
+def _digest(parts: list[Any]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        digest.update(repr((part.shape, part.dtype.name) if is_array else part).encode())
+        digest.update(part.tobytes() if is_array else b"")
+    return digest.hexdigest()

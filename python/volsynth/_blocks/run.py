@@ -1,0 +1,198 @@
+"""Blockwise synthesis from start to finish."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from .. import _checks, _machine, _material
+from .._cluster import Call, Runner, start_runner
+from .._extras import require_extra
+from .._image import Image
+from .._io.files import as_path
+from .._io.read import read
+from .._job import Progress
+from .._messages import note
+from .._methods import as_method
+from .._recipe import Exemplar, Oriented, Recipe, as_seed
+from .._settings import Method
+from .._units import as_bytes
+from . import decoding, export, fields
+from .plan import Plan
+from .store import Store
+from .tasks import perform
+
+# Fixed, and no share of the machine's: the blocks, and so the bytes, must not depend on where the job runs.
+DEFAULT_MEMORY = "1GB"
+_STORES_AT_ONCE = 32
+
+
+def synthesize_zarr(
+    exemplar: Exemplar,
+    path: str | os.PathLike[str],
+    shape: int | Sequence[int] = 128,
+    *,
+    symmetry: str = "auto",
+    method: str | Method = "optimize",
+    seed: int | None = None,
+    segmented: bool | None = None,
+    fractions: Sequence[float] | None = None,
+    orientation: Oriented | None = None,
+    periodic: bool = True,
+    straighten: bool = True,
+    channel_axis: int | None = None,
+    threads: int | None = None,
+    memory: int | str = DEFAULT_MEMORY,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: Callable[[Progress], object] | None = None,
+) -> Image:
+    """Make a volume of any size block by block, into an OME-Zarr store. Needs the extra `cluster`.
+
+    If it is stopped, the same call goes on from the finished blocks. Arguments not listed are those of `synthesize`.
+
+    Parameters
+    ----------
+    path
+        The store: a folder whose name ends in .zarr.
+    seed
+        With None, that of the unfinished store, if there is one.
+    threads
+        For each block. By default one per core here, and one on a cluster.
+    memory
+        The most that a process may use for a block, in bytes or as in "4GB". It sets the size of the blocks, and
+        is part of what a seed's bytes depend on.
+    client
+        A Dask `Client`, or a scheduler's address, to run the blocks on a cluster. Its workers must see `path`.
+    overwrite
+        Whether to replace a store of volsynth's that holds another job. It stays whole until the new one is.
+
+    Returns
+    -------
+    The store as `read` opens it, with its data still on disk.
+    """
+    target = as_path(path)
+    if target.suffix.lower() != ".zarr":
+        raise ValueError(f"the store's name, {target}, must end in .zarr")
+    blockwise = Blockwise(
+        exemplar,
+        [target],
+        shape,
+        symmetry=symmetry,
+        method=method,
+        seed=seed,
+        segmented=segmented,
+        fractions=fractions,
+        orientation=orientation,
+        periodic=periodic,
+        straighten=straighten,
+        channel_axis=channel_axis,
+        threads=threads,
+        memory=memory,
+        client=client,
+        overwrite=_checks.flag("overwrite", overwrite),
+    )
+    blockwise.run({}, _checks.callback("progress", progress))
+    return read(target)
+
+
+class Blockwise:
+    """One exemplar to some stores, with seeds counting up. Whatever can be refused is, before any is touched."""
+
+    def __init__(
+        self,
+        exemplar: Exemplar,
+        paths: list[Path],
+        shape: int | Sequence[int],
+        *,
+        method: str | Method,
+        seed: int | None,
+        threads: int | None,
+        memory: int | str,
+        client: Any,
+        overwrite: bool,
+        **options: Any,
+    ) -> None:
+        _material.require(as_method(method), "blockwise synthesis", True)
+        require_extra("cluster", "blockwise synthesis", "zarr", "dask", "filelock")
+        self._stores, self._client, self._overwrite = [Store(path) for path in paths], client, overwrite
+        self.recipe = Recipe(exemplar, shape, _machine.start_workers(threads), method=method, **options)
+        for store in self._stores[:1]:
+            store.require_space(2 * self.recipe.problem.channels * math.prod(self.recipe.period))
+        self._plan = Plan(self.recipe, as_bytes("memory", memory), threads if client is None else threads or 1)
+        if client is None:
+            _machine.require_memory(self._plan.peak_bytes, "a block", "set memory (--memory) to less")
+        self.first_seed = as_seed(self._earlier_seed() if seed is None else seed)
+        self._identity = self._plan.identity()
+        for number, store in enumerate(self._stores):
+            store.is_done(self._job(number), overwrite)
+
+    def _earlier_seed(self) -> int | None:
+        """The seed of a run that drew its own and was stopped."""
+        jobs = [store.started for store in self._stores]
+        if not any(jobs) and not self._overwrite and not self._stores[-1].finished:
+            jobs = [store.finished for store in self._stores]
+        return next((max(job["seed"] - number, 0) for number, job in enumerate(jobs) if job), None)
+
+    def record(self, number: int) -> dict[str, Any]:
+        return self.recipe.record(self.first_seed + number) | {"memory": self._plan.memory}
+
+    def _job(self, number: int) -> dict[str, Any]:
+        """What two runs must share for one to go on from the other, as it reads back from JSON."""
+        settings = self.recipe.record(self.first_seed + number)
+        settings |= settings.pop("settings")
+        return dict(json.loads(json.dumps(settings | self._identity)))
+
+    def run(self, source: Mapping[str, Any], progress: Callable[[Progress], object] | None) -> None:
+        """`source` adds to each store's record."""
+        note(self._plan.describe())
+        count, batch = len(self._stores), 1 if self._client is None else _STORES_AT_ONCE
+        with start_runner(self._plan, self._client) as runner:
+            for first in range(0, count, batch):
+                numbers = range(first, min(first + batch, count))
+
+                def report(share: float, stage: str, numbers: range = numbers) -> None:
+                    if progress:
+                        progress(Progress(min((numbers.start + share * len(numbers)) / count, 1.0), stage, {}))
+
+                self._make(runner, numbers, source, report)
+
+    def _make(
+        self, runner: Runner, numbers: range, source: Mapping[str, Any], report: Callable[[float, str], None]
+    ) -> None:
+        with ExitStack() as claims:
+            folders = {}
+            for number in numbers:
+                store = self._stores[number]
+                if folder := claims.enter_context(store.claimed(self._job(number), self._overwrite)):
+                    folders[number] = folder
+                if not folder or store.started == self._job(number):
+                    note(f"{store.path}: {'going on from its finished blocks' if folder else 'finished already'}")
+            try:
+                self._fill(runner, folders, report)
+                for number, folder in folders.items():
+                    record = self.record(number) | dict(source)
+                    self._stores[number].finish(folder, export.image(self._plan), self._job(number), record)
+            except ValueError as error:
+                raise ValueError(f"{error}. Finished blocks are kept: the same command goes on from them") from error
+        report(1, "done")
+
+    def _fill(self, runner: Runner, folders: dict[int, Path], report: Callable[[float, str], None]) -> None:
+        stages = [stage for passes in (fields, decoding, export) for stage in passes.stages(self._plan) if stage.tasks]
+        total, done = sum(stage.cost for stage in stages), 0.0
+        for stage in stages:
+            calls = {
+                (number, task.name): Call(
+                    perform, (folder, self.first_seed + number, task), [(number, name) for name in task.needs]
+                )
+                for number, folder in folders.items()
+                for task in stage.tasks
+                if not (folder / task.name).exists()
+            }
+            count = len(stage.tasks) * len(folders)
+            for finished, _ in enumerate(runner(calls), count - len(calls) + 1):
+                report((done + stage.cost * finished / count) / total, stage.title)
+            done += stage.cost
