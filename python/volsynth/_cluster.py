@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ._extras import require_extra
+from ._extras import extra
 from ._kernels import __version__
 from ._messages import note
 
@@ -36,8 +36,9 @@ def start_runner(shared: Any, client: Any) -> Iterator[Runner]:
     if client is None:
         yield lambda calls: ((name, call.function(shared, *call.arguments)) for name, call in calls.items())
         return
-    require_extra("cluster", "a cluster", "distributed")
-    import cloudpickle
+    with extra("cluster", "a cluster"):
+        import cloudpickle
+        import distributed  # noqa: F401
 
     with _connected(client) as connection, contextlib.ExitStack() as running:
         try:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._checks import whole
 from ._image import Image
+from ._lazy import as_array, loaded, slabs
 from ._messages import dimensions
 from ._types import Array
 
@@ -15,21 +16,25 @@ LUMINANCE = (0.299, 0.587, 0.114)
 _MOST_CHANNELS = 8
 
 
-def channels_first(source: Any, channel_axis: int | None, name: str) -> Array:
-    """Finite real values as (channel, ...) in native byte order. May be a view: never write to it."""
+def channels_first(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Array:
+    """Finite real values as (channel, ...) in native byte order. May be a view: never write to it.
+
+    With `lazy`, a volume on disk stays there.
+    """
     if isinstance(source, Image) and channel_axis is None:
         channel_axis = source.channel_axis
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         raise ValueError(f"the {name} is a path; open it with volsynth.read first")
     if np.ma.is_masked(source):
         raise ValueError(f"the {name} has masked values; crop them away or fill them")
-    array = np.asarray(source)
+    array = as_array(source)
+    array = array if lazy and array.ndim > 2 + (channel_axis is not None) else loaded(array, name)
     if array.dtype.kind not in "buif" or array.itemsize > 8:
         raise ValueError(f"the {name} has dtype {array.dtype}; it must hold integers or floats of up to 64 bits")
     if array.size == 0:
         raise ValueError(f"the {name} is empty: its shape is {array.shape}")
-    if array.dtype.kind == "f" and not (np.isfinite(array.min()) and np.isfinite(array.max())):
-        count = array.size - np.count_nonzero(np.isfinite(array))
+    parts = slabs(np.atleast_1d(array)) if array.dtype.kind == "f" else ()
+    if count := sum(part.size - np.count_nonzero(np.isfinite(part)) for part in parts):
         raise ValueError(
             f"the {name} has NaN or infinite values ({count} of {array.size}); crop them away or fill them"
         )
@@ -48,12 +53,17 @@ def channels_first(source: Any, channel_axis: int | None, name: str) -> Array:
     return array
 
 
-def as_image(source: Any, channel_axis: int | None, name: str) -> Image:
+def as_image(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Image:
     """A checked `Image` with its channels last, whatever was passed."""
     known = source if isinstance(source, Image) else Image(np.empty(0))
     colour = channel_axis is not None or known.channel_axis is not None
-    data = channels_first(source, channel_axis, name)
+    data = channels_first(source, channel_axis, name, lazy)
     return replace(known, data=np.moveaxis(data, 0, -1) if colour else data[0], channel_axis=-1 if colour else None)
+
+
+def channels_of(image: Image) -> Array:
+    """The (channel, ...) data of an image that `as_image` has checked."""
+    return image.data[None] if image.channel_axis is None else np.moveaxis(image.data, -1, 0)
 
 
 def luminance(channels: Array) -> Array:

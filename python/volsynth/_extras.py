@@ -1,8 +1,13 @@
 """Optional dependencies."""
 
-from importlib.util import find_spec
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
-def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    if missing := [module for module in modules if find_spec(module) is None]:
-        raise ValueError(f"{purpose} needs {' and '.join(missing)}; install with: pip install 'volsynth[{extra}]'")
+@contextmanager
+def extra(name: str, purpose: str) -> Iterator[None]:
+    """Around the imports of an extra."""
+    try:
+        yield
+    except ImportError as error:
+        raise ValueError(f'{purpose} needs an extra ({error}): pip install "volsynth[{name}]"') from None

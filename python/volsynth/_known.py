@@ -30,11 +30,13 @@ class Known:
         back = np.negative(first)
         return Known(np.roll(self.values, back, (1, 2, 3)), np.roll(self.mask, back, (0, 1, 2))), first
 
-    def halve(self, blur: float) -> "Known":
+    def shrink(self, shape: Shape, blur: float) -> "Known":
         """A coarse voxel is known if any of its fine ones is; its value is their weighted mean."""
         weights, sums, mask = self.mask.astype(np.float32), self.values * self.mask, self.mask
         for axis, length in enumerate(self.mask.shape):
-            centres = np.rint(np.linspace(0, length, (length + 1) // 2, endpoint=False)).astype(int)
+            if shape[axis] == length:
+                continue
+            centres = np.rint(np.linspace(0, length, shape[axis], endpoint=False)).astype(int)
             weights = ndimage.gaussian_filter1d(weights, max(blur, 0.5), axis, mode="wrap").take(centres, axis)
             sums = ndimage.gaussian_filter1d(sums, max(blur, 0.5), axis + 1, mode="wrap").take(centres, axis + 1)
             mask = mask.take(centres, axis) | mask.take(centres + 1, axis, mode="wrap")

@@ -91,9 +91,7 @@ class Phases:
         encoded[:, *box] = fields
         return encoded
 
-    def patterns(
-        self, workers: _kernels.Workers, pictures: Mapping[str, Array], symmetries: int
-    ) -> Patterns:
+    def patterns(self, workers: _kernels.Workers, pictures: Mapping[str, Array], symmetries: int) -> Patterns:
         views: Patterns = []
         for name, picture in pictures.items():
             image = PLANES[name].orient(self._labels[id(picture)])

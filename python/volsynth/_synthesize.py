@@ -253,5 +253,3 @@ def synthesize_tensors(
     problem, job = synthesizer._problem, Job(_machine.start_workers(options.get("threads")), as_seed(seed))
     variance = problem.main.reshape(problem.channels, -1).var(1).sum()
     return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)
-
-

@@ -27,6 +27,7 @@ _METRES = {
     "meter": 1.0,
     "metre": 1.0,
 }
+_BYTES = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*")
 
 
 def in_metres(value: object, unit: object) -> float | None:
@@ -60,8 +61,7 @@ def as_pixel_size(size: float | str | None) -> float | None:
 def as_bytes(name: str, size: object) -> int:
     """From a number of bytes, or from text such as "4GB" or "512 MiB"."""
     count = float(size) if isinstance(size, numbers.Real) and not isinstance(size, bool) else 0.0
-    parts = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b?|b?)\s*", size.lower()) if isinstance(size, str) else None
-    if parts:
+    if isinstance(size, str) and (parts := _BYTES.fullmatch(size.lower())):
         count = float(parts[1]) * (1024 if parts[3] else 1000) ** " kmgt".index(parts[2] or " ")
     if not 1 <= count < 2**62:
         raise ValueError(f"{name}={size!r} must be a positive size, like 500MB or 4GB")

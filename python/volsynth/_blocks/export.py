@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._io import ome_zarr
-from .._io.stored import convert
+from .._io.stored import cast, storable_dtype
 from .._job import Job
 from .._resample import to_dtype
 from .._types import Array, Box, Shape
@@ -20,7 +20,7 @@ from .tasks import Stage, Task
 
 
 def image(plan: Plan) -> ome_zarr.Multiscale:
-    dtype = _storable(np.zeros(1, plan.dtype)).dtype
+    dtype = storable_dtype(np.zeros(1, plan.dtype), ome_zarr.DTYPES, "OME-Zarr")
     return ome_zarr.Multiscale(plan.shape, dtype, plan.colours, plan.pixel_size, averaged=plan.phases is None)
 
 
@@ -43,15 +43,11 @@ def _create(plan: Plan, job: Job, path: Path) -> None:
     scratch.publish(path, lambda file: None)
 
 
-def _storable(values: Array) -> Array:
-    return convert(values, ome_zarr.DTYPES, "OME-Zarr")
-
-
 def _write(plan: Plan, job: Job, path: Path, level: int, box: Box) -> None:
     folder, described = path.parent, image(plan)
     if level == 0:
         field_box = (box[0], range(1), box[1]) if len(box) == 2 else (box[1], box[2], box[0])
-        values = np.moveaxis(_storable(decoded(plan, job, folder, field_box)), -1, 0)
+        values = np.moveaxis(cast(decoded(plan, job, folder, field_box), described.dtype), -1, 0)
     else:
         finer = clipped(tuple(range(2 * span.start, 2 * span.stop) for span in box), described.shapes[level - 1])
         channels = (described.read(folder, level - 1, channel, finer) for channel in range(plan.colours or 1))

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._job import Job
 from .._methods.optimize import sample
 from .._methods.optimize_level import Level
 from .._methods.optimize_tape import Tape
-from .._types import Box, Floats, Shape
+from .._types import Array, Box, Floats, Shape
 from . import scratch
 from .layout import OVERLAP, Index, inside
 from .plan import Plan
@@ -46,10 +47,14 @@ def _shares_a_fit(plan: Plan, level: int) -> bool:
 def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
     """A small volume that goes through the same sweeps. Fitted in each block instead, the maps would give all blocks
     the same histogram, and the jump where a window wraps would count as texture."""
-    problems, shape = list(plan.problems), _pilot_shape(plan.problems[index].shape, plan.most_voxels)
-    for coarser in range(index, -1, -1):
-        problems[coarser] = replace(problems[coarser], shape=shape)
-        shape = tuple((length + 1) // 2 for length in shape)
+    full = plan.problems[index].shape
+    small = _pilot_shape(full, plan.most_voxels)
+    problems = [
+        replace(
+            problem, shape=tuple(-(-n * few // many) for n, few, many in zip(problem.shape, small, full, strict=True))
+        )
+        for problem in plan.problems
+    ]
     levels = [plan.method._level(problems, level, job.workers) for level in range(index + 1)]
     for level, problem in zip(levels, plan.problems, strict=False):
         level.stride = Level.stride_for(problem.shape)
@@ -65,14 +70,9 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
     layer, level, workers = plan.fields[number], plan.level(number, job.workers), job.workers
     window = layer.layout.window(index)
     field = _enlarged(plan, workers, path.parent, number, window) if number else _noise(level, job, window)
-    earlier, shares = np.empty(0, np.float32), layer.layout.earlier_share(index) * layer.covered(window, index)
+    shares, pin = layer.layout.earlier_share(index) * layer.covered(window, index), None
     if shares.any():
-        earlier = scratch.unpack(layer.read(path.parent, window, index))
-
-    def pin(field: Floats) -> None:
-        for values, targets in zip(field, earlier, strict=False):
-            _kernels.pull(workers, values, targets, shares)
-
+        pin = partial(_pull, workers, scratch.unpack(layer.read(path.parent, window, index)), shares)
     with ExitStack() as stack:
         tape, pilot = Tape(), path.with_name(f"pilot{number}")
         if _shares_a_fit(plan, number):
@@ -80,6 +80,11 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
             tape = Tape(stack.enter_context(pilot.open("rb")), replays=True)
         deque(level.refine(replace(job, stream=("block", *index)), field, window, tape, pin), maxlen=0)
     scratch.save(path, scratch.pack(workers, field[:, *inside(layer.layout.box(index, OVERLAP), window)]))
+
+
+def _pull(workers: _kernels.Workers, earlier: Floats, shares: Array, field: Floats) -> None:
+    for values, targets in zip(field, earlier, strict=True):
+        _kernels.pull(workers, values, targets, shares)
 
 
 def _noise(level: Level, job: Job, window: Box) -> Floats:

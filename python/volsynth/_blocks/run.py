@@ -4,13 +4,14 @@ import json
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import _checks, _machine, _material
 from .._cluster import Call, Runner, start_runner
-from .._extras import require_extra
+from .._extras import extra
 from .._image import Image
 from .._io.files import as_path
 from .._io.read import read
@@ -18,6 +19,7 @@ from .._job import Progress
 from .._messages import note
 from .._methods import as_method
 from .._recipe import Exemplar, Oriented, Recipe, as_seed
+from .._record import new_record
 from .._settings import Method
 from .._units import as_bytes
 from . import decoding, export, fields
@@ -95,7 +97,8 @@ def synthesize_zarr(
         client=client,
         overwrite=_checks.flag("overwrite", overwrite),
     )
-    blockwise.run({}, _checks.callback("progress", progress))
+    with blockwise.connected() as runner:
+        blockwise.run(runner, {}, _checks.callback("progress", progress))
     return read(target)
 
 
@@ -117,7 +120,9 @@ class Blockwise:
         **options: Any,
     ) -> None:
         _material.require(as_method(method), "blockwise synthesis", True)
-        require_extra("cluster", "blockwise synthesis", "zarr", "dask", "filelock")
+        with extra("cluster", "blockwise synthesis"):
+            import filelock  # noqa: F401
+            import zarr  # noqa: F401
         self._stores, self._client, self._overwrite = [Store(path) for path in paths], client, overwrite
         self.recipe = Recipe(exemplar, shape, _machine.start_workers(threads), method=method, **options)
         for store in self._stores[:1]:
@@ -126,6 +131,7 @@ class Blockwise:
         if client is None:
             _machine.require_memory(self._plan.peak_bytes, "a block", "set memory (--memory) to less")
         self.first_seed = as_seed(self._earlier_seed() if seed is None else seed)
+        as_seed(self.first_seed + len(paths) - 1)
         self._identity = self._plan.identity()
         for number, store in enumerate(self._stores):
             store.is_done(self._job(number), overwrite)
@@ -146,19 +152,21 @@ class Blockwise:
         settings |= settings.pop("settings")
         return dict(json.loads(json.dumps(settings | self._identity)))
 
-    def run(self, source: Mapping[str, Any], progress: Callable[[Progress], object] | None) -> None:
+    def connected(self) -> AbstractContextManager[Runner]:
+        return start_runner(self._plan, self._client)
+
+    def run(self, runner: Runner, source: Mapping[str, Any], progress: Callable[[Progress], object] | None) -> None:
         """`source` adds to each store's record."""
         note(self._plan.describe())
         count, batch = len(self._stores), 1 if self._client is None else _STORES_AT_ONCE
-        with start_runner(self._plan, self._client) as runner:
-            for first in range(0, count, batch):
-                numbers = range(first, min(first + batch, count))
 
-                def report(share: float, stage: str, numbers: range = numbers) -> None:
-                    if progress:
-                        progress(Progress(min((numbers.start + share * len(numbers)) / count, 1.0), stage, {}))
+        def report(numbers: range, share: float, stage: str) -> None:
+            if progress:
+                progress(Progress(min((numbers.start + share * len(numbers)) / count, 1.0), stage, {}))
 
-                self._make(runner, numbers, source, report)
+        for first in range(0, count, batch):
+            numbers = range(first, min(first + batch, count))
+            self._make(runner, numbers, source, partial(report, numbers))
 
     def _make(
         self, runner: Runner, numbers: range, source: Mapping[str, Any], report: Callable[[float, str], None]
@@ -174,7 +182,7 @@ class Blockwise:
             try:
                 self._fill(runner, folders, report)
                 for number, folder in folders.items():
-                    record = self.record(number) | dict(source)
+                    record = new_record(**self.record(number) | dict(source))
                     self._stores[number].finish(folder, export.image(self._plan), self._job(number), record)
             except ValueError as error:
                 raise ValueError(f"{error}. Finished blocks are kept: the same command goes on from them") from error

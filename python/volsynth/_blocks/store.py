@@ -33,11 +33,12 @@ class Store:
         with self._explaining():
             if not self.path.parent.is_dir():
                 raise ValueError(f"cannot write {self.path}: the folder {self.path.parent} does not exist")
-            if self.path.is_symlink() and not self.path.exists() or self.path.exists() and not self.path.is_dir():
+            if (self.path.is_symlink() and not self.path.exists()) or (self.path.exists() and not self.path.is_dir()):
                 raise ValueError(f"cannot write {self.path}: it is not a folder; choose another name")
             entry = ome_zarr.our_entry(self.path)
             self.finished: Identity | None = entry and entry["job"]
-            self.started: Identity | None = ome_zarr.read_entry(self._job_file)["job"] if self._job_file.exists() else None
+            entry = ome_zarr.read_entry(self._job_file) if self._job_file.exists() else None
+            self.started: Identity | None = entry and entry["job"]
             others = {one.name for one in self.path.glob("*")} - {_LOCK, ome_zarr.UNFINISHED}
             if others and not self.finished and (not self.started or ome_zarr.has_group(self.path)):
                 raise ValueError(f"{self.path} holds files that volsynth did not make; choose another name")
@@ -55,7 +56,8 @@ class Store:
             return False
         for state, found in (("a finished", self.finished), ("an unfinished", self.started)):
             if found and (different := [name for name in {**found, **job} if found.get(name) != job.get(name)]):
-                raise ValueError(f"{self.path} exists, {state} store with another {', '.join(different)}; {_OTHER_NAME}")
+                made = f"it is {state} store, and differs in {', '.join(different)}"
+                raise ValueError(f"{self.path} exists: {made}; {_OTHER_NAME}")
             if found:
                 return found is self.finished
         return False

@@ -55,7 +55,7 @@ def run(flags: Options) -> None:
         (f"{source}, seed {seed}", report.table_tag(table) + "".join(f"<p>{escape(line)}</p>" for line in left_out))
     ]
     for name, (seconds, evaluation) in runs.items():
-        picture = plots.overview(next(iter(evaluation._exemplars.values())), evaluation._result)
+        picture = plots.overview(next(iter(evaluation._exemplars.values())), evaluation._shown)
         parts.append((f"{name}, {seconds:.1f} s", report.verdict_tag(evaluation) + report.figure_tag(picture, name)))
     parts.append(("The third dimension", f"<p>{escape(evaluation._assumption())}</p>"))
     if path:

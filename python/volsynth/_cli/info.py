@@ -7,28 +7,50 @@ import numpy as np
 
 from .. import _record
 from .._io.read import read_stored
+from .._lazy import slabs
 from .._messages import dimensions
 from .._resample import MOST_DETECTED_PHASES, distinct_values
+from .._types import Array
 from .._units import format_length
 from .options import Options
+
+
+class _Tally:
+    """The figures of a volume that comes a slab at a time."""
+
+    def __init__(self) -> None:
+        self.extremes: list[float] = []
+        self.total, self.finite = 0.0, 0
+        self.labels: Array | None = np.empty(0)
+
+    def add(self, slab: Array, colour: bool) -> None:
+        finite = slab[np.isfinite(slab)] if slab.dtype.kind == "f" else slab
+        self.extremes += [finite.min().item() + 0, finite.max().item() + 0] if finite.size else []
+        self.total, self.finite = self.total + float(finite.sum(dtype=np.float64)), self.finite + finite.size
+        if self.labels is not None:
+            found = distinct_values(slab, colour, MOST_DETECTED_PHASES) if finite.size == slab.size else None
+            if found is not None and self.labels.size:
+                found = distinct_values(np.concatenate([self.labels, found]), colour, MOST_DETECTED_PHASES)
+            self.labels = found
 
 
 def run(options: Options) -> None:
     stored = read_stored(options["file"])
     data = stored.data
-    finite = data[np.isfinite(data)] if data.dtype.kind == "f" else data
-    phases = distinct_values(data, stored.colour, MOST_DETECTED_PHASES) if finite.size == data.size else None
+    tally = _Tally()
+    for slab in slabs(data):
+        tally.add(slab, stored.colour)
     facts: dict[str, Any] = {
         "shape": list(data.shape),
         "dtype": data.dtype.name,
         "colour": stored.colour,
         "pixel_size_m": stored.pixel_size and list(stored.pixel_size),
         "slice_spacing_m": stored.spacing[0] if len(stored.spacing) == len(stored.size) == 3 else None,
-        "min": finite.min().item() + 0 if finite.size else None,
-        "max": finite.max().item() + 0 if finite.size else None,
-        "mean": float(finite.mean(dtype=np.float64)) if finite.size else None,
-        "not_finite": data.size - finite.size,
-        "labels": phases.tolist() if phases is not None and len(phases) > 1 else None,
+        "min": min(tally.extremes, default=None),
+        "max": max(tally.extremes, default=None),
+        "mean": tally.total / tally.finite if tally.finite else None,
+        "not_finite": data.size - tally.finite,
+        "labels": tally.labels.tolist() if tally.labels is not None and len(tally.labels) > 1 else None,
         "data_bar_row": stored.data_bar,
         "record": stored.record and _record.from_bytes(stored.record.encode(), options["file"]),
     }
@@ -39,7 +61,7 @@ def run(options: Options) -> None:
         "shape": f"{dimensions(stored.size)}, {'colour' if stored.colour else 'grey'}, {facts['dtype']}",
         "pixel size": " x ".join(map(format_length, stored.pixel_size)) + " (y, x)" if stored.pixel_size else "unknown",
         "slices": facts["slice_spacing_m"] and f"{format_length(facts['slice_spacing_m'])} apart",
-        "values": finite.size and "{min:.6g} to {max:.6g}, mean {mean:.6g}".format(**facts),
+        "values": tally.finite and "{min:.6g} to {max:.6g}, mean {mean:.6g}".format(**facts),
         "not finite": facts["not_finite"],
         "labels": facts["labels"],
         "data bar": stored.data_bar and f"from row {stored.data_bar}; synthesize cuts it off",

@@ -6,29 +6,48 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_waiting: list[str] = []
+from .._messages import logger
 
 
 class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.waiting: list[str] = []
+        self.shown: set[str] = set()
+        self.holds = True
+
     def emit(self, record: logging.LogRecord) -> None:
-        _waiting.append(record.getMessage())
+        self.add(record.getMessage())
+
+    def add(self, line: str) -> None:
+        self.waiting.append(line)
+        if not self.holds:
+            self.show()
+
+    def show(self) -> None:
+        for line in self.waiting:
+            if line not in self.shown:
+                self.shown.add(line)
+                print(line, file=sys.stderr)
+        self.waiting.clear()
 
 
 def flush() -> None:
-    for line in dict.fromkeys(_waiting):
-        print(line, file=sys.stderr)
-    _waiting.clear()
+    """The work starts: show what has waited, and from now on each note as it comes."""
+    for collector in logger.handlers:
+        if isinstance(collector, _Collector):
+            collector.holds = False
+            collector.show()
 
 
 @contextmanager
 def collected() -> Iterator[None]:
-    logger, collector = logging.getLogger("volsynth"), _Collector()
+    collector = _Collector()
     logger.addHandler(collector)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _waiting.append(f"warning: {message}")
+            warnings.showwarning = lambda message, *_: collector.add(f"warning: {message}")
             yield
         flush()
     finally:
         logger.removeHandler(collector)
-        _waiting.clear()

@@ -37,6 +37,7 @@ _CHOICES = (
     "settings",
     "seed",
     "threads",
+    "memory",
     "count",
     "segmented",
     "fractions",
@@ -117,6 +118,9 @@ def inputs(options: Options) -> dict[str, Path]:
 
 
 def _checksum(path: Path) -> str:
+    """Of a store, that of its metadata."""
+    if path.is_dir():
+        path = next((path / name for name in ("zarr.json", ".zattrs") if (path / name).is_file()), path)
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -124,7 +128,9 @@ def _checksum(path: Path) -> str:
 def is_recorded_input(options: Options, record: Options) -> bool:
     """Whether the files given are those that a result was made from."""
     recorded = record.get("sha256", {})
-    return all(path.is_file() and recorded.get(name) == _checksum(path) for name, path in inputs(options).items())
+    with contextlib.suppress(OSError):
+        return all(recorded.get(name) == _checksum(path) for name, path in inputs(options).items())
+    return False
 
 
 def describe_inputs(options: Options, folder: Path) -> Options:
@@ -134,12 +140,22 @@ def describe_inputs(options: Options, folder: Path) -> Options:
         described["sha256"][name] = digest = _checksum(path)
         if options.get("sha256", {}).get(name, digest) != digest:
             note(f"{path} is not the file that the settings were recorded with")
-        try:
-            place = Path(os.path.relpath(path.resolve(), folder.resolve()))
-        except ValueError:  # Another drive, on Windows.
-            place = path.resolve()
-        described[name] = place.as_posix().encode(errors="replace").decode()
+        described[name] = _relative(path, folder)
     return described
+
+
+def moved_record(record: Options, source: Path, output: Path) -> Options:
+    """The record of `source` for a copy at `output`, from where its paths lead to the same files."""
+    files = (name for name in FILES if name in record and _is_file(name, record[name]))
+    return record | {name: _relative(source.parent / as_path(record[name]), output.parent) for name in files}
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        place = Path(os.path.relpath(path.resolve(), folder.resolve()))
+    except ValueError:  # Another drive, on Windows.
+        place = path.resolve()
+    return place.as_posix().encode(errors="replace").decode()
 
 
 def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:

@@ -5,6 +5,8 @@ from typing import Any, NoReturn
 
 from .._kernels import __version__
 
+_FORMATS = ".tif, .ome.tif, .mrc, .vti, .mhd, .raw, .npy or .png"
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -27,7 +29,7 @@ def make_parser() -> argparse.ArgumentParser:
     synthesize = command("synthesize", "make a volume or an image from a micrograph")
     synthesize.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
     synthesize.add_argument(
-        "-o", "--output", required=True, metavar="OUT", help=".tif, .ome.tif, .mrc, .vti, .mhd, .npy or .png"
+        "-o", "--output", required=True, metavar="OUT", help=f"{_FORMATS}; or .zarr, made block by block"
     )
     _add_job(synthesize, size=128)
     synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
@@ -39,6 +41,9 @@ def make_parser() -> argparse.ArgumentParser:
         help="concentric, cylindrical, waves[:KEY=VALUE,...], or a guide or normals",
     )
     synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
+    large = synthesize.add_argument_group("large jobs")
+    large.add_argument("--memory", metavar="SIZE", help="the most to use, such as 4GB (default for .zarr: 1GB)")
+    large.add_argument("--scheduler", metavar="ADDRESS", help="run the blocks, or the results, on this Dask cluster")
     phases = synthesize.add_argument_group("phases and known voxels")
     phases.add_argument("--fractions", metavar="A,B,...", help="the share of each phase, in ascending label order")
     phases.add_argument("--known", metavar="FILE", help="voxels to keep, in a file of the result's size")
@@ -66,6 +71,11 @@ def make_parser() -> argparse.ArgumentParser:
     analyse.add_argument("--set", action="append", metavar="KEY=VALUE", help="levels, orientations or window")
     _add_overwrite(analyse)
     _add_preparation(analyse)
+
+    convert = command("convert", "write a volume or a Zarr store in another format")
+    convert.add_argument("file", metavar="FILE")
+    convert.add_argument("-o", "--output", required=True, metavar="OUT", help=_FORMATS)
+    _add_overwrite(convert)
 
     info = command("info", "show what a file holds")
     info.add_argument("file", metavar="FILE")

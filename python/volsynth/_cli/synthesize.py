@@ -1,17 +1,24 @@
 """`volsynth synthesize`."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+from .._blocks.run import DEFAULT_MEMORY, Blockwise
 from .._checks import whole
+from .._cluster import Call, start_runner
 from .._evaluation.evaluate import evaluate
+from .._image import Image
 from .._io.files import as_path, write_text
+from .._io.read import read
 from .._io.write import check_output, split_suffix, write
 from .._job import Progress
 from .._methods import make_method
 from .._parametric.statistics import Statistics
+from .._recipe import Recipe, as_seed, as_shape
 from .._record import to_text
-from .._recipe import as_seed, as_shape
 from .._synthesize import Synthesizer
+from .._types import Array
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
@@ -28,7 +35,11 @@ def run(flags: Options) -> None:
     image = image._sample() if isinstance(image, Statistics) else image
     colour = image.channel_axis is not None
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
-    files = [file for output in outputs for file in check_output(output, image.data, len(shape), colour, overwrite)]
+    blockwise, files = outputs[0].suffix.lower() == ".zarr", outputs
+    if blockwise and known is not None:
+        raise ValueError("blockwise synthesis does not take known voxels; write another format than .zarr")
+    if not blockwise:
+        files = [file for path in outputs for file in check_output(path, image.data, len(shape), colour, overwrite)]
     protect_inputs(list(inputs(options).values()), files)
     report = report_path(options, files)
     if report and "orientation" in options:
@@ -38,38 +49,24 @@ def run(flags: Options) -> None:
     if report and min(shape) < 16:
         raise ValueError(f"--report needs a result of at least 16 along each axis, not {shape}")
 
-    synthesizer = Synthesizer(
-        exemplar,
-        shape,
-        symmetry=options.get("symmetry", "auto"),
-        method=method,
-        segmented=is_segmented(options),
-        fractions=numbers("fractions", options.get("fractions"), float),
-        known=known,
-        orientation=load_orientation(options),
-        periodic=options.get("periodic", True),
-        straighten="rotate" not in options,
-        threads=options.get("threads"),
-    )
-    first = as_seed(options.get("seed"))
-    as_seed(first + len(outputs) - 1)
+    arguments = {
+        "exemplar": exemplar,
+        "shape": shape,
+        "symmetry": options.get("symmetry", "auto"),
+        "method": method,
+        "segmented": is_segmented(options),
+        "fractions": numbers("fractions", options.get("fractions"), float),
+        "orientation": load_orientation(options),
+        "periodic": options.get("periodic", True),
+        "straighten": "rotate" not in options,
+        "channel_axis": None,
+        "threads": options.get("threads", 1 if "scheduler" in options else None),
+    }
     source = describe_inputs(options, outputs[0].parent) | {name: options.get(name) for name in PREPARATION}
-    for seed, output in enumerate(outputs, first):
-        history: list[Progress] = []
-        with progress_bar(output.name, history) as progress:
-            result = synthesizer.sample(seed, progress=progress)
-        record, pixel_size = synthesizer.record(seed) | source, synthesizer.pixel_size
-        write(
-            output, result, pixel_size=pixel_size, channel_axis=image.channel_axis, record=record, overwrite=overwrite
-        )
-        if report and seed == first and synthesizer.exemplar:
-            from .._evaluation.report import page
-
-            assumed = synthesizer.symmetry or "auto"
-            evaluation = evaluate(synthesizer.exemplar, result, symmetry=assumed, segmented=record["segmented"])
-            names = {name: path.name for name, path in (inputs(options) | {"result": output}).items()}
-            write_text(report, page(evaluation, names, to_text(record), history), overwrite)
-            print(evaluation.verdict)
+    if blockwise:
+        _to_stores(options, arguments, outputs, source, report)
+    else:
+        _to_files(options, arguments | {"known": known}, outputs, source, report)
 
 
 def _outputs(options: Options) -> list[Path]:
@@ -81,3 +78,70 @@ def _outputs(options: Options) -> list[Path]:
         if count == 1
         else [output.with_name(f"{stem}-{n:0{len(str(count))}}{suffix}") for n in range(1, count + 1)]
     )
+
+
+def _to_stores(
+    options: Options, arguments: dict[str, Any], outputs: list[Path], source: Options, report: Path | None
+) -> None:
+    job = Blockwise(
+        paths=outputs,
+        seed=options.get("seed"),
+        memory=options.get("memory", DEFAULT_MEMORY),
+        client=options.get("scheduler"),
+        overwrite=options.get("overwrite", False),
+        **arguments,
+    )
+    with job.connected() as runner, progress_bar(as_path(options["output"]).name) as progress:
+        job.run(runner, source, progress)
+    if report:
+        _report(report, options, job.recipe, read(outputs[0]), outputs[0], job.record(0) | source)
+
+
+def _to_files(
+    options: Options, arguments: dict[str, Any], outputs: list[Path], source: Options, report: Path | None
+) -> None:
+    synthesizer = Synthesizer(memory=options.get("memory"), **arguments)
+    first, recipe = as_seed(options.get("seed")), synthesizer._recipe
+    as_seed(first + len(outputs) - 1)
+    by_seed = dict(enumerate(outputs, first))
+    for seed, data, history in _results(synthesizer, by_seed, options.get("scheduler")):
+        result, record = Image(data, synthesizer.pixel_size, recipe.sample.channel_axis), recipe.record(seed) | source
+        write(by_seed[seed], result, record=record, overwrite=options.get("overwrite", False))
+        if report and seed == first:
+            _report(report, options, recipe, result, by_seed[seed], record, history)
+
+
+def _results(
+    synthesizer: Synthesizer, outputs: dict[int, Path], scheduler: str | None
+) -> Iterator[tuple[int, Array, list[Progress]]]:
+    if scheduler is None:
+        for seed, output in outputs.items():
+            history: list[Progress] = []
+            with progress_bar(output.name, history) as progress:
+                result = synthesizer.sample(seed, progress=progress)
+            yield seed, result, history
+        return
+    with start_runner(synthesizer, scheduler) as runner, progress_bar(f"{len(outputs)} results") as progress:
+        for done, (seed, result) in enumerate(runner({s: Call(Synthesizer.sample, (s,)) for s in outputs}), 1):
+            yield seed, result, []
+            progress(Progress(done / len(outputs), "on the cluster", {}))
+
+
+def _report(
+    path: Path,
+    options: Options,
+    recipe: Recipe,
+    result: Image,
+    output: Path,
+    record: Options,
+    history: Sequence[Progress] = (),
+) -> None:
+    from .._evaluation.report import page
+
+    assert recipe.exemplar
+    evaluation = evaluate(
+        recipe.exemplar, result, symmetry=recipe.problem.symmetry or "auto", segmented=record["segmented"]
+    )
+    names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}
+    write_text(path, page(evaluation, names, to_text(record), history), options.get("overwrite", False))
+    print(evaluation.verdict)

@@ -6,13 +6,14 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
-from .._exemplar import as_image, as_picture, channels_first, luminance
+from .._exemplar import as_image, as_picture, channels_first, channels_of, luminance
 from .._image import Image
 from .._io.files import as_path, write_text
 from .._messages import dimensions, note, unknown
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-_SMALLEST = 16
+_SMALLEST, _LARGEST_SHOWN = 16, 256
 _ASSUMPTIONS = {
     "layered": "Layered: every section that contains z is assumed to look like the exemplar.",
     "isotropic": "Isotropic: every section, at any angle, is assumed to look like the exemplar.",
@@ -67,7 +68,7 @@ class Evaluation:
         self._exemplars, self._result, self._symmetry, self._views = exemplars, result, symmetry, views
         self._frame = next(iter(views.values())).reference.frame
         self._segmented, self._pixel_size = self._frame.phases is not None, result.pixel_size
-        data = channels_first(result, None, "result")
+        data = channels_of(result)
         self._volume = describe_volume(data, self._frame.phases, self._frame.names()) if data.ndim == 4 else None
         self.findings: list[Finding] = judge({name: view.readings for name, view in views.items()}, self._segmented)
         self.good = not self.findings
@@ -81,6 +82,12 @@ class Evaluation:
             return "The result is an image, so nothing is assumed of a third dimension."
         inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._views else ""
         return f"{_ASSUMPTIONS[self._symmetry]}{inferred} Sections cannot confirm how features connect in 3D."
+
+    @cached_property
+    def _shown(self) -> Image:
+        """What the pictures show: of a large volume a corner, in which single voxels can still be seen."""
+        corner = (slice(_LARGEST_SHOWN),) * 3 if self._volume else ()
+        return dataclasses.replace(self._result, data=np.asarray(self._result.data[corner]))
 
     def _groups(self) -> list[dict[str, View]]:
         """The views, by the exemplar that they share."""
@@ -199,6 +206,8 @@ def evaluate(
     exemplar, symmetry, segmented, channel_axis
         As for `synthesize`. The symmetry says which sections should look like the exemplar. A data bar is cut
         off, and tilted layers are levelled if the result's are level. A 3D exemplar stands by its central sections.
+    result
+        An array or an `Image`. Of a Zarr store, only the parts that are measured are loaded.
     pixel_size
         For lengths in nanometres. By default that of either `Image`.
     fringes
@@ -206,8 +215,8 @@ def evaluate(
     """
     given = next(iter(exemplar.values()), None) if isinstance(exemplar, Mapping) else exemplar
     coloured = isinstance(given, Image) and given.channel_axis is not None and not isinstance(result, Image)
-    image = as_image(result, -1 if coloured and channel_axis is None else channel_axis, "result")
-    data = channels_first(image, None, "result")
+    image = as_image(result, -1 if coloured and channel_axis is None else channel_axis, "result", lazy=True)
+    data = channels_of(image)
     size = data.shape[1:]
     if len(size) not in (2, 3):
         raise ValueError(f"the result must be an image or a volume, but has shape {size}")
@@ -260,7 +269,7 @@ def _extent(size: tuple[int, ...], view: str) -> int:
 
 def _tilt(data: Array) -> float:
     """The mean tilt of the layers in a few xz sections."""
-    cuts = luminance(data[:, :256, :: data.shape[2] // 8, :256]).swapaxes(0, 1).astype(np.float64)
+    cuts = luminance(np.asarray(data[:, :256, :: data.shape[2] // 8, :256])).swapaxes(0, 1).astype(np.float64)
     return alignment(((cuts - cuts.mean()) / (cuts.std() or 1)).astype(np.float32))[1]
 
 

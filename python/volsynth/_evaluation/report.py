@@ -15,6 +15,7 @@ from PIL import Image as Picture
 from .. import plots
 from .._job import Progress
 from .._kernels import __version__
+from .._messages import dimensions
 from .._types import Array
 from ..plots._canvas import GreyScale, unpack
 from .table import Table
@@ -22,7 +23,7 @@ from .table import Table
 if TYPE_CHECKING:
     from .evaluate import Evaluation
 
-_MOST_SLICES, _LARGEST_SLICE = 128, 256
+_MOST_SLICES = 128
 
 
 def _address(png: io.BytesIO) -> str:
@@ -66,11 +67,11 @@ def verdict_tag(evaluation: "Evaluation") -> str:
 
 def _sliders(evaluation: "Evaluation") -> str:
     """For each axis, the slices as one tall picture, which the slider moves behind a frame."""
-    data = unpack(evaluation._result, None, None)[0]
+    data = unpack(evaluation._shown, None, None)[0]
     exemplars = {name: unpack(image, None, None)[0] for name, image in evaluation._exemplars.items()}
     scale, viewers = GreyScale.of(next(iter(exemplars.values()))), []
     for name, axis, normal in (("xz", 1, "y"), ("yz", 2, "x"), ("xy", 0, "z")):
-        stack = np.moveaxis(data, axis, 0)[:, :_LARGEST_SLICE, :_LARGEST_SLICE]
+        stack = np.moveaxis(data, axis, 0)
         step = -(-len(stack) // _MOST_SLICES)
         stack = stack[::step]
         count, rows, columns = stack.shape[:3]
@@ -90,8 +91,10 @@ def _sliders(evaluation: "Evaluation") -> str:
 
 def _overview(evaluation: "Evaluation") -> str:
     exemplar = next(iter(evaluation._exemplars.values()))
-    figure = plots.overview(exemplar, evaluation._result, pixel_size=evaluation._pixel_size)
-    return figure_tag(figure, "the exemplar and the result")
+    figure = plots.overview(exemplar, evaluation._shown, pixel_size=evaluation._pixel_size)
+    shown, whole = (dimensions(image.shape[:3]) for image in (evaluation._shown, evaluation._result))
+    part = f"<p>The pictures show a corner of {shown} voxels, out of {whole}.</p>" if shown != whole else ""
+    return figure_tag(figure, "the exemplar and the result") + part
 
 
 def _figures(evaluation: "Evaluation") -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._lazy import is_lazy
 from .._types import Array
 
 _LARGEST = 256
@@ -22,9 +23,10 @@ def wraps(data: Array) -> list[bool]:
     """For each axis of (channel, ...) data, whether its two ends join like any neighbouring slices."""
     found = []
     for axis, length in enumerate(data.shape[1:], 1):
-        slices = data.swapaxes(0, axis)
+        corner = [slice(None) if other in (0, axis) else slice(_LARGEST) for other in range(data.ndim)]
         picks = np.unique(np.linspace(0, length - 1, 9).astype(int))
-        steps = [np.abs(slices[index].astype(np.float64) - slices[index - 1]).mean() for index in picks]
+        after, before = (_taken(data[tuple(corner)], at, axis).astype(np.float64) for at in (picks, picks - 1))
+        steps = np.abs(after - before).swapaxes(0, axis).reshape(len(picks), -1).mean(1)
         found.append(length > 2 and bool(steps[0] <= 1.5 * np.mean(steps[1:])))
     return found
 
@@ -40,7 +42,11 @@ def cut(data: Array, view: str, wrapping: list[bool], labels: bool) -> Sections:
     if view == "oblique":
         return Sections(_oblique(data[:, :_LARGEST], count, all(wrapping[1:]), labels), False)
     periodic = corner.shape == stack.shape and all(wrapping[:normal] + wrapping[normal + 1 :])
-    return Sections(corner[:, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int)], periodic)
+    return Sections(_taken(corner, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int), 1), periodic)
+
+
+def _taken(data: Array, indices: Array, axis: int) -> Array:
+    return np.asarray(data[(slice(None),) * axis + (indices % data.shape[axis],)])
 
 
 def _oblique(data: Array, count: int, periodic: bool, labels: bool) -> Array:
@@ -50,14 +56,25 @@ def _oblique(data: Array, count: int, periodic: bool, labels: bool) -> Array:
     length = min(size[1] if periodic else int(((size - 6) / direction).min() * 0.9), _LARGEST)
     room = size if periodic else size - 6 - length * direction
     starts = np.outer((np.arange(count) + 0.5) / count, room) * (1, 0.37) + (0 if periodic else 2)
-    y, x = np.moveaxis(starts[:, None] + np.arange(length)[:, None] * direction, -1, 0)
+    lines = starts[:, None] + np.arange(length)[:, None] * direction
+    return np.stack([_along(data, line[:, 0], line[:, 1], labels) for line in lines], 1)
+
+
+def _along(data: Array, y: Array, x: Array, labels: bool) -> Array:
+    """The section through the points (y, x), which rise along both axes."""
+    rows, columns = (np.arange(int(along[0]) - 2, int(along[-1]) + 4) for along in (y, x))
+    y, x = y - rows[0], x - columns[0]
+    if is_lazy(data):
+        box = np.asarray(data[:, :, rows % data.shape[2]][..., columns % data.shape[3]])
+        data, rows, columns = box, np.arange(len(rows)), np.arange(len(columns))
+    rows, columns = rows % data.shape[2], columns % data.shape[3]
     if labels:
-        return np.asarray(data[..., np.rint(y).astype(int) % size[0], np.rint(x).astype(int) % size[1]].swapaxes(1, 2))
+        return np.asarray(data[..., rows[np.rint(y).astype(int)], columns[np.rint(x).astype(int)]])
     # Lanczos interpolation: a shorter kernel would blur the cut, and the blur would be blamed on the volume.
-    total, weights = np.zeros((*data.shape[:2], *y.shape)), np.zeros(y.shape)
+    total, weights = np.zeros((*data.shape[:2], len(y))), np.zeros(len(y))
     for down, across in np.ndindex(6, 6):
         row, column = y.astype(int) + down - 2, x.astype(int) + across - 2
         weight = np.sinc(y - row) * np.sinc((y - row) / 3) * np.sinc(x - column) * np.sinc((x - column) / 3)
-        total += weight * data[..., row % size[0], column % size[1]]
+        total += weight * data[..., rows[row], columns[column]]
         weights += weight
-    return np.asarray((total / weights).swapaxes(1, 2))
+    return np.asarray(total / weights)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import analysis
 from .._exemplar import luminance
+from .._lazy import slabs
 from .._phases import label
 from .._types import Array
 
@@ -14,7 +15,7 @@ _LARGEST_BLOCK, _TENSOR_BLOCK = 256, 40
 
 
 def _centre(data: Array, side: int) -> Array:
-    return data[:, *(slice(max(length - side, 0) // 2, (length + side) // 2) for length in data.shape[1:])]
+    return np.asarray(data[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in data.shape[1:])])
 
 
 def describe_volume(data: Array, phases: Array | None, names: list[str]) -> dict[str, Any]:
@@ -31,7 +32,8 @@ def describe_volume(data: Array, phases: Array | None, names: list[str]) -> dict
     }
     if phases is not None:
         block = label(_centre(data, _LARGEST_BLOCK), phases)
-        counts = sum(np.bincount(label(data[:, z], phases).ravel(), minlength=256) for z in range(data.shape[1]))
+        slices = (one for slab in slabs(data.swapaxes(0, 1)) for one in slab)
+        counts = sum(np.bincount(label(one, phases).ravel(), minlength=256) for one in slices)
         areas = analysis.interface_areas(block)
         found["block"] = list(block.shape)
         found["phases"] = {

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._extras import extra
 from .._units import in_metres
 from .stored import Stored, check_claim, check_length
 
 
 def read(path: Path) -> Stored:
-    try:
+    with extra("gatan", "a Gatan file"):
         from ncempy.io import dm
-    except ImportError:
-        raise ValueError('Gatan files need an extra: pip install "volsynth[gatan]"') from None
     with path.open("rb") as raw:
         head = raw.read(12)
     check_length(int.from_bytes(head[4:8] if head[3] == 3 else head[4:], "big"), path.stat().st_size)

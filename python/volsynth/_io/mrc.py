@@ -7,8 +7,9 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 
+from .._lazy import slabs
 from .._units import in_metres
-from .stored import Stored, check_claim, check_length
+from .stored import Stored, check_claim, check_length, write_voxels
 
 DTYPES = ("int16", "uint16", "int8", "float32")
 
@@ -34,7 +35,23 @@ def read(path: Path) -> Stored:
 
 
 def write(path: Path, stored: Stored) -> None:
-    with mrcfile.new(path, stored.data) as file:
-        file.voxel_size = (stored.spacing[-1] or 0) * 1e10
-        # The default label holds the time, and would make equal volumes differ.
-        file.header.label[0] = b"volsynth"
+    """mrcfile takes its data whole or through a memory map, which a full disk kills, so it makes only the header."""
+    data = stored.data
+    with mrcfile.new(path, np.zeros((1,) * data.ndim, data.dtype.newbyteorder("<"))) as file:
+        header = file.header.copy()
+    for axis, length in zip("zyx", (1, *data.shape)[-3:], strict=True):
+        header[f"n{axis}"] = header[f"m{axis}"] = length
+        header.cella[axis] = (stored.spacing[-1] or 0) * 1e10 * length
+    # The default label holds the time, and would make equal volumes differ.
+    header.label[0] = b"volsynth"
+    figures = []
+    with path.open("wb") as output:
+        output.seek(header.nbytes)
+        for slab in slabs(data):
+            write_voxels(output, slab)
+            figures += [(part.min(), part.max(), part.mean(dtype=float), part.var(dtype=float)) for part in slab]
+        low, high, means, variances = np.array(figures, np.float64).T
+        header.dmin, header.dmax, header.dmean = low.min(), high.max(), means.mean()
+        header.rms = np.sqrt(variances.mean() + means.var())
+        output.seek(0)
+        output.write(header.tobytes())

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from .stored import Stored, check_claim, check_length
+from .stored import Stored, check_claim, check_length, write_voxels
 
 
 def read(path: Path) -> Stored:
@@ -23,4 +23,6 @@ def read(path: Path) -> Stored:
 
 def write(path: Path, stored: Stored) -> None:
     with path.open("wb") as file:
-        np.save(file, stored.data, allow_pickle=False)
+        kind = npy.dtype_to_descr(stored.data.dtype.newbyteorder("<"))
+        npy.write_array_header_1_0(file, {"descr": kind, "fortran_order": False, "shape": stored.data.shape})
+        write_voxels(file, stored.data)

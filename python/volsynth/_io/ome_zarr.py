@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _record
-from .._extras import require_extra
+from .._extras import extra
 from .._kernels import __version__
 from .._types import Array, Box, Shape
 from .._units import in_metres, readable_unit
@@ -58,9 +58,9 @@ def is_store(path: Path) -> bool:
 
 def read(path: Path) -> Stored:
     """The finest level, as a Dask array."""
-    require_extra("cluster", "a Zarr store", "zarr", "dask")
-    import dask.array
-    import zarr
+    with extra("cluster", "a Zarr store"):
+        import dask.array
+        import zarr
 
     if not has_group(path):
         raise ValueError("it is unfinished; the command that began it goes on from its finished blocks")
@@ -83,7 +83,7 @@ def read(path: Path) -> Stored:
     data = data[tuple(slice(None) if place in spatial + others else 0 for place in range(len(axes)))]
     data = np.moveaxis(data, sorted(spatial + others).index(others[0]), -1) if others else data
     spacing = tuple(in_metres(scale[place], axes[place].get("unit")) for place in spatial)
-    return Stored(data, bool(others), spacing, record=ours and _record.to_text(ours["record"]))
+    return Stored(data, bool(others), spacing, record=_record.to_text(ours["record"]) if ours else None)
 
 
 class _Guarded:
@@ -127,6 +127,7 @@ class Multiscale:
 
     def create_arrays(self, folder: Path) -> None:
         import zarr
+        from zarr.codecs import ZstdCodec
 
         for level, shape in enumerate(self.shapes):
             zarr.create_array(
@@ -134,7 +135,7 @@ class Multiscale:
                 shape=self._axes(self.colours, shape),
                 chunks=self._axes(1, (min(self.chunk, length) for length in shape)),
                 dtype=self.dtype,
-                compressors=zarr.codecs.ZstdCodec(level=1, checksum=True),
+                compressors=ZstdCodec(level=1, checksum=True),
                 dimension_names=self._axes("c", "zyx"[-len(shape) :]),
                 zarr_format=3,
                 overwrite=True,

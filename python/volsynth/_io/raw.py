@@ -9,9 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._types import Array
 from .._units import in_metres
-from .stored import Stored, check_claim, check_length
+from .stored import Stored, check_claim, check_length, write_voxels
 
 _META_TYPES = {
     "uint8": "MET_UCHAR",
@@ -30,10 +29,6 @@ _APPENDED = b'<AppendedData encoding="raw">_'
 _MOST_HEADER_BYTES = 1 << 16
 
 
-def _little_endian(data: Array) -> Array:
-    return np.ascontiguousarray(data, data.dtype.newbyteorder("<"))
-
-
 def _load(path: Path, offset: int, size: list[int], channels: int, dtype: str, spacing: list[float | None]) -> Stored:
     check_claim(size, channels * np.dtype(dtype).itemsize)
     count = math.prod(size) * channels
@@ -44,7 +39,7 @@ def _load(path: Path, offset: int, size: list[int], channels: int, dtype: str, s
 
 def write_vti(path: Path, stored: Stored) -> None:
     """Voxels are point data, which ParaView contours and renders as they are. Spacing is in metres."""
-    data = _little_endian(stored.data)
+    data = stored.data
     extent = " ".join(f"0 {length - 1}" for length in (*stored.size[::-1], 1)[:3])
     spacing = " ".join([repr(stored.spacing[-1] or 1.0)] * 3)
     kind = data.dtype.name.capitalize().replace("Uint", "UInt")
@@ -58,7 +53,7 @@ def write_vti(path: Path, stored: Stored) -> None:
     )
     with path.open("wb") as file:
         file.write(header.encode() + _APPENDED + struct.pack("<Q", data.nbytes))
-        file.write(data.data)
+        write_voxels(file, data)
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
@@ -78,7 +73,7 @@ def read_vti(path: Path) -> Stored:
 
 def write_raw(path: Path, stored: Stored) -> None:
     with path.open("wb") as file:
-        file.write(_little_endian(stored.data).data)
+        write_voxels(file, stored.data)
 
 
 def write_mhd(path: Path, stored: Stored, *, data_file: str) -> None:

@@ -39,7 +39,7 @@ _MOST_SETTINGS_BYTES = 1 << 20
 def read(path: str | os.PathLike[str], *, pixel_size: float | str | None = None) -> Image:
     """Open a micrograph or a stack: TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .vti or OME-Zarr.
 
-    The data of a Zarr store stay on disk, as a Dask array: `evaluate` and `write` stream from it, and `np.asarray` loads it.
+    A store's data stay on disk, as a Dask array: `evaluate` and `write` stream it, and `np.asarray` loads it.
     Palettes and inversions are applied, and grey stored as colour becomes grey. Pixels more than 1% from
     square are resampled to the finer spacing. A data bar is kept, and its place given in `.data_bar`.
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._lazy import slabs
 from .._machine import require_memory
 from .._messages import byte_size, dimensions, note
 from .._types import Array
@@ -55,6 +56,12 @@ def check_length(needed: int, found: int) -> None:
         raise ValueError(f"it is truncated: its header promises {needed} bytes and it has {found}")
 
 
+def write_voxels(file: BinaryIO, data: Array) -> None:
+    """Little-endian, the last axis fastest."""
+    for slab in slabs(data):
+        file.write(np.ascontiguousarray(slab, slab.dtype.newbyteorder("<")).data)
+
+
 def storable_dtype(data: Array, allowed: Sequence[str], format_name: str) -> np.dtype[Any]:
     """The data's dtype if allowed, else the first that holds every value; floats may be rounded to float32."""
     if data.dtype.name in allowed:
@@ -67,6 +74,8 @@ def storable_dtype(data: Array, allowed: Sequence[str], format_name: str) -> np.
             continue
         exact = 2 ** (np.finfo(dtype).nmant + 1) if dtype.kind == "f" else 0
         low, high = (-exact, exact) if exact else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        if np.can_cast(data.dtype, dtype) and data.itemsize < 4:
+            return dtype
         if low <= int(data.min()) and int(data.max()) <= high:
             return dtype
     raise ValueError(f"{format_name} cannot hold these {data.dtype} values; write .npy, or convert them")
@@ -74,8 +83,13 @@ def storable_dtype(data: Array, allowed: Sequence[str], format_name: str) -> np.
 
 def convert(data: Array, allowed: Sequence[str], format_name: str) -> Array:
     dtype = storable_dtype(data, allowed, format_name)
-    if data.dtype == bool:
-        return np.multiply(data, 255, dtype=np.uint8).astype(np.promote_types(dtype, np.uint8), copy=False)
-    if dtype.name != data.dtype.name:
+    if data.dtype != bool and dtype.name != data.dtype.name:
         note(f"{format_name} has no {data.dtype.name}; stored as {dtype.name}")
+    return cast(data, dtype)
+
+
+def cast(data: Array, dtype: np.dtype[Any]) -> Array:
+    """True becomes 255, so that it shows."""
+    if data.dtype == bool:
+        data, dtype = data.astype(np.uint8) * np.uint8(255), np.promote_types(dtype, np.uint8)
     return data.astype(dtype, copy=False)

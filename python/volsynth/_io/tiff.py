@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from .._lazy import is_lazy, slabs
 from .._types import Array
 from .._units import in_metres, readable_unit
 from .stored import Stored, check_claim, check_length
@@ -170,4 +171,6 @@ def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
         else:
             metadata |= {"unit": unit.replace("µ", "u"), "spacing": size / factor}
             options["resolution"] = (factor / size, factor / size)
-    tifffile.imwrite(path, data, imagej=not ome, ome=ome, bigtiff=big, metadata=metadata, **options)
+    pages = (page for slab in slabs(data) for page in slab) if is_lazy(data) else data
+    options |= {"shape": data.shape, "dtype": data.dtype}
+    tifffile.imwrite(path, pages, imagej=not ome, ome=ome, bigtiff=big, metadata=metadata, **options)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _record
 from .._checks import whole
 from .._image import Image
+from .._lazy import as_array, loaded
 from .._messages import unknown
 from .._types import Array
 from .._units import as_pixel_size
@@ -48,6 +49,7 @@ _FORMATS = {
     ".mhd": _META,
     ".raw": _META,
 }
+_ENDINGS = (*_FORMATS, ".zarr")
 
 
 def write(
@@ -63,6 +65,8 @@ def write(
 
     Parameters
     ----------
+    data
+        A Dask array, such as `read` gives for a Zarr store, is written a slab at a time.
     path
         Its ending picks the format: .tif (ImageJ), .ome.tif, .png, .npy, .mrc, .vti, or .mhd with .raw.
     pixel_size
@@ -79,8 +83,9 @@ def write(
         pixel_size = data.pixel_size if pixel_size is None else pixel_size
         channel_axis = data.channel_axis if channel_axis == "auto" else channel_axis
     size = as_pixel_size(pixel_size)
-    array, colour = _channels_last(np.asarray(data), channel_axis)
+    array, colour = _channels_last(as_array(data), channel_axis)
     form = _checked_format(target, array, array.ndim - colour, colour)
+    array = loaded(array, "image") if array.ndim - colour == 2 else array
     array = convert(array, form.dtypes, form.name) if form.dtypes else array
 
     text = None
@@ -106,10 +111,10 @@ def check_output(path: Path, sample: Array, dimensions: int, colour: bool, overw
 
 def split_suffix(path: Path) -> tuple[str, str]:
     """The stem and the format's ending, which may be double."""
-    for suffix in _FORMATS:
+    for suffix in _ENDINGS:
         if path.name.lower().endswith(suffix):
             return path.name[: -len(suffix)], path.name[-len(suffix) :]
-    raise unknown("output format", path.suffix or path.name, _FORMATS)
+    raise unknown("output format", path.suffix or path.name, _ENDINGS)
 
 
 def _files(path: Path, form: _Format) -> list[Path]:
@@ -120,7 +125,8 @@ def _files(path: Path, form: _Format) -> list[Path]:
 
 
 def _checked_format(path: Path, sample: Array, dimensions: int, colour: bool) -> _Format:
-    form = _FORMATS[split_suffix(path)[1].lower()]
+    if not (form := _FORMATS.get(split_suffix(path)[1].lower())):
+        raise ValueError("a .zarr store is made by synthesis alone (synthesize_zarr in Python); choose another format")
     if dimensions == 3 and not form.holds_volumes:
         raise ValueError(f"{form.name} holds one 2D image, not a volume; write .tif")
     if colour and sample.shape[-1] not in form.channels:

@@ -76,7 +76,7 @@ class Optimize(Method):
     def _pyramid(self, problem: Problem) -> list[Problem]:
         count = self.levels or _choose_levels(problem)
         _pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
-        return _pyramids.pyramid(problem, count, _BLUR)
+        return _pyramids.pyramid(problem, count, _BLUR, spare_layers=True)
 
     def _level(self, problems: list[Problem], index: int, workers: _kernels.Workers) -> Level:
         return Level(problems, index, workers, self.iterations, self.diversity, self.spectrum)

@@ -1,5 +1,7 @@
 """Second-order statistics (Akl 2016, section 4.3.2 and annex F). No estimate wraps round the image."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,11 +39,11 @@ def correlation_lengths(image: ArrayLike) -> tuple[float, ...]:
 
 def correlation_length(values: Array, axis: int) -> float:
     profile = along_axis(values - values.mean(), axis, values.shape[axis] // 2) / (values.var() or np.nan)
-    below = np.flatnonzero(profile < 1 / np.e)
+    below = np.flatnonzero(profile < math.exp(-1))
     if len(below) == 0:
         return np.nan
     last = below[0] - 1
-    return float(last + (profile[last] - 1 / np.e) / (profile[last] - profile[last + 1]))
+    return float(last + (profile[last] - math.exp(-1)) / (profile[last] - profile[last + 1]))
 
 
 def along_axis(values: Array, axis: int, lag: int) -> Array:

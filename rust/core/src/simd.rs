@@ -6,6 +6,9 @@
 /// Bytes in one block: an 8 x 8 patch of one channel.
 pub const BLOCK: usize = 64;
 
+/// Centred on this, four products of bytes fit in an `i16`.
+const CENTRE: i8 = 64;
+
 pub type Pair = [i16; 2];
 
 /// An instruction set that this CPU is known to run.
@@ -34,6 +37,29 @@ pub trait Vector: Copy {
     /// Squared distances from `query` to eight others of its length, a multiple of [`BLOCK`].
     /// Bytes must be below 128.
     fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8];
+
+    /// The squared distance between two such vectors.
+    #[inline(always)]
+    fn distance(self, a: &[u8], b: &[u8]) -> i32 {
+        a.iter().zip(b).map(|(&a, &b)| i32::from(i16::from(a) - i16::from(b)).pow(2)).sum()
+    }
+
+    /// The least of `(offsets[k] - 2 others[k] . (query - CENTRE)) << 3 | k`, for vectors as in `distances`.
+    ///
+    /// With [`self_term`] in the offsets this ranks by squared distance, in under half the instructions.
+    #[inline(always)]
+    fn cheapest(self, query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
+        let mut products = [0; 8];
+        for index in 0..query.len() / BLOCK {
+            let centred = block(query, index).map(|byte| i16::from(byte) - i16::from(CENTRE));
+            for (sum, other) in products.iter_mut().zip(others) {
+                for (&a, &b) in centred.iter().zip(block(other, index)) {
+                    *sum += i32::from(a) * i32::from(b);
+                }
+            }
+        }
+        least_key(products, offsets)
+    }
 
     /// `sums[r][k]` becomes the sum, over the (offset, pair) `taps`, of the pair's dot product with
     /// `pixels[runs[r] + k + offset]`. The number of runs must be a multiple of eight.
@@ -116,6 +142,16 @@ impl Path {
     }
 }
 
+/// What a vector adds to its squared distance from any query, beyond the product in [`Vector::cheapest`].
+pub fn self_term(bytes: &[u8]) -> i32 {
+    bytes.iter().map(|&byte| i32::from(byte) * (i32::from(byte) - 2 * i32::from(CENTRE))).sum()
+}
+
+#[inline(always)]
+fn least_key(products: [i32; 8], offsets: [i32; 8]) -> i32 {
+    (0..8).fold(i32::MAX, |least, k| least.min((offsets[k] - 2 * products[k]) << 3 | k as i32))
+}
+
 #[inline(always)]
 fn block(bytes: &[u8], index: usize) -> &[u8; BLOCK] {
     &bytes.as_chunks().0[index]
@@ -144,7 +180,7 @@ impl Vector for Portable {
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{BLOCK, Kernel, Pair, Vector, block};
+    use super::{BLOCK, CENTRE, Kernel, Pair, Vector, block};
 
     // Values of these types exist only inside the `run_*` function that enables their features.
     #[derive(Clone, Copy)]
@@ -194,6 +230,66 @@ mod x86 {
 
     /// The caller must have AVX2.
     #[inline(always)]
+    unsafe fn halves(bytes: &[u8], index: usize) -> [__m256i; 2] {
+        // SAFETY: the unaligned load is of one bounds-checked block.
+        unsafe { block(bytes, index).as_ptr().cast::<[__m256i; 2]>().read_unaligned() }
+    }
+
+    /// The caller must have AVX2.
+    #[inline(always)]
+    unsafe fn distance(a: &[u8], b: &[u8]) -> i32 {
+        // SAFETY: AVX2 is the caller's promise.
+        unsafe {
+            let mut sum = _mm256_setzero_si256();
+            for index in 0..a.len() / BLOCK {
+                let (a, b) = (halves(a, index), halves(b, index));
+                sum = _mm256_add_epi32(sum, _mm256_add_epi32(squares(a[0], b[0]), squares(a[1], b[1])));
+            }
+            let sum = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256::<1>(sum));
+            let sum = _mm_add_epi32(sum, _mm_shuffle_epi32::<0b1110>(sum));
+            _mm_cvtsi128_si32(_mm_add_epi32(sum, _mm_shuffle_epi32::<1>(sum)))
+        }
+    }
+
+    /// The squared gaps between bytes, summed in fours. The caller must have AVX2.
+    #[inline(always)]
+    unsafe fn squares(a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: AVX2 is the caller's promise.
+        unsafe {
+            let gap = _mm256_abs_epi8(_mm256_sub_epi8(a, b));
+            // Two squares of 7-bit gaps fit in an i16: the reason for 7 bits.
+            _mm256_madd_epi16(_mm256_maddubs_epi16(gap, gap), _mm256_set1_epi16(1))
+        }
+    }
+
+    /// The caller must have AVX2.
+    #[inline(always)]
+    unsafe fn cheapest(query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
+        // SAFETY: AVX2 is the caller's promise; the transmutes are between plain 32-byte values.
+        unsafe {
+            let (centre, minus_two) = (_mm256_set1_epi8(CENTRE), _mm256_set1_epi16(-2));
+            let mut sums = [_mm256_setzero_si256(); 8];
+            for index in 0..query.len() / BLOCK {
+                let [low, high] = halves(query, index);
+                let (low, high) = (_mm256_sub_epi8(low, centre), _mm256_sub_epi8(high, centre));
+                for (sum, other) in sums.iter_mut().zip(others) {
+                    let other = halves(other, index);
+                    let fours =
+                        _mm256_add_epi16(_mm256_maddubs_epi16(other[0], low), _mm256_maddubs_epi16(other[1], high));
+                    *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(fours, minus_two));
+                }
+            }
+            let [products, offsets] = std::mem::transmute::<[[i32; 8]; 2], [__m256i; 2]>([totals(sums), offsets]);
+            let costs = _mm256_slli_epi32::<3>(_mm256_add_epi32(products, offsets));
+            let keys = _mm256_or_si256(costs, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+            let least = _mm_min_epi32(_mm256_castsi256_si128(keys), _mm256_extracti128_si256::<1>(keys));
+            let least = _mm_min_epi32(least, _mm_shuffle_epi32::<0b1110>(least));
+            _mm_cvtsi128_si32(_mm_min_epi32(least, _mm_shuffle_epi32::<1>(least)))
+        }
+    }
+
+    /// The caller must have AVX2.
+    #[inline(always)]
     unsafe fn correlate(pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
         let furthest = taps.iter().fold(0, |most, tap| most.max(tap.0 as usize));
         for (runs, sums) in runs.as_chunks::<8>().0.iter().zip(sums.as_chunks_mut::<8>().0) {
@@ -217,34 +313,46 @@ mod x86 {
         }
     }
 
-    impl Vector for Avx2 {
-        #[inline(always)]
-        fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
-            // SAFETY: `self` proves AVX2.
-            unsafe { correlate(pixels, runs, taps, sums) }
-        }
+    macro_rules! shared_with_avx2 {
+        () => {
+            #[inline(always)]
+            fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+                // SAFETY: `self` proves AVX2.
+                unsafe { correlate(pixels, runs, taps, sums) }
+            }
 
-        #[inline(always)]
-        fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
-            transpose(rows)
-        }
+            #[inline(always)]
+            fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
+                transpose(rows)
+            }
+
+            #[inline(always)]
+            fn distance(self, a: &[u8], b: &[u8]) -> i32 {
+                // SAFETY: `self` proves AVX2.
+                unsafe { distance(a, b) }
+            }
+
+            #[inline(always)]
+            fn cheapest(self, query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
+                // SAFETY: `self` proves AVX2.
+                unsafe { cheapest(query, others, offsets) }
+            }
+        };
+    }
+
+    impl Vector for Avx2 {
+        shared_with_avx2!();
 
         #[inline(always)]
         fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
-            // SAFETY: `self` proves AVX2; the unaligned loads stay inside bounds-checked blocks.
+            // SAFETY: `self` proves AVX2.
             unsafe {
                 let mut sums = [_mm256_setzero_si256(); 8];
                 for index in 0..query.len() / BLOCK {
-                    let a = block(query, index).as_ptr().cast::<__m256i>();
+                    let a = halves(query, index);
                     for (sum, other) in sums.iter_mut().zip(others) {
-                        let b = block(other, index).as_ptr().cast::<__m256i>();
-                        for half in 0..2 {
-                            let gap = _mm256_sub_epi8(a.add(half).read_unaligned(), b.add(half).read_unaligned());
-                            let gap = _mm256_abs_epi8(gap);
-                            // Two squares of 7-bit gaps fit in an i16: the reason for 7 bits.
-                            let pairs = _mm256_maddubs_epi16(gap, gap);
-                            *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
-                        }
+                        let b = halves(other, index);
+                        *sum = _mm256_add_epi32(*sum, _mm256_add_epi32(squares(a[0], b[0]), squares(a[1], b[1])));
                     }
                 }
                 totals(sums)
@@ -253,16 +361,7 @@ mod x86 {
     }
 
     impl Vector for Avx512 {
-        #[inline(always)]
-        fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
-            // SAFETY: `self` proves AVX2.
-            unsafe { correlate(pixels, runs, taps, sums) }
-        }
-
-        #[inline(always)]
-        fn transpose(self, rows: [&[u8; 16]; 8]) -> [[u8; 8]; 16] {
-            transpose(rows)
-        }
+        shared_with_avx2!();
 
         #[inline(always)]
         fn distances(self, query: &[u8], others: [&[u8]; 8]) -> [i32; 8] {
@@ -324,26 +423,29 @@ mod tests {
     struct Distances<'a>(&'a [u8], [&'a [u8]; 8]);
 
     impl Kernel for Distances<'_> {
-        type Output = [i32; 8];
+        type Output = ([i32; 8], [i32; 8], i32);
         #[inline(always)]
-        fn run<V: Vector>(self, vector: V) -> [i32; 8] {
-            vector.distances(self.0, self.1)
+        fn run<V: Vector>(self, vector: V) -> Self::Output {
+            let singly = self.1.map(|other| vector.distance(self.0, other));
+            (vector.distances(self.0, self.1), singly, vector.cheapest(self.0, self.1, self.1.map(self_term)))
         }
     }
 
     #[test]
     fn every_path_gives_the_sum_of_squares() {
-        for length in [BLOCK, 3 * BLOCK] {
+        for (length, ours, theirs) in [(BLOCK, 127, 0), (3 * BLOCK, 127, 0), (BLOCK, 0, 127), (BLOCK, 127, 127)] {
             let mut bytes: Vec<u8> = (0..9 * length).map(|i| Key(1).at(i).below(128) as u8).collect();
-            // The widest gap, where a 16-bit sum would saturate first.
-            bytes[..BLOCK].fill(127);
-            bytes[length..length + BLOCK].fill(0);
+            // The extremes, where a 16-bit sum would overflow first.
+            bytes[..BLOCK].fill(ours);
+            bytes[length..length + BLOCK].fill(theirs);
             let query = &bytes[..length];
             let others: [&[u8]; 8] = std::array::from_fn(|k| &bytes[(k + 1) * length..][..length]);
             let square = |(&a, &b): (&u8, &u8)| (i32::from(a) - i32::from(b)).pow(2);
             let expected = others.map(|other| query.iter().zip(other).map(square).sum::<i32>());
+            let norm: i32 = query.iter().map(|&byte| i32::from(byte).pow(2)).sum();
+            let least = (0..8).map(|k| (expected[k] - norm) << 3 | k as i32).min().unwrap();
             for path in Path::available() {
-                assert_eq!(path.run(Distances(query, others)), expected, "{}", path.name());
+                assert_eq!(path.run(Distances(query, others)), (expected, expected, least), "{}", path.name());
             }
         }
     }

@@ -11,6 +11,7 @@ use super::{SIDE, quantize};
 use crate::context::Context;
 use crate::nearest::{Projection, Tree};
 use crate::random::Key;
+use crate::simd::self_term;
 
 // Exact sets cost a quarter of a job and gave no better volumes than these.
 const COMPONENTS: usize = 6;
@@ -27,6 +28,8 @@ pub struct Dictionary {
     pub(super) strips: Vec<u8>,
     /// The pixels at which a patch lies wholly inside one image.
     pub(super) patches: Vec<u32>,
+    /// For each of `patches`.
+    pub(super) self_terms: Vec<i32>,
     /// For each pixel, the patches most like its own.
     pub(super) similar: Vec<[u32; 8]>,
 }
@@ -96,7 +99,13 @@ impl Dictionary {
             ndarray::indices((count, rows - SIDE + 1, columns - SIDE + 1)).into_iter().map(Into::into).collect();
         let name = |symmetry, corner: usize| atlas.index(symmetry, corners[corner], SIDE) as u32;
         let patches = (0..symmetries).flat_map(|s| (0..corners.len()).map(move |corner| name(s, corner))).collect();
-        let mut dictionary = Self { channels, width, turns, values, strips, patches, similar: Vec::new() };
+        let mut dictionary =
+            Self { channels, width, turns, values, strips, patches, self_terms: Vec::new(), similar: Vec::new() };
+        let terms: Vec<_> = dictionary.patches[..corners.len()]
+            .par_iter()
+            .map(|&patch| self_term(dictionary.bytes(patch, channels)))
+            .collect();
+        dictionary.self_terms = terms.repeat(symmetries);
 
         // The neighbours of a mirrored patch are the mirrored neighbours: search once for all.
         let (part, asked) = (dictionary.patches.len() / turns, corners.len() / turns);

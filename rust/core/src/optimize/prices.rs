@@ -11,15 +11,22 @@ const FORBIDDEN: i32 = 1 << 27;
 
 pub struct Prices {
     exact: Vec<f32>,
-    /// By atlas pixel, in the units of a squared distance.
+    /// By atlas pixel, in the units of a squared distance, and with the patch's `self_term`.
     pub rounded: Vec<i32>,
 }
 
 impl Prices {
     pub fn new(dictionary: &Dictionary) -> Self {
-        let mut rounded = vec![FORBIDDEN; dictionary.pixels()];
-        dictionary.patches.iter().for_each(|&patch| rounded[patch as usize] = 0);
-        Self { exact: vec![0.0; dictionary.patches.len()], rounded }
+        let mut prices =
+            Self { exact: vec![0.0; dictionary.patches.len()], rounded: vec![FORBIDDEN; dictionary.pixels()] };
+        prices.round(dictionary);
+        prices
+    }
+
+    fn round(&mut self, dictionary: &Dictionary) {
+        for ((&price, &patch), term) in self.exact.iter().zip(&dictionary.patches).zip(&dictionary.self_terms) {
+            self.rounded[patch as usize] = price as i32 + term;
+        }
     }
 
     /// In the order of the dictionary's patches.
@@ -29,10 +36,8 @@ impl Prices {
 
     /// Takes its prices from the front of `values`, and returns the rest.
     pub fn set<'a>(&mut self, dictionary: &Dictionary, values: &'a [f32]) -> &'a [f32] {
-        for ((price, &patch), value) in self.exact.iter_mut().zip(&dictionary.patches).zip(values) {
-            *price = value.clamp(-LIMIT, LIMIT);
-            self.rounded[patch as usize] = *price as i32;
-        }
+        self.exact.iter_mut().zip(values).for_each(|(price, value)| *price = value.clamp(-LIMIT, LIMIT));
+        self.round(dictionary);
         &values[self.exact.len()..]
     }
 
@@ -61,8 +66,8 @@ impl Prices {
                 let uses = uses[patch as usize];
                 *price =
                     (*price + common.get(uses as usize).copied().unwrap_or_else(|| change(uses))).clamp(-LIMIT, LIMIT);
-                self.rounded[patch as usize] = *price as i32;
             }
         }
+        self.round(dictionary);
     }
 }

@@ -179,7 +179,7 @@ impl Search<'_> {
         }
     }
 
-    /// The cheapest candidate, as (cost, patch).
+    /// The cheapest candidate, as (cost, patch). Costs compare for one query only.
     #[inline(always)]
     fn cheapest<V: Vector>(&self, vector: V, query: &[u8], candidates: &[u32; 8], channels: usize) -> (i32, u32) {
         let mut others = [query; 8];
@@ -188,11 +188,7 @@ impl Search<'_> {
             others[k] = self.dictionary.bytes(candidates[k], channels);
             prices[k] = self.prices[candidates[k] as usize];
         }
-        let distances = vector.distances(query, others);
-        let mut best = i32::MAX;
-        for k in 0..8 {
-            best = best.min((distances[k] + prices[k]) << 3 | k as i32);
-        }
+        let best = vector.cheapest(query, others, prices);
         (best >> 3, candidates[(best & 7) as usize])
     }
 }
@@ -250,7 +246,6 @@ impl Band<'_> {
             for column in 0..columns {
                 if shares[column] == 0.0 {
                     patches[column] = search.dictionary.patches[0];
-                    costs[column] = search.prices[patches[column] as usize];
                     continue;
                 }
                 let candidates = std::array::from_fn(|k| proposals[k * columns + column]);
@@ -276,7 +271,8 @@ impl Band<'_> {
                 count = kept;
             }
             for (column, weight) in self.weights[index * columns..][..columns].iter_mut().enumerate() {
-                let distance = costs[column] - search.prices[patches[column] as usize];
+                let patch = search.dictionary.bytes(patches[column], channels);
+                let distance = if shares[column] > 0.0 { vector.distance(query(column), patch) } else { 0 };
                 *weight =
                     shares[column] * weight_of[(((distance + 32) as f32).to_bits() >> 19) as usize % weight_of.len()];
                 total.0 += distance as u64;
