@@ -4,13 +4,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import settings
 from scipy import ndimage
 
+import volsynth as vs
+from volsynth._blocks.plan import FIXED_BYTES
 from volsynth._cli import main
 from volsynth._machine import start_workers
 from volsynth._samples import draw_fringes
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+COMMAND = [sys.executable, "-m", "volsynth"]
+# Room for grey windows of about 75^3.
+LITTLE_MEMORY = FIXED_BYTES + 10_000_000
+
+# The same examples on every run. `--hypothesis-profile thorough` draws many new ones.
+settings.register_profile("thorough", deadline=None, database=None, max_examples=500, derandomize=False)
+settings.register_profile("quick", deadline=None, database=None, max_examples=60, derandomize=True)
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
@@ -57,6 +68,18 @@ def blobs():
 @pytest.fixture(scope="session")
 def colours(fringes, blobs):
     return frozen(np.dstack([fringes, fringes // 2 + blobs // 4, 255 - fringes]))
+
+
+@pytest.fixture
+def small_job(tmp_path, monkeypatch, fringes):
+    """The arguments of a quick job of several blocks, whose exemplar is in.png in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    vs.write("in.png", fringes, pixel_size="0.5 nm")
+    return ["synthesize", "in.png", "--size", "40,130,140", "--memory", str(LITTLE_MEMORY), "--set", "iterations=2"]
+
+
+def contents(folder):
+    return {str(file.relative_to(folder)): file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
 
 
 @pytest.fixture

@@ -10,8 +10,7 @@ import tifffile
 from PIL import Image
 
 import volsynth as vs
-
-COMMAND = [sys.executable, "-m", "volsynth"]
+from conftest import COMMAND
 
 
 @pytest.fixture

@@ -46,6 +46,11 @@ def test_pull_is_a_weighted_mean(workers, rng):
     np.testing.assert_allclose(values, expected, atol=1e-5)
 
 
+def test_values_beyond_the_span_fall_in_the_end_bins(workers):
+    counts = _histograms.count(workers, np.float32([-1e9, 192, 1e9]))
+    assert (counts[0], counts[-1], counts.sum()) == (1, 2, 3)
+
+
 def test_histogram_counts_as_numpy_does(workers, rng):
     values = rng.normal(5, 4, 50_000).astype(np.float32)
     expected = np.histogram(values.clip(0, 9.99), 20, (0, 10))[0]

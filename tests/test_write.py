@@ -75,6 +75,11 @@ def test_round_trip(volume, name, kind):
     assert (image.channel_axis, image.pixel_size / SIZE) == (channel_axis, pytest.approx(1))
 
 
+def test_a_png_keeps_its_pixel_size(tmp_path):
+    vs.write(tmp_path / "a.png", np.eye(5, dtype=np.uint8), pixel_size=SIZE)
+    assert vs.read(tmp_path / "a.png").pixel_size == pytest.approx(SIZE, abs=0)
+
+
 def test_values_are_never_clipped_to_fit(tmp_path):
     labels = np.arange(24).reshape(4, 6)
     vs.write(tmp_path / "a.png", labels * 1000)

@@ -17,7 +17,7 @@ Sampler = Callable[[Job], Floats]
 
 def setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
     """A field that is passed through `check(name, value, *limits)`. A default of None may be kept."""
-    return dataclasses.field(default=default, metadata={"check": lambda name, value: check(name, value, *limits)})
+    return dataclasses.field(default=default, metadata={"check": check, "limits": limits})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +43,8 @@ class Method(ABC):
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
-                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+                checked = field.metadata["check"](field.name, value, *field.metadata["limits"])
+                object.__setattr__(self, field.name, checked)
 
     @abstractmethod
     def _bytes_per_voxel(self, problem: Problem) -> float:

@@ -1,5 +1,6 @@
 """From an exemplar to a new image or volume."""
 
+import copy
 import dataclasses
 import math
 import os
@@ -101,6 +102,10 @@ class Synthesizer:
     def __getstate__(self) -> dict[str, Any]:
         """The analysis lives in the kernels, and is done again where the copy first samples."""
         return vars(self) | {"_sampler": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays may arrive as unaligned views of a message, and numpy sums those in another order.
+        vars(self).update(copy.deepcopy(state))
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """One result. See `synthesize` for `seed` and `progress`."""

@@ -44,6 +44,9 @@ def flush() -> None:
 def collected() -> Iterator[None]:
     collector = _Collector()
     logger.addHandler(collector)
+    # Dask's client logs a traceback for a lost scheduler, which we report in a line.
+    dask = logging.getLogger("distributed.client")
+    was_disabled, dask.disabled = dask.disabled, True
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: collector.add(f"warning: {message}")
@@ -51,3 +54,4 @@ def collected() -> Iterator[None]:
         flush()
     finally:
         logger.removeHandler(collector)
+        dask.disabled = was_disabled

@@ -34,11 +34,11 @@ def read(path: Path) -> Stored:
             else:
                 upright = ImageOps.exif_transpose(picture)
                 grey = upright.mode in ("1", "L", "LA", "I;16", "I")
-                data = np.array(upright if grey else upright.convert("RGB"))
+                data = np.array(upright if grey or upright.mode == "RGBA" else upright.convert("RGB"))
                 data = data.astype(np.uint16) if upright.mode == "I" else data != 0 if upright.mode == "1" else data
     if data.ndim == 3 and data.shape[-1] == 2:
         data = data[..., 0]
-    return Stored(data[..., :3] if data.ndim == 3 else data, data.ndim == 3, record=record)
+    return Stored(data, data.ndim == 3, record=record)
 
 
 def _bit_depth(path: Path) -> int:

@@ -79,7 +79,7 @@ def read_stored(source: str | os.PathLike[str]) -> Stored:
 
 def _read(path: Path) -> Stored:
     stored = _reader(path)(path)
-    return _tidy(_with_settings_file(path, stored)) if isinstance(stored.data, np.ndarray) else stored
+    return _tidy(_with_settings(path, stored)) if isinstance(stored.data, np.ndarray) else stored
 
 
 def npy_array(path: Path) -> Array:
@@ -136,16 +136,18 @@ def _reader(path: Path) -> Callable[[Path], Stored]:
     return reader
 
 
-def _with_settings_file(path: Path, stored: Stored) -> Stored:
-    if isinstance(stored.record, str) and stored.record.startswith(_record.HEADING):
-        return stored
+def _with_settings(path: Path, stored: Stored) -> Stored:
+    """The record, inside the file or beside it, supplies what the format cannot hold."""
     beside = settings_path(path)
-    if not beside.is_file():
+    if isinstance(stored.record, str) and stored.record.startswith(_record.HEADING):
+        text, record = stored.record, _record.from_bytes(stored.record.encode(), str(path))
+    elif beside.is_file():
+        text = _record.to_text(record := _record.from_bytes(beside.read_bytes(), str(beside)))
+    else:
         return replace(stored, record=None)
-    record = _record.from_bytes(beside.read_bytes(), str(beside))
     spacing = stored.spacing if stored.pixel_size else (as_pixel_size(record.get("pixel_size_m")),) * 3
     colour = record.get("colour", stored.colour) if stored.data.ndim == 3 else stored.colour
-    return replace(stored, record=_record.to_text(record), spacing=spacing, colour=colour)
+    return replace(stored, record=text, spacing=spacing, colour=colour)
 
 
 def _tidy(stored: Stored) -> Stored:
@@ -156,10 +158,10 @@ def _tidy(stored: Stored) -> Stored:
         data = data[0]
     if data.ndim - colour not in (2, 3):
         raise ValueError(f"it has shape {data.shape}, which is neither an image nor a volume")
-    if colour:
+    # A result is left as it was made: with all its channels, and however pale.
+    if colour and stored.record is None and data.shape[-1] in (3, 4):
         data = data[..., :3]
-        # A result is left as it was made, however pale.
-        if stored.record is None and _is_grey(data):
+        if _is_grey(data):
             data, colour = _luminance(data), False
     data = np.ascontiguousarray(data, data.dtype.newbyteorder("="))
     data_bar = stored.data_bar

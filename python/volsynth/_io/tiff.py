@@ -95,7 +95,7 @@ def _as_displayed(data: Array, page: Any) -> tuple[Array, bool]:
             data = data.max() + data.min() - data if data.dtype.kind == "f" else ~data
     elif kind not in ("MINISBLACK", "RGB") and not (kind == "YCBCR" and page.compression in (6, 7)):
         raise ValueError(f"its colour space, {kind}, is not supported; save it as grey or RGB")
-    return (data[..., :3], True) if data.shape[-1] >= 3 else (data[..., :1], False)
+    return (data[..., :4], True) if data.shape[-1] >= 3 else (data[..., :1], False)
 
 
 def _turn(data: Array, orientation: int) -> Array:

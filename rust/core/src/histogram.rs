@@ -13,12 +13,15 @@ pub struct Scale {
     low: f32,
     per_unit: f32,
     bins: usize,
+    /// The furthest position that still rounds into the last bin.
+    last: f32,
 }
 
 impl Scale {
     pub fn new(low: f32, high: f32, bins: usize) -> Result<Self, String> {
         if low < high && (high - low).is_finite() && (1..=1 << 20).contains(&bins) {
-            Ok(Self { low, per_unit: bins as f32 / (high - low), bins })
+            let last = (bins as f32 - 0.501).min((bins as f32 - 0.5).next_down());
+            Ok(Self { low, per_unit: bins as f32 / (high - low), bins, last })
         } else {
             Err(format!("no histogram of {bins} bins from {low} to {high}"))
         }
@@ -29,7 +32,7 @@ impl Scale {
     fn locate(self, value: f32) -> (u32, f32) {
         // Adding 1.5 * 2^23 rounds to an integer in the low bits, and vectorises where a cast does not.
         const ROUNDER: f32 = 12_582_912.0;
-        let position = ((value - self.low) * self.per_unit - 0.5).max(-0.499).min(self.bins as f32 - 0.501);
+        let position = ((value - self.low) * self.per_unit - 0.5).max(-0.499).min(self.last);
         let rounded = position + ROUNDER;
         (rounded.to_bits() & 0x3F_FFFF, position - (rounded - ROUNDER))
     }
