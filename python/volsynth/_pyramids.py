@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from . import _kernels
 from ._grid import whole_box
@@ -21,38 +21,27 @@ def halve(image: Floats, blur: float, dimensions: int = 2) -> Floats:
     return np.ascontiguousarray(image)
 
 
-def pyramid(problem: Problem, levels: int, blur: float, spare_layers: bool = False) -> list[Problem]:
-    """The problem at each resolution, coarsest first.
-
-    With `spare_layers`, layers are not halved to about two voxels apart. They would lock on to that level's grid,
-    and the result would be sharper on every fourth slice.
-    """
+def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
+    """The problem at each resolution, coarsest first."""
     problems = [problem]
     while len(problems) < levels:
-        problems.insert(0, _coarser(problems[0], blur, spare_layers and _has_close_layers(problems[0])))
+        problems.insert(0, coarser(problems[0], blur, blur))
     return problems
 
 
-def _coarser(problem: Problem, blur: float, keep_rows: bool) -> Problem:
+def coarser(problem: Problem, blur: float, row_blur: float | None) -> Problem:
+    """Rows are those of the side views, or of an image. With no `row_blur` they are all kept."""
+
     def halved(picture: Floats) -> Floats:
-        from_above = picture is problem.pictures.get("xy")
-        return halve(picture, blur, 3 if "solid" in problem.pictures else 1 if keep_rows and not from_above else 2)
+        if row_blur == blur or picture is problem.pictures.get("xy"):
+            return halve(picture, blur, 3 if "solid" in problem.pictures else 2)
+        rows = picture if row_blur is None else halve(picture.swapaxes(-1, -2), row_blur, 1).swapaxes(-1, -2)
+        return halve(rows, blur, 1)
 
-    kept = (0 if "image" in problem.pictures else 2) if keep_rows else None
+    kept = None if row_blur is not None else 0 if "image" in problem.pictures else 2
     shape = tuple(length if axis == kept else (length + 1) // 2 for axis, length in enumerate(problem.shape))
-    return replace(
-        problem.with_pictures(halved), known=problem.known and problem.known.shrink(shape, blur), shape=shape
-    )
-
-
-def _has_close_layers(problem: Problem) -> bool:
-    """Whether much of the power lies in waves down the rows that halving would leave under three pixels long."""
-    if problem.orientation or problem.symmetry == "isotropic":
-        return False
-    tiles = sample_tiles(problem.main[:1], 128, 1 << 18)[:, 0]
-    power = (np.abs(fft.fft2(tiles - tiles.mean())) ** 2).sum(0)
-    down, across = (power.sum(1 - axis)[np.abs(fft.fftfreq(power.shape[axis])) > 1 / 6].sum() for axis in range(2))
-    return bool(down > max(0.4 * power.sum(), 1.5 * across))
+    known = problem.known and problem.known.shrink(shape, blur)
+    return replace(problem.with_pictures(halved), known=known, shape=shape)
 
 
 def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> None:

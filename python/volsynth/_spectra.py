@@ -17,8 +17,8 @@ _REACH = 32
 # A layered start favours its strongest waves: a dislocation that chance puts in it is never removed.
 _SHARPENING = 1.6
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
-# settle short of it. The limit keeps the overshoot from ringing, which breaks fringes soonest.
-_GAIN_POWER, _MOST_GAIN, _MOST_LAYERED_GAIN = 0.85, 1.8, 1.46
+# settle short of it.
+_GAIN_POWER = 0.85
 # After the last vote the limit rises with frequency, in cycles per voxel: votes average fine noise away.
 _LAST_LIMITS = ((0.1, 0.35), (2.0, 4.0))
 # Spectral power below this share of the variance is not worth matching, and its ratio is noise.
@@ -103,7 +103,6 @@ class SpectrumTarget:
     def __init__(self, problem: Problem, channel: int) -> None:
         self._shape = problem.shape
         self._any_direction = problem.orientation is not None
-        self._most_gain = _MOST_LAYERED_GAIN if problem.symmetry == "layered" else _MOST_GAIN
         self._mean = float(np.mean([picture[channel].mean() for picture in problem.distinct]))
         self._floor = _FLOOR * float(problem.main[channel].var()) + 1e-9
         self._evidence = [Evidence.of(problem.main[channel], "xz", problem.symmetry)] if problem.symmetry else []
@@ -141,7 +140,7 @@ class SpectrumTarget:
     def load(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:
         spectrum.load(workers, values, self._mean)
 
-    def gain(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, last: bool) -> Floats:
+    def gain(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, limit: float, last: bool) -> Floats:
         """The filter that takes the loaded values toward the wanted spectrum; onto it, if no vote follows.
 
         With several pictures, the gain is the geometric mean of what each one's plane asks for.
@@ -154,8 +153,11 @@ class SpectrumTarget:
             ratio = self._pooled(ratio)
             ratio += floor
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
-        gain **= (0.5 if last else _GAIN_POWER) / len(self._terms)
-        most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else self._most_gain
+        # numpy has vector code for these two, and none for a power.
+        np.log(gain, out=gain)
+        gain *= (0.5 if last else _GAIN_POWER) / len(self._terms)
+        np.exp(gain, out=gain)
+        most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else limit
         np.clip(gain, 1 / most, most, out=gain)
         return gain
 

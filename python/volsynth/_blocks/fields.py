@@ -15,6 +15,7 @@ from .._job import Job
 from .._methods.optimize import sample
 from .._methods.optimize_level import Level
 from .._methods.optimize_tape import Tape
+from .._methods.optimize_tuning import tuning
 from .._types import Array, Box, Floats, Shape
 from . import scratch
 from .layout import OVERLAP, Index, inside
@@ -35,7 +36,7 @@ def stages(plan: Plan) -> Iterator[Stage]:
             Task(layer.file(index), _block, (level, index), layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
-        sweeps = plan.method.iterations * min(count - level, 3)
+        sweeps = plan.method.iterations * tuning(plan.problems[level]).sweeps[min(count - 1 - level, 2)]
         yield Stage(f"level {level + 1} of {count}", tasks, sweeps * math.prod(layer.layout.shape))
 
 

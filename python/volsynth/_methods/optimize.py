@@ -6,21 +6,13 @@ from functools import partial
 
 from .. import _kernels, _pyramids
 from .._checks import flag, real, whole
-from .._correlation import correlation_length
 from .._job import Job
-from .._period import dominant_wave
 from .._problem import Problem
 from .._settings import Method, Sampler, setting
 from .._types import Floats
 from .optimize_level import Level
+from .optimize_pyramid import pyramid
 from .optimize_tape import Tape
-
-_WINDOW = 8
-# The diagonal planes need a patch to fit after a squeeze by sqrt(2).
-_SMALLEST_EXEMPLAR = 12
-# And after any turn.
-_SMALLEST_TURNED = 18
-_BLUR = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +29,7 @@ class Optimize(Method):
         step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long. By default 1.2 for a layered volume, 0.25 for curved layers,
+        fringes come out too long. By default 1 for a layered volume, 0.25 for curved layers,
         else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
@@ -74,9 +66,7 @@ class Optimize(Method):
         return partial(sample, [self._level(problems, index, workers) for index in range(len(problems))])
 
     def _pyramid(self, problem: Problem) -> list[Problem]:
-        count = self.levels or _choose_levels(problem)
-        _pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
-        return _pyramids.pyramid(problem, count, _BLUR, spare_layers=True)
+        return pyramid(problem, self.levels)
 
     def _level(self, problems: list[Problem], index: int, workers: _kernels.Workers) -> Level:
         return Level(problems, index, workers, self.iterations, self.diversity, self.spectrum)
@@ -93,17 +83,3 @@ def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
             done += level.cost
             job.report(done / total, f"level {level.index + 1} of {len(levels)}", patches=error)
     return field
-
-
-def _choose_levels(problem: Problem) -> int:
-    """Enough levels for a patch of the coarsest to span several features, if exemplar and result allow."""
-    wanted = max(3, math.ceil(math.log2(correlation_length(problem.main[0]))))
-    if problem.orientation:
-        # Layers that vanish on a level cannot follow anything there.
-        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main[:1]) / 1.6)))
-    smallest = min(min(picture.shape[-2:]) for picture in problem.distinct)
-    return min(
-        wanted,
-        _pyramids.levels_that_fit(smallest, 24 if problem.orientation else 16),
-        _pyramids.levels_that_fit(min(problem.lengths), _WINDOW),
-    )

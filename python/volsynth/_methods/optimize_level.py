@@ -18,17 +18,10 @@ from .._symmetry import alignment
 from .._tones import TOP
 from .._types import Box, Floats, Shape
 from .optimize_tape import Tape
+from .optimize_tuning import tuning
 
-# A wide vote joins fringes, and a narrow one keeps small particles round. Strong prices keep ordered
-# and disordered regions in proportion, and would only roughen particles.
-_LAYERED_SIGMA, _SIGMA = 3.0, 2.0
-_LAYERED_DIVERSITY, _DIVERSITY = 1.2, 0.5
-# Curved layers need a wide vote to line up, and strong prices would turn them off their course.
-_TURNED_SIGMA, _TURNED_DIVERSITY = 4.0, 0.25
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
-# A coarse level has few patches, and prices that move faster there swing to and fro.
-_MOST_COARSE_DIVERSITY = 0.3
 _HOPS = 1
 _CONTRAST_SIGMA = 5.0
 _TURNS, _TURNED_SIDE = 24, 90
@@ -51,17 +44,16 @@ class Level:
         problem, depth = problems[index], len(problems) - 1 - index
         self.index, self._finest, self._filters = index, depth == 0, filters
         self.shape, self._orientation = problem.shape, problem.orientation
-        layered = problem.symmetry == "layered"
-        self._sigma, rate = (_LAYERED_SIGMA, _LAYERED_DIVERSITY) if layered else (_SIGMA, _DIVERSITY)
-        self.sweeps = math.ceil(iterations * (1, 2 if layered else 1.5, 3)[min(depth, 2)])
-        if self._orientation:
-            self._sigma, rate = _TURNED_SIGMA, _TURNED_DIVERSITY
+        tuned, column = tuning(problem), min(depth, 2)
+        self._sigma, self._most_gain = tuned.sigma, tuned.most_gain[column]
+        self.sweeps = round(iterations * tuned.sweeps[column])
         if self._orientation and depth:
             # Orderly shells need long to find one another all round the field. Given as long, disordered layers
             # grow into flat facets.
             self.sweeps = math.ceil((0.25 + 2 * alignment(problems[-1].main)[0] ** 5) * self.sweeps)
-        rate = rate if diversity is None else diversity
-        self._rate = min(rate, _MOST_COARSE_DIVERSITY) if depth else rate
+        self._rate = tuned.diversity[column]
+        if diversity is not None:
+            self._rate = min(diversity, self._rate) if depth else diversity
         self.stride = self.stride_for(self.shape)
         self.cost = math.prod(self.shape) // self.stride**2 + 1
         self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
@@ -136,7 +128,9 @@ class Level:
                 if self._orientation and not self._finest:
                     _even_contrast(workers, spectrum, values)
                 target.load(workers, spectrum, values)
-                spectrum.filter(workers, tape.take(partial(target.gain, workers, spectrum, last)), values)
+                spectrum.filter(
+                    workers, tape.take(partial(target.gain, workers, spectrum, self._most_gain, last)), values
+                )
             _histograms.remap(workers, values, tape.take(partial(_histograms.matching_edges, workers, values, ordered)))
         if self._anchor:
             self._anchor.pin(field, last)

@@ -11,6 +11,7 @@ from scipy import fft
 from .._types import Array, Shape
 
 _BINS = 512
+_PIECE = 1 << 13
 
 
 @functools.lru_cache(256)
@@ -128,8 +129,11 @@ def _power(matrix: Array, exponent: float) -> Array:
 
 
 def products(rows: Array, others: Array) -> Array:
-    sums = [float(row @ other) / len(row) for row in rows for other in others]
-    return np.array(sums).reshape(len(rows), len(others))
+    """The mean product of each row with each other. Piece by piece, so that each is read from memory once."""
+    sums = np.zeros((len(rows), len(others)))
+    for start in range(0, rows.shape[1], _PIECE):
+        sums += np.vecdot(rows[:, None, start : start + _PIECE], others[:, start : start + _PIECE])
+    return np.asarray(sums / rows.shape[1])
 
 
 def impose_covariances(rows: Array, parents: Array, own: Array | None, crossed: Array) -> tuple[Array, float]:
@@ -142,7 +146,9 @@ def impose_covariances(rows: Array, parents: Array, own: Array | None, crossed: 
     after = _power(own - crossed @ inverse @ crossed.T, 1)
     root, inverse_root = _power(before, 0.5), _power(before, -0.5)
     mix = inverse_root @ _power(root @ after @ root, 0.5) @ inverse_root
-    mixed = mix.astype(np.float32) @ rows
-    mixed += ((crossed - mix @ current_crossed) @ inverse).astype(np.float32) @ parents
+    weights = np.hstack([mix, (crossed - mix @ current_crossed) @ inverse]).astype(np.float32)
+    mixed = np.empty_like(rows)
+    for piece in (slice(start, start + _PIECE) for start in range(0, rows.shape[1], _PIECE)):
+        mixed[:, piece] = weights @ np.vstack([rows[:, piece], parents[:, piece]])
     gap = np.hstack([own - current, crossed - current_crossed])
     return mixed, float(np.linalg.norm(gap) / (np.linalg.norm(own) + 1e-30))

@@ -27,13 +27,16 @@ def _parents(pyramid: Pyramid, level: int, bands: list[Array]) -> tuple[Array, A
     """The coarser bands on this level's grid: their magnitudes, and their parts with the phase doubled,
     which then turns as fast as this level's."""
     rows = np.empty((3, len(bands), pyramid.scales[level].low.size), np.float32)
-    for band, magnitude, real, imaginary in zip(bands, *rows, strict=True):
+
+    def fill(band: Array, parts: Array) -> None:
         enlarged = pyramid.enlarged(level, band).ravel()
-        divisor = np.abs(enlarged, out=magnitude) + 1e-15
+        divisor = np.abs(enlarged, out=parts[0]) + 1e-15
         enlarged *= enlarged
-        np.divide(enlarged.real, divisor, out=real)
-        np.divide(enlarged.imag, divisor, out=imaginary)
-    rows -= rows.mean(2, keepdims=True)
+        np.divide(enlarged.real, divisor, out=parts[1])
+        np.divide(enlarged.imag, divisor, out=parts[2])
+        parts -= parts.mean(1, keepdims=True)
+
+    pyramid.each(fill, bands, rows.swapaxes(0, 1))
     return rows[0], rows[1:].reshape(-1, rows.shape[2])
 
 
@@ -162,7 +165,7 @@ class Imposer:
     def _bands(self, level: int, bands: list[Array], coarser: list[Array]) -> list[Array]:
         model, shape = self._model, bands[0].shape
         parents, doubled = _parents(self._pyramid, level, coarser)
-        before = [np.abs(band) for band in bands]
+        before = self._pyramid.each(np.abs, bands)
         means = model["magnitude_mean"][level]
         gap = np.linalg.norm([one.mean() for one in before] - means) / (np.linalg.norm(means) + 1e-30)
         self._gaps.setdefault("magnitude_mean", []).append(float(gap))
@@ -170,14 +173,15 @@ class Imposer:
         rows = self._noted(
             "cross_correlations", imposing.impose_covariances(_rows(before, before[0].size), parents, own, crossed)
         )
-        for band, old, row, mean, target in zip(
-            bands, before, rows, means, model["magnitude_autocorrelation"][level], strict=True
-        ):
-            new = self._noted(
-                "magnitude_autocorrelation", imposing.impose_autocovariance(row.reshape(shape), target, self._threads)
-            )
+
+        def rescale(band: Array, old: Array, row: Array, mean: float, target: Array) -> float:
+            new, gap = imposing.impose_autocovariance(row.reshape(shape), target, self._threads)
             new += float(mean)
             band *= np.maximum(new, 0, out=new) / np.maximum(old, 1e-15, out=old)
+            return gap
+
+        gaps = self._pyramid.each(rescale, bands, before, rows, means, model["magnitude_autocorrelation"][level])
+        self._gaps.setdefault("magnitude_autocorrelation", []).extend(gaps)
         if len(parents):
             real = _rows([band.real for band in bands], bands[0].size)
             moved = self._noted(

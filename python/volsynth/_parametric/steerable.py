@@ -7,12 +7,17 @@ back keeps reconstruction exact.
 """
 
 import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import fft
 
 from .._types import Array, Shape
+
+T = TypeVar("T")
 
 
 def _low_pass(radius: Array, edge: float) -> Array:
@@ -64,6 +69,13 @@ class Pyramid:
             self.scales.append(Scale(size, _low_pass(radius, 0.5**level), bands, duals))
         self.high = _high_pass(self.scales[0].low)
 
+    def each(self, work: Callable[..., T], *columns: Iterable[Any]) -> list[T]:
+        """`map`, on the pyramid's threads: numpy's arithmetic on a band is serial, and takes as long as its FFTs."""
+        if self.threads == 1:
+            return list(map(work, *columns))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, *columns))
+
     def forward(self, values: Array) -> Array:
         return np.asarray(fft.fftn(values, norm="forward", workers=self.threads))
 
@@ -85,18 +97,23 @@ class Pyramid:
         return spectra
 
     def bands(self, level: int, low_spectrum: Array) -> list[Array]:
-        return [self.inverse(low_spectrum * band) for band in self.scales[level].bands]
+        return self.each(lambda band: self.inverse(low_spectrum * band), self.scales[level].bands)
 
     def enlarged(self, level: int, values: Array) -> Array:
         """Values of the scale above `level`, on the grid of `level`."""
-        return self.inverse(resized(self.forward(values), self.scales[level].shape))
+        spectrum = self.forward(values)
+        # Axis by axis, so that lines of zeros are not transformed.
+        for axis, length in enumerate(self.scales[level].shape):
+            spectrum = resized(spectrum, (*spectrum.shape[:axis], length, *spectrum.shape[axis + 1 :]))
+            spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True, workers=self.threads)
+        return spectrum
 
     def rebuild(self, level: int, bands: list[Array], coarser: Array) -> Array:
         """The image without all that is finer than `level`, from its bands and the same image of the next level."""
         scale = self.scales[level]
         spectrum = resized(self.forward(coarser), scale.shape)
-        for band, dual in zip(bands, scale.duals, strict=True):
-            spectrum += self.forward(band) * dual
+        for part in self.each(lambda band, dual: np.multiply(one := self.forward(band), dual, one), bands, scale.duals):
+            spectrum += part
         spectrum *= scale.low
         return np.ascontiguousarray(self.inverse(spectrum).real)
 

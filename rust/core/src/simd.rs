@@ -6,6 +6,8 @@
 /// Bytes in one block: an 8 x 8 patch of one channel.
 pub const BLOCK: usize = 64;
 
+/// Longer vectors could overflow the keys of [`Vector::cheapest`].
+pub const LONGEST_RANKED: usize = 8192;
 /// Centred on this, four products of bytes fit in an `i16`.
 const CENTRE: i8 = 64;
 

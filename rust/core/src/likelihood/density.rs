@@ -129,7 +129,7 @@ impl Parzen {
         // Four sums per level, because neighbouring centres are often equal and would wait on one another.
         let mut weights = [[0.0; 4]; 256];
         for (kernels, centres) in scratch.kernels.as_chunks::<8>().0.iter().zip(&self.centres) {
-            if kernels.iter().fold(0, |most, kernel| most.max(kernel.to_bits())) > NEGLIGIBLE.to_bits() {
+            if kernels.iter().fold(false, |any, &kernel| any | (kernel > NEGLIGIBLE)) {
                 for k in 0..8 {
                     weights[usize::from(centres[k])][k % 4] += kernels[k];
                 }

@@ -7,7 +7,7 @@ use super::Ranking;
 use crate::context::Context;
 use crate::nearest::{Projection, Tree};
 use crate::random::Key;
-use crate::simd::{BLOCK, Kernel, Vector};
+use crate::simd::{BLOCK, Kernel, LONGEST_RANKED, Vector, self_term};
 
 const COMPONENTS: usize = 8;
 
@@ -34,7 +34,7 @@ pub struct Match {
 /// Three levels of the 2-means tree, whose eight centroids are compared at once. Looking ahead costs
 /// no more than two comparisons would, and loses the nearest neighbour less often.
 enum Node {
-    Branch { centroids: Vec<u8>, children: Vec<Node> },
+    Branch { centroids: Vec<u8>, self_terms: [i32; 8], children: Vec<Node> },
     Leaf(Vec<u32>),
 }
 
@@ -124,8 +124,13 @@ impl Index {
             // They are all alike, so any few stand for the rest.
             return Node::Leaf(groups[0].iter().copied().take(8).collect());
         }
-        let centroids = (0..8).flat_map(|k| self.centroid(&groups[k.min(groups.len() - 1)])).collect();
-        Node::Branch { centroids, children: groups.into_par_iter().map(|group| self.grow(context, group)).collect() }
+        let centroids: Vec<_> = (0..8).flat_map(|k| self.centroid(&groups[k.min(groups.len() - 1)])).collect();
+        let self_terms = std::array::from_fn(|k| self_term(&centroids[k * self.padded..][..self.padded]));
+        Node::Branch {
+            centroids,
+            self_terms,
+            children: groups.into_par_iter().map(|group| self.grow(context, group)).collect(),
+        }
     }
 
     #[inline(always)]
@@ -194,14 +199,17 @@ impl Index {
         loop {
             match node {
                 Node::Leaf(members) => return self.measure(vector, query, members, visit),
-                Node::Branch { centroids, children } => {
+                Node::Branch { centroids, self_terms, children } => {
                     let mut others = [query; 8];
                     for (k, other) in others.iter_mut().enumerate() {
                         *other = &centroids[k * query.len()..][..query.len()];
                     }
-                    let distances = vector.distances(query, others);
-                    let best = (0..8).fold(i64::MAX, |best, k| best.min(i64::from(distances[k]) << 3 | k as i64));
-                    node = &children[(best & 7) as usize];
+                    node = &children[if query.len() <= LONGEST_RANKED {
+                        vector.cheapest(query, others, *self_terms) as usize & 7
+                    } else {
+                        let distances = vector.distances(query, others);
+                        (0..8).min_by_key(|&k| distances[k]).unwrap_or(0)
+                    }];
                 }
             }
         }

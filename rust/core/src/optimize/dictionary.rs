@@ -60,6 +60,17 @@ impl Atlas {
         let (row, column) = if symmetry & TRANSPOSE == 0 { (row, column) } else { (column, row) };
         ((symmetry * self.tiles + tile) * self.cell[0] + row) * self.cell[1] + column
     }
+
+    /// The number of the patch that lies `shift` on from the one at `corner`, as seen under a symmetry. At the
+    /// tile's edge it stays.
+    fn shifted(&self, symmetry: usize, [tile, row, column]: [usize; 3], [down, across]: [usize; 2]) -> usize {
+        let (down, across) = if symmetry & TRANSPOSE == 0 { (down, across) } else { (across, down) };
+        let [rows, columns] = self.tile.map(|length| length - SIDE + 1);
+        let moved = |at: usize, by: usize, flip: usize, count: usize| {
+            if symmetry & flip == 0 { (at + by).min(count - 1) } else { at.saturating_sub(by) }
+        };
+        (tile * rows + moved(row, down, FLIP_ROWS, rows)) * columns + moved(column, across, FLIP_COLUMNS, columns)
+    }
 }
 
 impl Dictionary {
@@ -109,15 +120,26 @@ impl Dictionary {
 
         // The neighbours of a mirrored patch are the mirrored neighbours: search once for all.
         let (part, asked) = (dictionary.patches.len() / turns, corners.len() / turns);
-        let parts = (0..turns).into_par_iter().map(|turn| dictionary.neighbours(context, turn * part, part, asked));
+        // Likewise those of a shifted patch are nearly the shifted neighbours: where many are, search for one in four.
+        let spacing = if part > MOST_IN_TREE { 2 } else { 1 };
+        let searched = |corner: usize| corners[corner][1..].iter().all(|at| at % spacing == 0);
+        let parts =
+            (0..turns).into_par_iter().map(|turn| dictionary.neighbours(context, turn * part, part, asked, searched));
         let found = parts.collect::<Result<Vec<_>, _>>()?.concat();
+        let neighbours = |corner: usize| {
+            let shift = [1, 2].map(|axis| corners[corner][axis] % spacing);
+            found[corner - shift[0] * (columns - SIDE + 1) - shift[1]].map(|index| {
+                let (image, other) = (index as usize / corners.len(), index as usize % corners.len());
+                (image as u8, atlas.shifted(image, corners[other], shift) as u32)
+            })
+        };
+        let found: Vec<_> = (0..corners.len()).into_par_iter().map(neighbours).collect();
         let mut similar = vec![[0; 8]; pixels];
         let images = similar.par_chunks_mut(pixels / symmetries).enumerate();
         images.for_each(|(symmetry, similar)| {
             for (corner, found) in found.iter().enumerate() {
-                similar[name(symmetry, corner) as usize - symmetry * similar.len()] = found.map(|index| {
-                    let (image, corner) = (index / corners.len() as u32, index % corners.len() as u32);
-                    dictionary.patches[compose(image as usize, symmetry) * corners.len() + corner as usize]
+                similar[name(symmetry, corner) as usize - symmetry * similar.len()] = found.map(|(image, corner)| {
+                    dictionary.patches[compose(image.into(), symmetry) * corners.len() + corner as usize]
                 });
             }
         });
@@ -125,13 +147,14 @@ impl Dictionary {
         Ok(dictionary)
     }
 
-    /// Among `length` entries of `patches` from `first` on, those nearest to each of the first `count`.
+    /// Among `length` entries of `patches` from `first` on, those nearest to each of the first `count` that is `searched`.
     fn neighbours(
         &self,
         context: &Context,
         first: usize,
         length: usize,
         count: usize,
+        searched: impl Fn(usize) -> bool + Sync,
     ) -> Result<Vec<[u32; 8]>, String> {
         let bytes = |index: usize| self.bytes(self.patches[first + index], self.channels);
         let projection = Projection::<COMPONENTS>::fit(length, bytes);
@@ -141,7 +164,7 @@ impl Dictionary {
         let tree = Tree::new(&points)?;
         let search = |index: usize| {
             let mut found = [(first + index) as u32; 8];
-            if context.running() {
+            if searched(first + index) && context.running() {
                 let nearest = tree.nearest(&projection.apply(bytes(index)), 9);
                 let others = nearest.into_iter().map(|member| members[member]).filter(|&other| other != index);
                 found.iter_mut().zip(others).for_each(|(slot, other)| *slot = (first + other) as u32);
