@@ -112,7 +112,7 @@ def test_real_fringes_pass_the_referee_through_faces(make, data, referee):
 
 def test_phases_keep_their_fractions_and_interface(make, blobs):
     labels = np.choose(np.digitize(blobs, [90, 170]), [7, 300, 20]).astype(np.uint16)
-    volume, faces = make(labels, (50, 130, 140), LITTLE_MEMORY + 15_000_000, fractions=[0.3, 0.4, 0.3])
+    volume, faces = make(labels, (50, 130, 140), LITTLE_MEMORY + 55_000_000, fractions=[0.3, 0.4, 0.3])
     values, counts = np.unique(volume, return_counts=True)
     assert values.tolist() == [7, 20, 300]
     np.testing.assert_allclose(counts / volume.size, [0.3, 0.4, 0.3], atol=0.002)
@@ -121,7 +121,7 @@ def test_phases_keep_their_fractions_and_interface(make, blobs):
 
 
 def test_colour(make, colours):
-    volume, faces = make(colours, (24, 130, 140), LITTLE_MEMORY + 8_000_000, channel_axis=-1)
+    volume, faces = make(colours, (24, 130, 140), LITTLE_MEMORY + 32_000_000, channel_axis=-1)
     assert volume.shape == (24, 130, 140, 3)
     np.testing.assert_allclose(volume.mean((0, 1, 2)), colours.mean((0, 1)), atol=1)
     assert np.corrcoef(volume[..., 0].ravel(), volume[..., 2].ravel())[0, 1] < -0.95

@@ -2,10 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from .._methods.optimize import sample
 from .._methods.optimize_level import Level
 from .._methods.optimize_tape import Tape
 from .._methods.optimize_tuning import tuning
-from .._types import Array, Box, Floats, Shape
+from .._types import Box, Floats, Shape
 from . import scratch
 from .layout import OVERLAP, Index, inside
 from .plan import Plan
@@ -25,6 +24,9 @@ from .tasks import Stage, Task
 PILOT_VOXELS = 128**3
 # How far the start's filter reaches beyond a window.
 _NOISE_REACH = 32
+# Voxels over which a block takes over from its neighbours: between sweeps, and in the end. A mean of the two is
+# softer than either and a cut between them sharper, and at these widths the two cancel.
+_FADES = (16, 2)
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
@@ -36,7 +38,7 @@ def stages(plan: Plan) -> Iterator[Stage]:
             Task(layer.file(index), _block, (level, index), layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
-        sweeps = plan.method.iterations * tuning(plan.problems[level]).sweeps[min(count - 1 - level, 2)]
+        sweeps = plan.method.iterations * tuning(plan.problems[-1]).sweeps[min(count - 1 - level, 2)]
         yield Stage(f"level {level + 1} of {count}", tasks, sweeps * math.prod(layer.layout.shape))
 
 
@@ -71,9 +73,7 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
     layer, level, workers = plan.fields[number], plan.level(number, job.workers), job.workers
     window = layer.layout.window(index)
     field = _enlarged(plan, workers, path.parent, number, window) if number else _noise(level, job, window)
-    shares, pin = layer.layout.earlier_share(index) * layer.covered(window, index), None
-    if shares.any():
-        pin = partial(_pull, workers, scratch.unpack(layer.read(path.parent, window, index)), shares)
+    pin = _pin(workers, layer, path.parent, index) if any(position % 2 for position in index) else None
     with ExitStack() as stack:
         tape, pilot = Tape(), path.with_name(f"pilot{number}")
         if _shares_a_fit(plan, number):
@@ -83,9 +83,17 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
     scratch.save(path, scratch.pack(workers, field[:, *inside(layer.layout.box(index, OVERLAP), window)]))
 
 
-def _pull(workers: _kernels.Workers, earlier: Floats, shares: Array, field: Floats) -> None:
-    for values, targets in zip(field, earlier, strict=True):
-        _kernels.pull(workers, values, targets, shares)
+def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: Index) -> Callable[[Floats, bool], None]:
+    """Holds a block to its finished neighbours."""
+    window = layer.layout.window(index)
+    covered, earlier = layer.covered(window, index), scratch.unpack(layer.read(folder, window, index))
+    shares = [np.multiply(layer.layout.earlier_share(index, width), covered, order="C") for width in _FADES]
+
+    def pin(field: Floats, last: bool) -> None:
+        for values, targets in zip(field, earlier, strict=True):
+            _kernels.pull(workers, values, targets, shares[last])
+
+    return pin
 
 
 def _noise(level: Level, job: Job, window: Box) -> Floats:

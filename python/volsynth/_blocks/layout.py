@@ -72,14 +72,22 @@ class Layout:
         wanted = [(i, a, b) for i, a, b in found if before is None or colour(i) < colour(before)]
         return sorted(wanted, key=lambda overlap: colour(overlap[0]))
 
-    def earlier_share(self, index: Index) -> Array:
-        """How much of each voxel of the block's window, out of 255, belongs to the neighbours before it."""
-        share = np.zeros((1, 1, 1), np.uint8)
-        for axis, (window, core) in enumerate(zip(self.window(index), self.box(index), strict=True)):
-            centres = np.array(window) + 0.5
-            depth = np.minimum(centres - core.start, core.stop - centres)
-            ramp = np.rint(255 * np.clip(0.5 - depth / (2 * OVERLAP), 0, 1)) * (index[axis] % 2)
-            share = np.maximum(share, ramp.astype(np.uint8).reshape([-1 if a == axis else 1 for a in range(3)]))
+    def earlier_share(self, index: Index, width: float) -> Array:
+        """How much of each voxel of the block's window, out of 255, belongs to the neighbours before it.
+
+        The share falls over `width` voxels. A narrow fall zigzags through the overlap, so that no slice has it all.
+        """
+        window, share = self.window(index), np.zeros((1, 1, 1), np.uint8)
+        room = round(2 * OVERLAP - width)
+        for axis in (axis for axis in range(3) if index[axis] % 2):
+            core, centres = self.box(index)[axis], np.array(window[axis]) + 0.5
+            depth = np.minimum(centres - core.start, core.stop - centres) + np.arange(room + 1)[:, None] - room / 2
+            falls = np.rint(255 * np.clip(0.5 - depth / width, 0, 1)).astype(np.uint8)
+            down, across = np.ix_(
+                *(np.linspace(0, 2 * (len(s) // 40), len(s), False) for s in window[:axis] + window[axis + 1 :])
+            )
+            zigzag = np.abs((down + across + sum(index) / 3) % 2 - 1)
+            share = np.maximum(share, np.moveaxis(falls[np.rint(zigzag * room).astype(int)], 2, axis))
         return share
 
 

@@ -16,7 +16,7 @@ from .layout import OVERLAP, Layout
 from .scratch import Layer
 
 # The interpreter and its libraries, one level's dictionaries, and the start's spectrum.
-FIXED_BYTES = 190_000_000
+FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
 
@@ -35,7 +35,8 @@ class Plan:
         channels = recipe.problem.channels
         # Beside the sweeps, a block holds its neighbours' voxels and its share in them.
         per_voxel = math.ceil(self.method._bytes_per_voxel(recipe.problem) + 4 * channels + 2)
-        fixed = FIXED_BYTES + 4 * sum(picture.nbytes for picture in recipe.problem.distinct)
+        fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - 1) + 8 * sum(table.nbytes for _, table in self.patterns)
+        fixed += 4 * sum(picture.nbytes for picture in recipe.problem.distinct)
         least = max(_FEWEST_VOXELS, *(Layout.least_voxels(problem.shape) for problem in self.problems))
         self.most_voxels = (memory - fixed) // per_voxel
         if self.most_voxels < least:

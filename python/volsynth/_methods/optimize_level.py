@@ -44,7 +44,7 @@ class Level:
         problem, depth = problems[index], len(problems) - 1 - index
         self.index, self._finest, self._filters = index, depth == 0, filters
         self.shape, self._orientation = problem.shape, problem.orientation
-        tuned, column = tuning(problem), min(depth, 2)
+        tuned, column = tuning(problems[-1]), min(depth, 2)
         self._sigma, self._most_gain = tuned.sigma, tuned.most_gain[column]
         self.sweeps = round(iterations * tuned.sweeps[column])
         if self._orientation and depth:
@@ -90,7 +90,7 @@ class Level:
         field: Floats,
         box: Box | None = None,
         tape: Tape | None = None,
-        pin: Callable[[Floats], None] | None = None,
+        pin: Callable[[Floats, bool], None] | None = None,
     ) -> Iterator[float]:
         """Sweep `field` in place, and yield each sweep's patch error.
 
@@ -102,7 +102,7 @@ class Level:
         def project(spectrum: _kernels.Spectrum | None, last: bool) -> None:
             self._project(workers, field, spectrum, tape, last)
             if pin:
-                pin(field)
+                pin(field, last)
 
         project(spectrum if self.index > 0 else None, False)
         orientation = self._orientation.within(box, self.shape) if self._orientation and box else self._orientation

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._problem import Problem
+from .._symmetry import alignment
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,16 @@ class Tuning:
     """The limit of the filter between sweeps. Its overshoot rings, which breaks fringes soonest."""
 
 
-_LAYERED = Tuning((1, 1.6, 3), 3.0, (1.0, 0.3, 0.2), (1.6, 1.46, 1.46))
+_PATCHY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.2, 0.3, 0.3), (1.46, 1.46, 1.46))
+# With no disordered regions to keep in proportion, strong prices would only lengthen the fringes.
+_ORDERLY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.0, 0.3, 0.2), (1.6, 1.46, 1.46))
+_ORDERLY_FROM = 0.7
 _CURVED = Tuning((1, 2, 3), 4.0, (0.25, 0.25, 0.25), (1.46, 1.46, 1.46))
 _OTHER = Tuning((1, 0.85, 2.6), 1.8, (0.5, 0.3, 0.2), (2.2, 1.7, 1.7))
 
 
 def tuning(problem: Problem) -> Tuning:
-    return _CURVED if problem.orientation else _LAYERED if problem.symmetry == "layered" else _OTHER
+    """For the finest level's `problem`."""
+    if problem.orientation or problem.symmetry != "layered":
+        return _CURVED if problem.orientation else _OTHER
+    return _ORDERLY_LAYERS if alignment(problem.main)[0] >= _ORDERLY_FROM else _PATCHY_LAYERS
