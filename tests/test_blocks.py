@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage, stats
+from scipy import stats
 
 import volsynth as vs
 from conftest import LITTLE_MEMORY
@@ -42,10 +42,10 @@ def steps(volume, axis):
 
 
 def assert_no_seam(volume, faces, allowed):
-    """At the faces and where overlaps end, beside the slices next to them: a seam is sudden, and chance is slow."""
+    """At the faces and where overlaps end, beside slices near by that lie alike on the coarsest level's grid."""
     for axis, places in enumerate(faces):
         profile = steps(volume, axis)
-        ratios = profile / ndimage.uniform_filter1d(profile, 9, mode="wrap")
+        ratios = 2 * profile / (np.roll(profile, 4) + np.roll(profile, -4))
         for offset in (-OVERLAP, 0, OVERLAP) if len(places) else ():
             assert ratios[places + offset].mean() == pytest.approx(1, abs=allowed), (axis, offset)
 
@@ -103,9 +103,10 @@ def test_grey_blocks_have_no_seam_and_do_not_repeat(make, blobs):
 
 def test_real_fringes_pass_the_referee_through_faces(make, data, referee):
     exemplar = vs.read(data / "exemplars" / "carbon.png").data
-    volume, faces = make(exemplar, (128, 256, 256), LITTLE_MEMORY + 60_000_000, method="optimize")
+    volume, faces = make(exemplar, (128, 256, 256), LITTLE_MEMORY + 30_000_000, method="optimize")
     assert_no_seam(volume, faces, 0.03)
-    cuts = [volume[:, y + shift, x : x + 128] for y in faces[1][:2] for shift in (-6, 0, 6) for x in (40, 96)]
+    cuts = [volume[:, y + shift, x : x + 128] for y in (0, 128) for shift in (-6, 0, 6) for x in (40, 96)]
+    assert any(len(places) > 2 for places in faces)
     figures = referee.score(exemplar.astype(float), [cut.astype(float) for cut in cuts], True, True)
     assert referee.misses(figures, referee.floor(exemplar.astype(float), True)) == []
 

@@ -20,7 +20,9 @@ def test_stubs_match_the_extension(tmp_path):
     command = [sys.executable, "-m", "mypy.stubtest", "volsynth._kernels", "--mypy-config-file", "mypy.ini"]
     command += ["--allowlist", "allowed.txt"]
     (tmp_path / "allowed.txt").write_text("volsynth._kernels.__all__")
-    (tmp_path / "mypy.ini").write_text("[mypy]\nignore_errors = True\nignore_missing_imports = True\n")
+    (tmp_path / "mypy.ini").write_text(
+        "[mypy]\nignore_errors = True\nignore_missing_imports = True\n[mypy-volsynth.*]\nfollow_imports = skip\n"
+    )
     pytest.importorskip("mypy")
     run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert run.returncode == 0, run.stdout

@@ -12,7 +12,7 @@ from ._types import Array, Floats, Shape
 
 _DEPTH = 3
 # The full correction, repeated on every sweep, overshoots and rings: it is kept for the last.
-_SHARE = 0.3
+_SHARE = 0.4
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ PILOT_VOXELS = 128**3
 _NOISE_REACH = 32
 # Voxels over which a block takes over from its neighbours: between sweeps, and in the end. A mean of the two is
 # softer than either and a cut between them sharper, and at these widths the two cancel.
-_FADES = (16, 2)
+_FADES = (16, 3)
 
 
 def stages(plan: Plan) -> Iterator[Stage]:

@@ -24,11 +24,15 @@ _PATCHY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.2, 0.3, 0.3), (1.46, 1.46, 1.46))
 _ORDERLY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.0, 0.3, 0.2), (1.6, 1.46, 1.46))
 _ORDERLY_FROM = 0.7
 _CURVED = Tuning((1, 2, 3), 4.0, (0.25, 0.25, 0.25), (1.46, 1.46, 1.46))
-_OTHER = Tuning((1, 0.85, 2.6), 1.8, (0.5, 0.3, 0.2), (2.2, 1.7, 1.7))
+_ISOTROPIC = Tuning((1, 0.85, 2.6), 1.8, (0.5, 0.3, 0.2), (2.2, 1.7, 1.7))
+# Images, separate views, and known voxels, whose edge would ring under a stronger filter.
+_OTHER = Tuning((1, 1.5, 3), 2.0, (0.5, 0.3, 0.3), (1.8, 1.8, 1.8))
 
 
 def tuning(problem: Problem) -> Tuning:
     """For the finest level's `problem`."""
-    if problem.orientation or problem.symmetry != "layered":
-        return _CURVED if problem.orientation else _OTHER
-    return _ORDERLY_LAYERS if alignment(problem.main)[0] >= _ORDERLY_FROM else _PATCHY_LAYERS
+    if problem.orientation:
+        return _CURVED
+    if problem.symmetry == "layered":
+        return _ORDERLY_LAYERS if alignment(problem.main)[0] >= _ORDERLY_FROM else _PATCHY_LAYERS
+    return _ISOTROPIC if problem.symmetry and not problem.known else _OTHER
