@@ -5,9 +5,7 @@
 The folder holds the reference micrographs (data/) and the judges (tools/), which are not part of the project.
 """
 
-import argparse
 import json
-import logging
 import subprocess
 import sys
 import tempfile
@@ -16,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import make_parser, print_heading, print_row
 
 import volsynth as vs
 
@@ -36,25 +35,18 @@ def judge(shared: Path, name: str, seed: int) -> tuple[list[dict[str, float]], s
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--seeds", default="0,1,2")
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     options = parser.parse_args()
     seeds = [int(seed) for seed in options.seeds.split(",")]
-    logging.getLogger("volsynth").setLevel(logging.ERROR)
-    print("| exemplar | passed |", " | ".join(FIGURES), "|\n" + "| --- " * (2 + len(FIGURES)) + "|")
+    print_heading("exemplar", "passed", *FIGURES)
     with ThreadPoolExecutor(2) as pool:
         jobs = {name: pool.map(partial(judge, options.shared, name), seeds) for name in LAYERED + ISOTROPIC}
         for name, job in jobs.items():
             runs = list(job)
             columns = ([view[key] for views, _ in runs for view in views if key in view] for key in FIGURES)
             spans = [f"{min(values):.2f} to {max(values):.2f}" if values else "" for values in columns]
-            print(
-                f"| {name} | {sum(not misses for _, misses in runs)} of {len(runs)} |",
-                " | ".join(spans),
-                "|",
-                flush=True,
-            )
+            print_row([name, f"{sum(not misses for _, misses in runs)} of {len(runs)}", *spans])
             for seed, (_, misses) in zip(seeds, runs, strict=True):
                 if misses:
                     print(f"{name}, seed {seed}: {misses}", file=sys.stderr)

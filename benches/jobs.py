@@ -1,116 +1,130 @@
-"""Times whole jobs: seconds, FFT units, peak memory and the gain from a second thread.
+"""Times whole jobs, and prints the table of docs/performance.md.
 
-    python benches/jobs.py [NAME...] [--data FOLDER] [--repeat N]
+    python benches/jobs.py [NAME...] [--repeat N]
 
-Each job runs in a fresh process, so that its peak memory is its own. An FFT unit is the time of one
-scipy.fft.rfftn plus irfftn of a 128^3 float32 array on one thread, the median of 15, in the same process.
-Without the folder of reference micrographs, a drawn sample stands in for each.
+Each job runs in a fresh process, on two threads. Names pick the jobs that contain any of them.
 """
 
-import argparse
-import logging
-import multiprocessing
-import resource
-import statistics
-import sys
-import time
+import os
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import common
 import numpy as np
-from scipy import fft
 
 import volsynth as vs
+from volsynth import _kernels
 from volsynth._samples import draw_fringes
 
 THESIS = {"window": 9, "levels": 3, "grey_levels": 32}
-
-Load = Callable[[str], Any]
-Job = Callable[[Load], Callable[[int], object]]
-
-
-def synthesis(name: str, shape: Any = 128, change: Callable[[Any], Any] = lambda image: image, **options: Any) -> Job:
-    def set_up(load: Load) -> Callable[[int], object]:
-        exemplar = change(load(name))
-        return lambda threads: vs.synthesize(exemplar, shape, seed=0, threads=threads, **options)
-
-    return set_up
+# Longer jobs run once, and the longest not on one thread as well.
+REPEATED_UNDER, SERIAL_UNDER = 2.5, 30
 
 
-def evaluation(tiles: int) -> Job:
-    def set_up(load: Load) -> Callable[[int], object]:
-        exemplar = load("carbon.png")
-        volume = np.tile(vs.synthesize(exemplar, 128, seed=0), (tiles,) * 3)
-        return lambda _: vs.evaluate(exemplar, volume)
-
-    return set_up
-
-
-def corner(image: Any) -> Any:
+def corner(image: vs.Image) -> Any:
     return image.data[:64, :64]
 
 
+@dataclass(frozen=True)
+class Job:
+    file: str = "carbon.png"
+    shape: Any = 128
+    options: dict[str, Any] = field(default_factory=dict)
+    change: Callable[[vs.Image], Any] = lambda image: image.data
+    judged: bool = True
+    path: str = ""
+    published: str = ""
+
+    def set_up(self, image: vs.Image) -> Callable[[int], Any]:
+        source, options = self.change(image), {"channel_axis": image.channel_axis} | self.options
+        return lambda threads: vs.synthesize(source, self.shape, seed=0, threads=threads, **options)
+
+
+class Evaluation(Job):
+    def set_up(self, image: vs.Image) -> Callable[[int], Any]:
+        volume = np.tile(vs.synthesize(image, 128, seed=0), (self.shape // 128,) * 3)
+        return lambda _: vs.evaluate(image, volume)
+
+
+def thesis(method: Any, **more: Any) -> Job:
+    return Job(shape=64, options={"method": method}, change=corner, **more)
+
+
 def jobs() -> dict[str, Job]:
+    slower_paths = _kernels.vector_paths()[1:]
     return {
-        "carbon 64³": synthesis("carbon.png", 64),
-        "carbon 128³": synthesis("carbon.png"),
-        "carbon 256³": synthesis("carbon.png", 256),
-        "cement 128³": synthesis("cement.png"),
-        "tissue (RGB) 128³": synthesis("tissue.png"),
-        "kopf, thesis's job": synthesis("carbon.png", 64, corner, method=vs.Kopf(iterations=10, **THESIS)),
-        "likelihood, thesis's job": synthesis("carbon.png", 64, corner, method=vs.Likelihood(start="noise", **THESIS)),
-        "kopf 7 x 7, 3 levels, 10 sweeps, 128³": synthesis(
-            "carbon.png", method=vs.Kopf(window=7, levels=3, iterations=10)
+        **{f"`optimize`, carbon {side}³": Job(shape=side) for side in (64, 128, 256, 512)},
+        "`optimize`, cement 128³": Job("cement.png"),
+        "`optimize`, tissue (RGB) 128³": Job("tissue.png", judged=False),
+        "`optimize`, Berea (segmented) 128³": Job("berea.png", judged=False),
+        "`optimize`, carbon onion 128³": Job(options={"orientation": "concentric"}, judged=False),
+        "`optimize`, 2048² exemplar 128³": Job(change=lambda _: np.tile(draw_fringes(512).data, (4, 4)), judged=False),
+        **{
+            f"`{name}`, carbon 64³": Job(shape=64, options={"method": name})
+            for name in ("wei-levoy", "kopf", "chen-wang")
+        },
+        "`kopf`, thesis's job": thesis(vs.Kopf(iterations=10, **THESIS), published="a few minutes"),
+        "`likelihood`, thesis's job": thesis(vs.Likelihood(start="noise", **THESIS), published="almost 24 hours"),
+        "`parametric`, carbon 128³": Job(options={"method": "parametric"}),
+        "`parametric`, reptile 256²": Job("reptile.png", (256, 256), {"method": "parametric"}),
+        "`structure`, carbon 256²": Job(
+            shape=(256, 256), options={"method": vs.Structure(levels=3)}, published="20 to 1,114 s"
         ),
-        "parametric 128³": synthesis("carbon.png", method="parametric"),
-        "parametric 256²": synthesis("reptile.png", (256, 256), method="parametric"),
-        "structure 256²": synthesis("carbon.png", (256, 256), method=vs.Structure(levels=3)),
-        "structure 64³ from 64³, 11³": synthesis("../volumes/fibres.tif", 64, method=vs.Structure(window=11)),
-        "onion 128³": synthesis("carbon.png", orientation="concentric"),
-        "berea 128³": synthesis("berea.png"),
-        "evaluate 128³": evaluation(1),
-        "evaluate 512³": evaluation(4),
-        "2048² exemplar 128³": synthesis("carbon.png", change=lambda _: np.tile(draw_fringes(512).data, (4, 4))),
+        "`structure`, fibres 64³ from 64³": Job(
+            "../volumes/fibres.tif", 64, {"method": vs.Structure(window=11)}, judged=False
+        ),
+        **{f"`evaluate` {side}³": Evaluation(shape=side, judged=False) for side in (128, 512)},
+        **{f"{path} path: `optimize`, carbon 128³": Job(path=path, judged=False) for path in slower_paths},
+        **{
+            f"{path} path: `kopf`, carbon 64³": Job(shape=64, options={"method": "kopf"}, path=path, judged=False)
+            for path in slower_paths
+        },
     }
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+def quality(shared: Path, source: Any, result: Any) -> list[str]:
+    """The referee's figures for xz sections, of a corner if the result is large."""
+    if not (referee := common.referee(shared)):
+        return [""] * 3
+    sections = referee.sections(result[(slice(128),) * 3] if result.ndim == 3 else result, "xz")
+    figures = referee.score(source.astype(float), [one.astype(float) for one in sections], mirror=result.ndim == 3)
+    return [f"{figures['contrast_ratio']:.2f}", f"{figures['acf']:.2f}", f"{figures['angle_deg']:.1f}"]
 
 
-def measure(name: str, data: Path, repeat: int) -> str:
-    logging.getLogger("volsynth").setLevel(logging.ERROR)
-    job = jobs()[name](lambda file: vs.read(data / "exemplars" / file) if data.is_dir() else draw_fringes(128))
-    first = seconds(lambda: job(2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    block = np.random.default_rng(0).random((128, 128, 128), np.float32)
-    # Other load on the machine only ever adds time, so the best run is the truest. Long jobs run once.
-    runs = [(seconds(lambda: job(2)), seconds(lambda: job(1))) for _ in range(repeat if first < 2.5 else 0)]
-    two, one = (min(times) for times in zip(*runs, strict=True)) if runs else (first, None)
-    unit = statistics.median(seconds(lambda: fft.irfftn(fft.rfftn(block))) for _ in range(15))
-    gain = f"{one / two:.2f}" if one else ""
-    return f"| {name} | {two:.2f} | {unit * 1e3:.0f} | {two / unit:.0f} | {peak / 1e6:.0f} | {gain} |"
+def measure(name: str, shared: Path, repeat: int) -> list[str]:
+    job = jobs()[name]
+    os.environ["VOLSYNTH_SIMD"] = job.path
+    image = common.exemplar(shared, job.file)
+    run = job.set_up(image)
+    first, result = common.timed(lambda: run(2))
+    peak = common.peak_megabytes()
+    # Other load on the machine only ever adds time, so the best run is the truest.
+    again = repeat if first < REPEATED_UNDER else 0
+    two = min([first, *(common.timed(lambda: run(2))[0] for _ in range(again))])
+    serial = first < SERIAL_UNDER and not job.path and not isinstance(job, Evaluation)
+    gain = f"{min(common.timed(lambda: run(1))[0] for _ in range(again or 1)) / two:.2f}" if serial else ""
+    units = two / common.fft_unit()
+    figures = quality(shared, job.change(image), result) if job.judged else [""] * 3
+    return [name, f"{two:.2f}", f"{units:.0f}", f"{peak:.0f}", gain, *figures, job.published]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", help="run the jobs whose names contain any of these")
-    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
-    parser.add_argument("--repeat", type=int, default=3)
+    parser = common.make_parser(__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--repeat", type=int, default=2)
     options = parser.parse_args()
-    if not options.data.is_dir():
-        print(f"No {options.data}: timing a drawn sample instead.\n")
-    print(
-        "| job | seconds | ms a unit | FFT units | peak MB | 2 threads over 1 |\n| --- | --- | --- | --- | --- | --- |"
+    if not options.shared.is_dir():
+        print(f"No {options.shared}: timing a drawn sample instead.")
+    print(f"An FFT unit is {common.fft_unit() * 1e3:.0f} ms; the vector path is {_kernels.vector_paths()[0]}.\n")
+    figures = ("Contrast ratio", "Autocorr. distance", "Angle (°)")
+    common.print_heading(
+        "Job", "Seconds", "FFT units", "Peak MB", "2 threads over 1", *figures, "Published (other hardware)"
     )
     for name in jobs():
         if not options.names or any(part in name for part in options.names):
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                print(process.submit(measure, name, options.data, options.repeat).result(), flush=True)
+            common.print_row(common.in_new_process(measure, name, options.shared, options.repeat))
 
 
 if __name__ == "__main__":

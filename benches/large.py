@@ -44,9 +44,8 @@ def seams(shared: Path, store: Path) -> None:
         print(f"at most {np.abs(gaps[near]).max():.1%} in overlaps, {np.abs(np.delete(gaps, near)).max():.1%} outside")
     side = size // max(y, x, z)
     blocks = volume.reshape((size // side, side) * 3)[:, ::5, :, ::5, :, ::5].transpose(0, 2, 4, 1, 3, 5)
-    print(
-        f"blocks correlate by {np.abs(np.triu(np.corrcoef(blocks.reshape((size // side) ** 3, -1)), 1)).max():.3f} at most"
-    )
+    likeness = np.triu(np.corrcoef(blocks.reshape((size // side) ** 3, -1)), 1)
+    print(f"blocks correlate by {np.abs(likeness).max():.3f} at most")
     if judge := referee(shared):
         image = exemplar(shared, "carbon.png").data.astype(float)
         across, inner = slice(side - 128, side + 128), slice(side, 2 * side)

@@ -8,9 +8,9 @@ from hypothesis import settings
 from scipy import ndimage
 
 import volsynth as vs
+from volsynth._base.machine import start_workers
 from volsynth._blocks.plan import FIXED_BYTES
 from volsynth._cli import main
-from volsynth._machine import start_workers
 from volsynth._samples import draw_fringes
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 from skimage import measure
-
 from test_prepare import grating
+
 from volsynth import analysis
 
 

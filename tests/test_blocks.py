@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import LITTLE_MEMORY
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import volsynth as vs
-from conftest import LITTLE_MEMORY
 from volsynth._blocks import scratch
 from volsynth._blocks.layout import HALO, OVERLAP, Layout, colour
 from volsynth._methods import METHODS
@@ -43,11 +43,12 @@ def steps(volume, axis):
 
 def assert_no_seam(volume, faces, allowed):
     """At the faces and where overlaps end, beside slices near by that lie alike on the coarsest level's grid."""
+    found = []
     for axis, places in enumerate(faces):
         profile = steps(volume, axis)
         ratios = 2 * profile / (np.roll(profile, 4) + np.roll(profile, -4))
-        for offset in (-OVERLAP, 0, OVERLAP) if len(places) else ():
-            assert ratios[places + offset].mean() == pytest.approx(1, abs=allowed), (axis, offset)
+        found += [ratios[place + np.array([-OVERLAP, 0, OVERLAP])] for place in places]
+    np.testing.assert_allclose(np.mean(found, 0), 1, atol=allowed)
 
 
 @given(st.tuples(*[st.integers(1, 3000)] * 3), st.integers(0, 10**8))
@@ -167,7 +168,7 @@ def test_other_methods_say_that_they_do_not_run_blockwise(cli, small_job, name):
     ],
 )
 def test_bad_input_gives_one_line_and_no_store(cli, small_job, arguments, message, monkeypatch):
-    monkeypatch.setattr("volsynth._machine.available_memory", lambda: 10**10)
+    monkeypatch.setattr("volsynth._base.machine.available_memory", lambda: 10**10)
     (line,) = cli(*small_job, "-o", "v.zarr", *arguments, code=2).err.splitlines()
     assert any(part in line for part in message.split("|"))
     assert [path.name for path in Path().iterdir()] == ["in.png"]

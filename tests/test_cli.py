@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from conftest import COMMAND
 from PIL import Image
 
 import volsynth as vs
-from conftest import COMMAND
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import COMMAND, LITTLE_MEMORY, contents
 from distributed import Client
 
 import volsynth as vs
-from conftest import COMMAND, LITTLE_MEMORY, contents
 from volsynth import _cluster
 
 DASK = [sys.executable, "-m", "dask"]

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage, stats
 
-from volsynth import _histograms, _kernels
-from volsynth._correlation import lagged_products, sweep
-from volsynth._grid import DIAGONAL_ROWS, PLANES
-from volsynth._pyramids import enlarge
-from volsynth._spectra import white_noise
+from volsynth import _kernels
+from volsynth._exemplar.correlation import lagged_products, sweep
+from volsynth._fields import histograms
+from volsynth._fields.grid import DIAGONAL_ROWS, PLANES
+from volsynth._fields.pyramids import enlarge
+from volsynth._fields.spectra import white_noise
 
 SHAPES = [(8, 8, 8), (9, 14, 11), (12, 1, 17)]
 
@@ -49,7 +50,7 @@ def test_pull_is_a_weighted_mean(workers, rng):
 
 
 def test_values_beyond_the_span_fall_in_the_end_bins(workers):
-    counts = _histograms.count(workers, np.float32([-1e9, 192, 1e9]))
+    counts = histograms.count(workers, np.float32([-1e9, 192, 1e9]))
     assert (counts[0], counts[-1], counts.sum()) == (1, 2, 3)
 
 
@@ -63,7 +64,7 @@ def test_matching_gives_each_rank_its_quantile(workers, rng):
     values = rng.normal(60, 20, 40_000).astype(np.float32)
     ordered = np.sort(rng.uniform(0, 127, 40_000)).astype(np.float32)
     expected = ordered[values.argsort().argsort()] + (values - 64) / 256
-    _histograms.match(workers, values, ordered)
+    histograms.match(workers, values[None], [ordered[None]])
     np.testing.assert_allclose(values, expected, atol=0.15)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._problem import Problem
-from volsynth._windows import Window
+from volsynth._fields.problem import Problem
+from volsynth._fields.windows import Window
 
 PLAIN = {
     "exponent": 2.0,

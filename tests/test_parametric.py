@@ -4,8 +4,8 @@ import tifffile
 from scipy import fft, ndimage, stats
 
 import volsynth as vs
-from volsynth._parametric import imposing
-from volsynth._parametric.steerable import Pyramid, periodic_part
+from volsynth._methods.parametric import imposing
+from volsynth._methods.parametric.steerable import Pyramid, periodic_part
 
 
 @pytest.mark.parametrize("shape", [(64, 64), (45, 70), (32, 32, 32), (21, 38, 27)])

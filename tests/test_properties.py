@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import volsynth as vs
-from volsynth import _checks
+from volsynth._base import checks
 from volsynth._methods import METHODS
 
 DTYPES = ["?", "u1", "i1", "u2", ">i2", "u4", "i4", "u8", "i8", "f2", "f4", ">f4", "f8"]
@@ -79,15 +79,15 @@ def pictures(draw, dimensions=2, colour=True):
 
 def allowed(field):
     check, limits = field.metadata["check"], field.metadata["limits"]
-    if check is _checks.flag:
+    if check is checks.flag:
         return st.booleans()
-    if check is _checks.choice:
+    if check is checks.choice:
         return st.sampled_from(list(limits[0]))
     low, high = (*limits, 10**6)[:2]
-    if check is _checks.real:
+    if check is checks.real:
         return st.floats(low, high)
     values = st.integers(low, min(high, CAPS.get(field.name, 256)))
-    return values.map(lambda value: value | 1) if check is _checks.odd else values
+    return values.map(lambda value: value | 1) if check is checks.odd else values
 
 
 @st.composite

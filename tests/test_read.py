@@ -127,6 +127,19 @@ def test_oblong_pixels_are_made_square(caplog):
     assert "not square" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("imod", "most", "expected"),
+    [((0, 0), 5, -56), ((0, 0), 200, 200), ((1146047817, 0), 5, 200), ((1146047817, 1), 5, -56)],
+)
+def test_mrc_bytes_are_signed_unless_the_header_says_not(imod, most, expected):
+    with mrcfile.new("a.mrc", np.full((2, 5, 5), -56, np.int8)) as file:
+        file.header.dmin, file.header.dmax = 0, most
+    with Path("a.mrc").open("r+b") as file:
+        file.seek(152)
+        file.write(np.int32(imod).tobytes())
+    assert vs.read("a.mrc").data[0, 0, 0] == expected
+
+
 def test_mrc_axis_order(rng):
     volume = rng.random((4, 5, 6), np.float32)
     with mrcfile.new("a.mrc", volume) as file:

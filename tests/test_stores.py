@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from conftest import COMMAND, contents
 from ome_zarr.io import parse_url
 from ome_zarr.reader import Reader
 from ome_zarr.writer import write_image
 from skimage.transform import downscale_local_mean
 
 import volsynth as vs
-from conftest import COMMAND, contents
-from volsynth import _lazy
+from volsynth._base import lazy
 from volsynth._blocks.store import Store
 
 
@@ -253,8 +253,8 @@ def test_evaluating_and_converting_load_only_parts(cli, tiny, fringes, monkeypat
     exemplar = np.uint8(fringes > 128) if segmented else fringes.astype(np.float32)
     vs.write("in.tif", exemplar)
     volume = np.asarray(tiny(exemplar=vs.Image(exemplar, 1e-9), shape=(37, 48, 150)))
-    monkeypatch.setattr(_lazy, "_SLAB_BYTES", volume.nbytes // 3)
-    monkeypatch.setattr(_lazy, "require_memory", lambda *_: pytest.fail("the whole volume was loaded"))
+    monkeypatch.setattr(lazy, "_SLAB_BYTES", volume.nbytes // 3)
+    monkeypatch.setattr(lazy, "require_memory", lambda *_: pytest.fail("the whole volume was loaded"))
     figures = json.loads(cli("evaluate", "in.tif", "v.zarr", "--json", "--report", "r.html").out)
     assert figures == vs.evaluate(exemplar, volume, pixel_size=1e-9).to_dict()
     readers = {

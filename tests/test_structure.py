@@ -9,9 +9,9 @@ from scipy import linalg, ndimage
 
 import volsynth as vs
 from volsynth import _kernels, analysis
-from volsynth._structure.exemplar import usable_lengths
-from volsynth._structure.projection import join, project
-from volsynth._windows import as_bytes
+from volsynth._fields.windows import as_bytes
+from volsynth._methods.structure.exemplar import usable_lengths
+from volsynth._methods.structure.projection import join, project
 from volsynth.analysis._tensor_metrics import METRICS, Features
 
 

@@ -30,7 +30,13 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15-intel, macos-15, windows-2025, windows-11-arm]
+        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15-intel, macos-15, windows-2025]
+        extras: ["[test]"]
+        include:
+          # VTK and ITK, which read our files back in the tests, have no wheels for this platform.
+          - os: windows-11-arm
+            extras: ""
+            tests: tests/test_kernels.py tests/test_synthesize.py tests/test_methods.py tests/test_phases.py
     runs-on: ${{ matrix.os }}
     permissions:
       contents: read
@@ -52,9 +58,13 @@ jobs:
       - name: Test the kernels
         run: cargo test --locked -p volsynth-core
       - name: Test the wheel
+        env:
+          EXTRAS: ${{ matrix.extras }}
+          TESTS: ${{ matrix.tests }}
         run: |
-          python -m pip install "$(echo dist/*.whl)[test]"
-          python -m pytest -n auto
+          python -m pip install "$(echo dist/*.whl)$EXTRAS" hypothesis pytest-xdist
+          # shellcheck disable=SC2086
+          python -m pytest -n auto $TESTS
           volsynth demo "$RUNNER_TEMP/demo"
       - uses: actions/upload-artifact@v4
         with:

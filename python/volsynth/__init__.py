@@ -7,18 +7,18 @@ from ._kernels import __version__
 
 if TYPE_CHECKING:
     from . import analysis, plots, prepare
+    from ._base.job import Progress
     from ._blocks.run import synthesize_zarr
     from ._evaluation.evaluate import Evaluation, evaluate
     from ._image import Image
     from ._io.read import read
     from ._io.write import write
-    from ._job import Progress
     from ._methods.likelihood import Likelihood
     from ._methods.neighbourhood import ChenWang, Kopf, WeiLevoy
-    from ._methods.optimize import Optimize
-    from ._methods.parametric import Parametric
-    from ._methods.structure import Structure
-    from ._parametric.statistics import Statistics
+    from ._methods.optimize.method import Optimize
+    from ._methods.parametric.method import Parametric
+    from ._methods.parametric.statistics import Statistics
+    from ._methods.structure.method import Structure
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
@@ -48,24 +48,15 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
-    "Structure": "._methods.structure",
-    "synthesize_tensors": "._synthesize",
-    "Parametric": "._methods.parametric",
-    "Statistics": "._parametric.statistics",
-    "ChenWang": "._methods.neighbourhood",
-    "Kopf": "._methods.neighbourhood",
-    "Likelihood": "._methods.likelihood",
-    "WeiLevoy": "._methods.neighbourhood",
-    "Evaluation": "._evaluation.evaluate",
-    "evaluate": "._evaluation.evaluate",
-    "Image": "._image",
-    "Optimize": "._methods.optimize",
-    "Progress": "._job",
-    "Synthesizer": "._synthesize",
-    "read": "._io.read",
-    "synthesize": "._synthesize",
-    "synthesize_zarr": "._blocks.run",
-    "write": "._io.write",
+    "._blocks.run": ["synthesize_zarr"],
+    "._base.job": ["Progress"],
+    "._evaluation.evaluate": ["Evaluation", "evaluate"],
+    "._image": ["Image"],
+    "._io.read": ["read"],
+    "._io.write": ["write"],
+    "._methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],
+    "._methods.parametric.statistics": ["Statistics"],
+    "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
 }
 
 if not TYPE_CHECKING:
@@ -73,9 +64,10 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'volsynth' has no attribute {name!r}")
-        if name not in _HOMES:
-            return importlib.import_module(f".{name}", __name__)
-        return getattr(importlib.import_module(_HOMES[name], __name__), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home, __name__), name)
+        return importlib.import_module(f".{name}", __name__)
 
     def __dir__() -> list[str]:
         return __all__

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ._extras import extra
+from ._base.extras import extra
+from ._base.messages import note
 from ._kernels import __version__
-from ._messages import note
 
 _CONNECT_SECONDS, _PATIENCE_SECONDS = 10, 3
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Array, Shape
+from ._base.types import Array, Shape
 
 
 @dataclass(frozen=True, eq=False)

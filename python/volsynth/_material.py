@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import choice, flag
-from ._exemplar import as_image, as_picture, channels_first
+from ._base.checks import choice, flag
+from ._base.messages import note
+from ._base.types import Array, Shape
+from ._exemplar.arrays import as_image, as_picture, channels_first
+from ._exemplar.phases import Phases, find_phases
+from ._exemplar.symmetry import SYMMETRIES
+from ._exemplar.tones import Tones
+from ._exemplar.views import arrange
+from ._fields.problem import Problem
 from ._image import Image
-from ._messages import note
-from ._methods.parametric import Parametric
-from ._parametric.statistics import Statistics
-from ._phases import Phases, find_phases
-from ._problem import Problem
-from ._settings import Method
-from ._symmetry import SYMMETRIES
-from ._tones import Tones
-from ._types import Array, Shape
-from ._views import arrange
+from ._methods.parametric.method import Parametric
+from ._methods.parametric.statistics import Statistics
+from ._methods.settings import Method
 
 
 @dataclass(frozen=True)

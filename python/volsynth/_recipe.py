@@ -11,16 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from . import _checks, _kernels, _material
-from ._grid import field_shape
+from . import _kernels, _material
+from ._base import checks
+from ._base.messages import note
+from ._base.types import Shape
+from ._fields.grid import field_shape
+from ._fields.orientation import Normals, as_orientation
 from ._image import Image
-from ._messages import note
+from ._io.records import new_record
 from ._methods import as_method
-from ._orientation import Normals, as_orientation
-from ._parametric.statistics import Statistics
-from ._record import new_record
-from ._settings import Method
-from ._types import Shape
+from ._methods.parametric.statistics import Statistics
+from ._methods.settings import Method
 from .analysis._tensors import TensorField
 
 Exemplar = ArrayLike | Image | Statistics | Mapping[str, ArrayLike | Image]
@@ -50,7 +51,7 @@ class Recipe:
         channel_axis: int | None,
     ) -> None:
         self.shape, self.method = as_shape(shape), as_method(method)
-        self._periodic = _checks.flag("periodic", periodic)
+        self._periodic = checks.flag("periodic", periodic)
         self.period = tuple(_period(length, self._periodic) for length in self.shape)
         grid, count = field_shape(self.period), len(self.shape)
         oriented = None if orientation is None else as_orientation(orientation, self.shape, self.period)
@@ -91,7 +92,7 @@ class Recipe:
 
     def record(self, seed: int) -> dict[str, Any]:
         return new_record(
-            seed=_checks.whole("seed", seed, 0, _LARGEST_SEED),
+            seed=checks.whole("seed", seed, 0, _LARGEST_SEED),
             size=list(self.shape),
             symmetry=self.problem.symmetry,
             segmented=self.phases is not None,
@@ -107,7 +108,7 @@ def as_seed(seed: int | None) -> int:
     if seed is None:
         seed = secrets.randbits(31)
         note(f"seed: {seed} (drawn; give it to repeat this result)")
-    return _checks.whole("seed", seed, 0, _LARGEST_SEED)
+    return checks.whole("seed", seed, 0, _LARGEST_SEED)
 
 
 def as_shape(shape: Any) -> Shape:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from ._base.types import Array
 from ._image import Image
-from ._types import Array
 
 # The 002 spacing of turbostratic carbon, in metres and in pixels.
 _SPACING = 0.345e-9

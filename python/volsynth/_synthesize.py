@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _machine, _material
-from ._grid import as_field, result_order
-from ._job import Job, Progress
-from ._known import Known, as_known
-from ._messages import dimensions
+from . import _material
+from ._base import checks, machine
+from ._base.job import Job, Progress
+from ._base.messages import dimensions
+from ._base.types import Array
+from ._base.units import as_bytes
+from ._fields.grid import as_field, result_order
+from ._fields.known import Known, as_known
 from ._methods import as_method
-from ._methods.structure import Structure
+from ._methods.settings import Method, Sampler
+from ._methods.structure.method import Structure
 from ._recipe import Exemplar, Oriented, Recipe, as_seed
-from ._settings import Method, Sampler
-from ._types import Array
-from ._units import as_bytes
 from .analysis._tensors import TensorField
 
 _FIXED_BYTES = 100_000_000
@@ -63,7 +64,7 @@ class Synthesizer:
         threads: int | None = None,
         memory: int | str | None = None,
     ) -> None:
-        workers, self._threads = _machine.start_workers(threads), threads
+        workers, self._threads = machine.start_workers(threads), threads
         self._recipe = recipe = Recipe(
             exemplar,
             shape,
@@ -110,7 +111,7 @@ class Synthesizer:
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """One result. See `synthesize` for `seed` and `progress`."""
         recipe = self._recipe
-        job = Job(_machine.start_workers(self._threads), as_seed(seed), _checks.callback("progress", progress))
+        job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
         self._sampler = self._sampler or self.method._analyse(self._problem, job.workers)
         field = self._sampler(job.part(0, 0.5) if recipe.phases else job)
         if self._known is not None:
@@ -139,7 +140,7 @@ def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> No
     blockwise = f", or make it block by block{with_what}: -o NAME.zarr (synthesize_zarr in Python)"
     way_out = "ask for a smaller shape" + ("" if has_known else blockwise)
     limit = None if memory is None else as_bytes("memory", memory)
-    _machine.require_memory(needed, f"a {dimensions(recipe.shape)} result", way_out, limit)
+    machine.require_memory(needed, f"a {dimensions(recipe.shape)} result", way_out, limit)
 
 
 def _warn_if_long(recipe: Recipe, threads: int) -> None:
@@ -255,6 +256,6 @@ def synthesize_tensors(
     if not isinstance(structure := as_method(method), Structure):
         raise ValueError(f"only method structure makes tensors, not {structure.name}")
     synthesizer = Synthesizer(exemplar, shape, method=structure, **options)
-    problem, job = synthesizer._problem, Job(_machine.start_workers(options.get("threads")), as_seed(seed))
+    problem, job = synthesizer._problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
     variance = problem.main.reshape(problem.channels, -1).var(1).sum()
     return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)

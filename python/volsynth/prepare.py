@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from ._checks import real, whole
-from ._exemplar import as_image, as_picture, luminance
+from ._base.checks import real, whole
+from ._base.messages import dimensions, note
+from ._base.resample import resize, transform
+from ._base.types import Array
+from ._exemplar.arrays import as_image, as_picture, luminance
+from ._exemplar.period import dominant_wave
+from ._exemplar.symmetry import alignment
+from ._exemplar.tones import Tones
 from ._image import Image
-from ._messages import dimensions, note
-from ._period import dominant_wave
-from ._resample import resize, transform
-from ._symmetry import alignment
-from ._tones import Tones
-from ._types import Array
 
 __all__ = ["band_pass", "crop", "downscale", "flatten", "reduce_grey_levels", "remove_data_bar", "rotate", "threshold"]
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _histograms, _kernels
-from .._grid import box_shape, result_order
-from .._job import Job
-from .._phases import FIXED, UNCOUNTED, fit_biases, match_patterns, sample_voxels
-from .._types import Array, Box
+from .. import _kernels
+from .._base.job import Job
+from .._base.types import Array, Box
+from .._exemplar.phases import FIXED, UNCOUNTED, fit_biases, match_patterns, sample_voxels
+from .._fields import histograms
+from .._fields.grid import box_shape, result_order
 from . import scratch
 from .layout import Index, clipped, inside
 from .plan import Plan
@@ -48,7 +49,7 @@ def _survey(plan: Plan, job: Job, path: Path, index: Index) -> None:
         share = field[0].size / math.prod(plan.shape)
         scratch.save(path, sample_voxels(field, None, math.ceil(share * _SURVEYED_VOXELS)))
     else:
-        scratch.save(path, np.stack([_histograms.count(job.workers, values) for values in field]))
+        scratch.save(path, np.stack([histograms.count(job.workers, values) for values in field]))
 
 
 def _fit_map(plan: Plan, job: Job, path: Path, names: list[str]) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.job import Job
+from .._base.resample import to_dtype
+from .._base.types import Array, Box, Shape
 from .._io import ome_zarr
 from .._io.stored import cast, storable_dtype
-from .._job import Job
-from .._resample import to_dtype
-from .._types import Array, Box, Shape
 from . import scratch
 from .decoding import decoded
 from .layout import clipped

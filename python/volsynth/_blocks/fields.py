@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _kernels, _pyramids
-from .._job import Job
-from .._methods.optimize import sample
-from .._methods.optimize_level import Level
-from .._methods.optimize_tape import Tape
-from .._methods.optimize_tuning import tuning
-from .._types import Box, Floats, Shape
+from .. import _kernels
+from .._base.job import Job
+from .._base.types import Box, Floats, Shape
+from .._fields import pyramids
+from .._methods.optimize.level import Level
+from .._methods.optimize.method import sample
+from .._methods.optimize.tape import Tape
+from .._methods.optimize.tuning import tuning
 from . import scratch
 from .layout import OVERLAP, Index, inside
 from .plan import Plan
@@ -107,7 +108,7 @@ def _noise(level: Level, job: Job, window: Box) -> Floats:
 
 def _enlarged(plan: Plan, workers: _kernels.Workers, folder: Path, number: int, window: Box) -> Floats:
     coarse = plan.fields[number - 1]
-    positions = _pyramids.coarse_positions(window, coarse.layout.shape, plan.problems[number].shape)
+    positions = pyramids.coarse_positions(window, coarse.layout.shape, plan.problems[number].shape)
     box = tuple(range(math.floor(along[0]) - 1, math.floor(along[-1]) + 3) for along in positions)
     positions = [along - span.start for along, span in zip(positions, box, strict=True)]
-    return _pyramids.resample(workers, scratch.unpack(coarse.read(folder, box)), positions)
+    return pyramids.resample(workers, scratch.unpack(coarse.read(folder, box)), positions)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .._types import Array, Box, Shape
+from .._base.types import Array, Box, Shape
 
 # A block is swept in a window this much wider on each side. The window wraps round like any field, and the damage
 # that does stays in the outer part, which is thrown away.

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels, _machine
-from .._grid import field_shape, result_order
-from .._messages import byte_size, dimensions
-from .._methods.optimize import Optimize
-from .._methods.optimize_level import Level
+from .. import _kernels
+from .._base import machine
+from .._base.messages import byte_size, dimensions
+from .._fields.grid import field_shape, result_order
+from .._methods.optimize.level import Level
+from .._methods.optimize.method import Optimize
 from .._recipe import Recipe
 from .layout import OVERLAP, Layout
 from .scratch import Layer
@@ -55,7 +56,7 @@ class Plan:
         return vars(self) | {"_level": None}
 
     def workers(self) -> _kernels.Workers:
-        return _machine.start_workers(self._threads)
+        return machine.start_workers(self._threads)
 
     def level(self, index: int, workers: _kernels.Workers) -> Level:
         """Kept for the next block, which is nearly always of the same level."""

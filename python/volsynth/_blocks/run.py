@@ -9,19 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _machine, _material
+from .. import _material
+from .._base import checks, machine
+from .._base.extras import extra
+from .._base.job import Progress
+from .._base.messages import note
+from .._base.units import as_bytes
 from .._cluster import Call, Runner, start_runner
-from .._extras import extra
 from .._image import Image
 from .._io.files import as_path
 from .._io.read import read
-from .._job import Progress
-from .._messages import note
+from .._io.records import new_record
 from .._methods import as_method
+from .._methods.settings import Method
 from .._recipe import Exemplar, Oriented, Recipe, as_seed
-from .._record import new_record
-from .._settings import Method
-from .._units import as_bytes
 from . import decoding, export, fields
 from .plan import Plan
 from .store import Store
@@ -95,10 +96,10 @@ def synthesize_zarr(
         threads=threads,
         memory=memory,
         client=client,
-        overwrite=_checks.flag("overwrite", overwrite),
+        overwrite=checks.flag("overwrite", overwrite),
     )
     with blockwise.connected() as runner:
-        blockwise.run(runner, {}, _checks.callback("progress", progress))
+        blockwise.run(runner, {}, checks.callback("progress", progress))
     return read(target)
 
 
@@ -124,12 +125,12 @@ class Blockwise:
             import filelock  # noqa: F401
             import zarr  # noqa: F401
         self._stores, self._client, self._overwrite = [Store(path) for path in paths], client, overwrite
-        self.recipe = Recipe(exemplar, shape, _machine.start_workers(threads), method=method, **options)
+        self.recipe = Recipe(exemplar, shape, machine.start_workers(threads), method=method, **options)
         for store in self._stores[:1]:
             store.require_space(2 * self.recipe.problem.channels * math.prod(self.recipe.period))
         self._plan = Plan(self.recipe, as_bytes("memory", memory), threads if client is None else threads or 1)
         if client is None:
-            _machine.require_memory(self._plan.peak_bytes, "a block", "set memory (--memory) to less")
+            machine.require_memory(self._plan.peak_bytes, "a block", "set memory (--memory) to less")
         self.first_seed = as_seed(self._earlier_seed() if seed is None else seed)
         as_seed(self.first_seed + len(paths) - 1)
         self._identity = self._plan.identity()

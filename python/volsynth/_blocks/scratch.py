@@ -8,10 +8,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .. import _histograms, _kernels
-from .._grid import box_shape
+from .. import _kernels
+from .._base.types import Array, Box, Floats
+from .._fields import histograms
+from .._fields.grid import box_shape
 from .._io.files import write_files
-from .._types import Array, Box, Floats
 from .layout import Index, Layout
 
 
@@ -79,13 +80,13 @@ def pack(workers: _kernels.Workers, field: Floats) -> Array:
     """Working values in 16 bits: the bins by which they are looked up in the end, so that nothing is lost."""
     codes = np.empty(field.shape, np.uint16)
     for values, output in zip(field, codes, strict=True):
-        _histograms.look_up(workers, values, np.arange(_histograms.TABLE_BINS, dtype=np.uint16), output)
+        histograms.look_up(workers, values, np.arange(histograms.TABLE_BINS, dtype=np.uint16), output)
     return codes
 
 
 def unpack(codes: Array) -> Floats:
-    low, high = _histograms.SPAN
-    step = (high - low) / _histograms.TABLE_BINS
+    low, high = histograms.SPAN
+    step = (high - low) / histograms.TABLE_BINS
     field: Floats = np.multiply(codes, step, dtype=np.float32)
     field += low + step / 2
     return field

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from .._base.messages import byte_size
 from .._io import ome_zarr
 from .._io.files import write_text
-from .._messages import byte_size
 
 _LOCK = ".volsynth.lock"
 _OTHER_NAME = "choose another name, or pass --overwrite (overwrite=True in Python) to start again"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._job import Job
+from .._base.job import Job
 
 if TYPE_CHECKING:
     from .plan import Plan

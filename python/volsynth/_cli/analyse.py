@@ -2,8 +2,8 @@
 
 from .._io.files import as_path, check_writable
 from .._methods import make_method
-from .._methods.parametric import Parametric
-from .._parametric.statistics import Statistics
+from .._methods.parametric.method import Parametric
+from .._methods.parametric.statistics import Statistics
 from .exemplars import load_exemplar
 from .options import Options, merge
 

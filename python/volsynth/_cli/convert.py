@@ -1,6 +1,6 @@
 """`volsynth convert`: a volume to another format, a slab at a time."""
 
-from .. import _record
+from .._io import records
 from .._io.files import as_path
 from .._io.read import read_stored, to_image
 from .._io.write import check_output, write
@@ -12,5 +12,5 @@ def run(options: Options) -> None:
     stored = read_stored(source)
     files = check_output(output, stored.data, len(stored.size), stored.colour, overwrite)
     protect_inputs([source], files)
-    record = stored.record and moved_record(_record.from_bytes(stored.record.encode(), str(source)), source, output)
+    record = stored.record and moved_record(records.from_bytes(stored.record.encode(), str(source)), source, output)
     write(output, to_image(stored, source), record=record or None, overwrite=overwrite)

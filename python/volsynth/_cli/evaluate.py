@@ -4,11 +4,11 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from .. import _record
+from .._base.messages import note
 from .._evaluation.evaluate import evaluate
+from .._io import records
 from .._io.files import as_path, check_writable, write_text
 from .._io.read import read_stored, to_image
-from .._messages import note
 from .exemplars import is_segmented, load_exemplar
 from .options import PREPARATION, Options, inputs, is_recorded_input, merge, protect_inputs
 
@@ -32,7 +32,7 @@ def run(flags: Options) -> None:
     options = merge(flags | ({"exemplar": exemplar[0]} if exemplar else {}))
     report = report_path(options, [result])
     stored = read_stored(result)
-    record = _record.from_bytes(stored.record.encode(), str(result)) if stored.record else {}
+    record = records.from_bytes(stored.record.encode(), str(result)) if stored.record else {}
     if is_recorded_input(options, record):
         steps = {name: record[name] for name in PREPARATION if name in record and name not in options}
         if steps:

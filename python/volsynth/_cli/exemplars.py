@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import prepare
-from .._checks import flag, real
+from .._base.checks import flag, real
+from .._exemplar.views import VIEWS
 from .._image import Image
 from .._io.read import npy_array, read
-from .._parametric.statistics import Statistics
-from .._views import VIEWS
+from .._methods.parametric.statistics import Statistics
 from .options import PREPARATION, Options
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _record
+from .._base.lazy import slabs
+from .._base.messages import dimensions
+from .._base.resample import MOST_DETECTED_PHASES, distinct_values
+from .._base.types import Array
+from .._base.units import format_length
+from .._io import records
 from .._io.read import read_stored
-from .._lazy import slabs
-from .._messages import dimensions
-from .._resample import MOST_DETECTED_PHASES, distinct_values
-from .._types import Array
-from .._units import format_length
 from .options import Options
 
 
@@ -52,7 +52,7 @@ def run(options: Options) -> None:
         "not_finite": data.size - tally.finite,
         "labels": tally.labels.tolist() if tally.labels is not None and len(tally.labels) > 1 else None,
         "data_bar_row": stored.data_bar,
-        "record": stored.record and _record.from_bytes(stored.record.encode(), options["file"]),
+        "record": stored.record and records.from_bytes(stored.record.encode(), options["file"]),
     }
     if options.get("json"):
         print(json.dumps(facts, default=str))

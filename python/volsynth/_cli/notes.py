@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._messages import logger
+from .._base.messages import logger
 
 
 class _Collector(logging.Handler):

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
+from .._base.messages import note, unknown
 from .._io.files import as_path
 from .._io.read import read_settings
 from .._kernels import __version__
-from .._messages import note, unknown
 
 Options = dict[str, Any]
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .._job import Progress
+from .._base.job import Progress
 from . import notes
 
 

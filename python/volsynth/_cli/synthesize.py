@@ -4,21 +4,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._base.checks import whole
+from .._base.job import Progress
+from .._base.types import Array
 from .._blocks.run import DEFAULT_MEMORY, Blockwise
-from .._checks import whole
 from .._cluster import Call, start_runner
 from .._evaluation.evaluate import evaluate
 from .._image import Image
 from .._io.files import as_path, write_text
 from .._io.read import read
+from .._io.records import to_text
 from .._io.write import check_output, split_suffix, write
-from .._job import Progress
 from .._methods import make_method
-from .._parametric.statistics import Statistics
+from .._methods.parametric.statistics import Statistics
 from .._recipe import Recipe, as_seed, as_shape
-from .._record import to_text
 from .._synthesize import Synthesizer
-from .._types import Array
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import analysis
-from .._correlation import correlation_length
-from .._exemplar import luminance
-from .._pyramids import halve
-from .._types import Array
+from .._base.types import Array
+from .._exemplar.arrays import luminance
+from .._exemplar.correlation import correlation_length
+from .._fields.pyramids import halve
 from ..analysis._patches import PatchSearch
 from .description import LAG, Description, Frame, describe
 from .sections import Sections

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import analysis
-from .._correlation import lagged_products
-from .._exemplar import luminance
-from .._period import dominant_wave
-from .._phases import label
-from .._types import Array
+from .._base.types import Array
+from .._exemplar.arrays import luminance
+from .._exemplar.correlation import lagged_products
+from .._exemplar.period import dominant_wave
+from .._exemplar.phases import label
 from ..analysis._correlations import correlation_length
 from .sections import Sections
 

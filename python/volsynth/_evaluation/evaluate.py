@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import flag
-from .._exemplar import as_image, as_picture, channels_first, channels_of, luminance
+from .._base.checks import flag
+from .._base.messages import dimensions, note, unknown
+from .._base.types import Array
+from .._base.units import as_pixel_size, format_length
+from .._exemplar.arrays import as_image, as_picture, channels_first, channels_of, luminance
+from .._exemplar.phases import find_phases, label
+from .._exemplar.symmetry import alignment, choose_symmetry
+from .._exemplar.views import arrange, working_values
 from .._image import Image
 from .._io.files import as_path, write_text
-from .._messages import dimensions, note, unknown
-from .._phases import find_phases, label
-from .._symmetry import alignment, choose_symmetry
-from .._types import Array
-from .._units import as_pixel_size, format_length
-from .._views import arrange, working_values
 from .comparison import Reading, Reference
 from .description import Description, describe
 from .sections import cut, wraps

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from PIL import Image as Picture
 
 from .. import plots
-from .._job import Progress
+from .._base.job import Progress
+from .._base.messages import dimensions
+from .._base.types import Array
 from .._kernels import __version__
-from .._messages import dimensions
-from .._types import Array
 from ..plots._canvas import GreyScale, unpack
 from .table import Table
 

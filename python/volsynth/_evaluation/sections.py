@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._lazy import is_lazy
-from .._types import Array
+from .._base.lazy import is_lazy
+from .._base.types import Array
 
 _LARGEST = 256
 _PIXELS = 12 * 128**2

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._units import readable_unit
+from .._base.units import readable_unit
 from .comparison import Reading
 from .verdict import deviation
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import analysis
-from .._exemplar import luminance
-from .._lazy import slabs
-from .._phases import label
-from .._types import Array
+from .._base.lazy import slabs
+from .._base.types import Array
+from .._exemplar.arrays import luminance
+from .._exemplar.phases import label
 
 _LARGEST_BLOCK, _TENSOR_BLOCK = 256, 40
 

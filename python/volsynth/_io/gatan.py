@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._extras import extra
-from .._units import in_metres
+from .._base.extras import extra
+from .._base.units import in_metres
 from .stored import Stored, check_claim, check_length
 
 

@@ -3,15 +3,17 @@
 import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 import mrcfile
 import numpy as np
 
-from .._lazy import slabs
-from .._units import in_metres
+from .._base.lazy import slabs
+from .._base.units import in_metres
 from .stored import Stored, check_claim, check_length, write_voxels
 
 DTYPES = ("int16", "uint16", "int8", "float32")
+_IMOD_STAMP = 1146047817
 
 
 def read(path: Path) -> Stored:
@@ -27,11 +29,19 @@ def read(path: Path) -> Stored:
         with mrcfile.open(path, permissive=True) as file:
             data = np.array(file.data).reshape(size)
             spacing = [in_metres(file.voxel_size[axis], "A") for axis in "zyx"]
+    if data.dtype == np.int8 and _has_unsigned_bytes(header):
+        data = data.view(np.uint8)
     # Sections, rows and columns may run along any of the cell's axes.
     stored_axes = [3 - int(axis) for axis in (header.maps, header.mapr, header.mapc)]
     if sorted(stored_axes) == [0, 1, 2]:
         data = data.transpose(np.argsort(stored_axes))
     return Stored(data, spacing=tuple(spacing))
+
+
+def _has_unsigned_bytes(header: Any) -> bool:
+    """The standard's bytes are signed. IMOD's are not unless a flag says so, and older programs show it by the range."""
+    stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, offset=152)
+    return bool(not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127)
 
 
 def write(path: Path, stored: Stored) -> None:

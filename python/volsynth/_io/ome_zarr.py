@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _record
-from .._extras import extra
+from .._base.extras import extra
+from .._base.types import Array, Box, Shape
+from .._base.units import in_metres, readable_unit
 from .._kernels import __version__
-from .._types import Array, Box, Shape
-from .._units import in_metres, readable_unit
+from . import records
 from .stored import Stored
 
 FORMAT = 1
@@ -83,7 +83,7 @@ def read(path: Path) -> Stored:
     data = data[tuple(slice(None) if place in spatial + others else 0 for place in range(len(axes)))]
     data = np.moveaxis(data, sorted(spatial + others).index(others[0]), -1) if others else data
     spacing = tuple(in_metres(scale[place], axes[place].get("unit")) for place in spatial)
-    return Stored(data, bool(others), spacing, record=_record.to_text(ours["record"]) if ours else None)
+    return Stored(data, bool(others), spacing, record=records.to_text(ours["record"]) if ours else None)
 
 
 class _Guarded:

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._units import in_metres
+from .._base.units import in_metres
 from .stored import Stored, check_claim, check_length, write_voxels
 
 _META_TYPES = {

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _record
-from .._exemplar import LUMINANCE
+from .._base.messages import dimensions, note
+from .._base.resample import resize
+from .._base.types import Array
+from .._base.units import as_pixel_size, format_length
+from .._exemplar.arrays import LUMINANCE
 from .._image import Image
-from .._messages import dimensions, note
-from .._resample import resize
-from .._types import Array
-from .._units import as_pixel_size, format_length
-from . import npy, ome_zarr
+from . import npy, ome_zarr, records
 from .data_bar import find_data_bar
 from .files import as_path, settings_path
 from .stored import Stored, check_claim
@@ -110,10 +109,10 @@ def read_settings(source: str | os.PathLike[str]) -> dict[str, Any]:
     except ValueError:
         if not path.is_file() or path.stat().st_size > _MOST_SETTINGS_BYTES:
             raise ValueError(f"{path} is neither a TOML file nor a result of volsynth") from None
-        return _record.from_bytes(path.read_bytes(), str(path))
+        return records.from_bytes(path.read_bytes(), str(path))
     if (text := read_stored(path).record) is None:
         raise ValueError(f"{path} holds no volsynth settings")
-    return _record.from_bytes(text.encode(), str(path))
+    return records.from_bytes(text.encode(), str(path))
 
 
 def _reader(path: Path) -> Callable[[Path], Stored]:
@@ -139,10 +138,10 @@ def _reader(path: Path) -> Callable[[Path], Stored]:
 def _with_settings(path: Path, stored: Stored) -> Stored:
     """The record, inside the file or beside it, supplies what the format cannot hold."""
     beside = settings_path(path)
-    if isinstance(stored.record, str) and stored.record.startswith(_record.HEADING):
-        text, record = stored.record, _record.from_bytes(stored.record.encode(), str(path))
+    if isinstance(stored.record, str) and stored.record.startswith(records.HEADING):
+        text, record = stored.record, records.from_bytes(stored.record.encode(), str(path))
     elif beside.is_file():
-        text = _record.to_text(record := _record.from_bytes(beside.read_bytes(), str(beside)))
+        text = records.to_text(record := records.from_bytes(beside.read_bytes(), str(beside)))
     else:
         return replace(stored, record=None)
     spacing = stored.spacing if stored.pixel_size else (as_pixel_size(record.get("pixel_size_m")),) * 3

@@ -7,10 +7,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._lazy import slabs
-from .._machine import require_memory
-from .._messages import byte_size, dimensions, note
-from .._types import Array
+from .._base.lazy import slabs
+from .._base.machine import require_memory
+from .._base.messages import byte_size, dimensions, note
+from .._base.types import Array
 
 MOST_BYTES = 16 * 10**9
 MOST_PIXELS_PER_IMAGE = 150 * 10**6

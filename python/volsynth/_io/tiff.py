@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._lazy import is_lazy, slabs
-from .._types import Array
-from .._units import in_metres, readable_unit
+from .._base.lazy import is_lazy, slabs
+from .._base.types import Array
+from .._base.units import in_metres, readable_unit
 from .stored import Stored, check_claim, check_length
 
 DTYPES = ("uint8", "uint16", "int16", "int8", "int32", "uint32", "float32", "float64")

@@ -10,14 +10,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _record
-from .._checks import whole
+from .._base.checks import whole
+from .._base.lazy import as_array, loaded
+from .._base.messages import unknown
+from .._base.types import Array
+from .._base.units import as_pixel_size
 from .._image import Image
-from .._lazy import as_array, loaded
-from .._messages import unknown
-from .._types import Array
-from .._units import as_pixel_size
-from . import mrc, npy, pictures, raw, tiff
+from . import mrc, npy, pictures, raw, records, tiff
 from .files import as_path, check_writable, settings_path, write_files
 from .stored import Stored, convert, storable_dtype
 
@@ -90,7 +89,7 @@ def write(
 
     text = None
     if record is not None or (size and not form.holds_spacing):
-        text = _record.to_text({**(record or {}), "pixel_size_m": size, "colour": colour})
+        text = records.to_text({**(record or {}), "pixel_size_m": size, "colour": colour})
     stored = Stored(array, colour, (size,), record=text)
     files = _files(target, form)
     writers: dict[Path, Callable[[Path], object]] = {files[0]: lambda part: form.write(part, stored)}
@@ -98,7 +97,7 @@ def write(
         writers[files[1]] = lambda part: raw.write_mhd(part, stored, data_file=files[0].name)
     # Settings left from an overwritten file must not pass for this one's.
     if not form.holds_record and (text or files[-1].exists()):
-        writers[files[-1]] = lambda part: part.write_text(text or _record.to_text({}))
+        writers[files[-1]] = lambda part: part.write_text(text or records.to_text({}))
     write_files(writers, overwrite)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import choice
-from .._settings import Method
+from .._base.checks import choice
 from .likelihood import Likelihood
 from .neighbourhood import ChenWang, Kopf, WeiLevoy
-from .optimize import Optimize
-from .parametric import Parametric
-from .structure import Structure
+from .optimize.method import Optimize
+from .parametric.method import Parametric
+from .settings import Method
+from .structure.method import Structure
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Optimize, WeiLevoy, Kopf, ChenWang, Likelihood, Parametric, Structure)

@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from .. import _histograms, _kernels, _pyramids, _sites
-from .._checks import choice, flag, odd, real, whole
-from .._grid import PLANES, Step
-from .._job import Job
-from .._problem import Problem
-from .._settings import Method, Sampler, setting
-from .._types import Array, Floats
-from .._windows import repeated
+from .. import _kernels
+from .._base.checks import choice, flag, odd, real, whole
+from .._base.job import Job
+from .._base.types import Array, Floats
+from .._fields import histograms, pyramids, sites
+from .._fields.grid import PLANES, Step
+from .._fields.problem import Problem
+from .._fields.windows import repeated
+from .settings import Method, Sampler, setting
 
 RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weighted-mean")
 # Annealing goes geometrically between these temperatures as the sites cool.
@@ -79,8 +80,8 @@ class Likelihood(Method):
     iterations: int = setting(100, whole, 1, 10_000)
     upsampling: str = setting("8/8", choice, ("8/8", "1/8"))
     revisit: bool = setting(True, flag)
-    start: str = setting("spectrum", choice, _sites.STARTS)
-    scan: str = setting("random", choice, _sites.SCANS)
+    start: str = setting("spectrum", choice, sites.STARTS)
+    scan: str = setting("random", choice, sites.SCANS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,7 +89,7 @@ class Likelihood(Method):
             raise ValueError(f"window={self.window} and order={self.order} both name the neighbourhood; give one")
 
     def _neighbours(self) -> Array:
-        return _sites.neighbours(self.window or (None if self.order else 9), self.order)
+        return sites.neighbours(self.window or (None if self.order else 9), self.order)
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
         return 22
@@ -102,9 +103,9 @@ class Likelihood(Method):
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         offsets = self._neighbours()
         side = 2 * int(offsets.max()) + 1
-        levels = _pyramids.pyramid(
+        levels = pyramids.pyramid(
             problem,
-            _pyramids.choose_levels(problem, self.levels, side, _sites.levels_wanted(problem, self.start)),
+            pyramids.choose_levels(problem, self.levels, side, sites.levels_wanted(problem, self.start)),
             blur=0,
         )
         views = []
@@ -119,9 +120,9 @@ class Likelihood(Method):
         return partial(self._sample, levels, views)
 
     def _parzen(self, picture: Floats, offsets: Array, side: int) -> _kernels.Parzen:
-        grey = _sites.to_levels(picture, self.grey_levels)
+        grey = sites.to_levels(picture, self.grey_levels)
         count = min((grey.shape[1] - side + 1) * (grey.shape[2] - side + 1), self.samples)
-        bandwidth = self.bandwidth * _sites.silverman(max(float(grey.std()), 0.1), count, len(offsets) + 1)
+        bandwidth = self.bandwidth * sites.silverman(max(float(grey.std()), 0.1), count, len(offsets) + 1)
         return _kernels.Parzen(grey, self.grey_levels, offsets.tolist(), bandwidth, min(self.samples, 8 * grey.size))
 
     def _power(self, cooled: float) -> float | None:
@@ -131,7 +132,7 @@ class Likelihood(Method):
 
     def _sample(self, levels: list[Problem], views: list[Views], job: Job) -> Floats:
         count, inherited = self.grey_levels, (slice(None, None, 2),) * 3
-        grey = _sites.to_levels(_sites.starting_field(job.workers, levels[0], self.start, job.key("start"))[0], count)
+        grey = sites.to_levels(sites.starting_field(job.workers, levels[0], self.start, job.key("start"))[0], count)
         for index, (level, part) in enumerate(zip(levels, job.parts([level.shape for level in levels]), strict=True)):
             temperatures = np.full(level.shape, 1 if index > 0 or self.start == "noise" else _WARM, np.float32)
             if index > 0:
@@ -140,19 +141,19 @@ class Likelihood(Method):
                     grey = repeated(above[None], level.shape)[0]
                     temperatures[...] = _COPIED
                 else:
-                    grey = _sites.to_levels(
-                        _sites.starting_field(job.workers, level, "noise", job.key("noise", index))[0], count
+                    grey = sites.to_levels(
+                        sites.starting_field(job.workers, level, "noise", job.key("noise", index))[0], count
                     )
                 grey[inherited], temperatures[inherited] = above, 0
             relaxation = _kernels.Relaxation(
                 views[index], self.rule, self.cooling, self.revisit and index > 0, self.scan
             )
-            ordered = _histograms.sorted_values([_sites.to_levels(picture, count) for picture in level.distinct])
+            ordered = histograms.sorted_values([sites.to_levels(picture, count) for picture in level.distinct])
             heat, cooled = float(temperatures.sum(dtype=np.float64)), 0.0
             for sweep in range(self.iterations):
                 surprise = relaxation.sweep(job.workers, grey, temperatures, self._power(cooled), job.key(index, sweep))
                 if self.histogram:
-                    grey = _match_levels(grey, ordered, count, job.key("histogram", index, sweep))
+                    grey = histograms.match_levels(grey, ordered, job.key("histogram", index, sweep))
                     if index > 0 and not self.revisit:
                         grey[inherited] = above
                 left = float(temperatures.sum(dtype=np.float64)) / (heat or 1)
@@ -160,13 +161,4 @@ class Likelihood(Method):
                 part.report(cooled, f"level {index + 1} of {len(levels)}", surprise=surprise, temperature=left)
                 if cooled >= 1:
                     break
-        return _sites.from_levels(grey[None], count)
-
-
-def _match_levels(grey: Array, ordered: Array, count: int, key: int) -> Array:
-    """Each voxel takes the exemplar's level at its rank; voxels of one level are ranked at random."""
-    shares = (np.bincount(grey.ravel(), minlength=count) / grey.size).astype(np.float32)
-    ranks = (np.cumsum(shares) - shares)[grey] + shares[grey] * np.random.default_rng(key).random(
-        grey.shape, np.float32
-    )
-    return _histograms.at_shares(ordered, ranks)
+        return sites.from_levels(grey[None], count)

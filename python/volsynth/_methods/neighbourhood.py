@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from .. import _kernels, _pyramids, _sites
-from .._checks import choice, flag, odd, real, whole
-from .._job import Job
-from .._problem import Problem
-from .._settings import Method, Sampler, setting
-from .._types import Floats
-from .._windows import Window, as_bytes, repeated
+from .. import _kernels
+from .._base.checks import choice, flag, odd, real, whole
+from .._base.job import Job
+from .._base.types import Floats
+from .._exemplar.tones import TOP
+from .._fields import histograms, pyramids, sites
+from .._fields.problem import Problem
+from .._fields.windows import Window, as_bytes, repeated
+from .settings import Method, Sampler, setting
 
 BLUR = 0.8
 
@@ -64,9 +66,9 @@ class NeighbourhoodSearch(Method):
     parent_window: int | None = setting(None, whole, 0, 15)
     levels: int | None = setting(None, whole, 1, 8)
     iterations: int = setting(10, whole, 1, 1000)
-    scan: str = setting("random", choice, _sites.SCANS)
+    scan: str = setting("random", choice, sites.SCANS)
     causal: bool = setting(False, flag)
-    start: str = setting("noise", choice, _sites.STARTS)
+    start: str = setting("noise", choice, sites.STARTS)
     search: str = setting("tsvq", choice, ("tsvq", "pca", "exhaustive"))
     grey_levels: int | None = setting(None, whole, 2, 256)
     exponent: float = setting(2.0, real, 0.1, 2)
@@ -102,9 +104,9 @@ class NeighbourhoodSearch(Method):
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         if self.grey_levels:
             problem = problem.with_pictures(self._reduced)
-        levels = _pyramids.pyramid(
+        levels = pyramids.pyramid(
             problem,
-            _pyramids.choose_levels(problem, self.levels, self.window, _sites.levels_wanted(problem, self.start)),
+            pyramids.choose_levels(problem, self.levels, self.window, sites.levels_wanted(problem, self.start)),
             BLUR,
         )
         sources = []
@@ -118,7 +120,7 @@ class NeighbourhoodSearch(Method):
 
     def _reduced(self, values: Floats) -> Floats:
         count = self.grey_levels
-        return _sites.from_levels(_sites.to_levels(values, count), count) if count else values
+        return sites.from_levels(sites.to_levels(values, count), count) if count else values
 
     def _sample(self, levels: list[Problem], sources: list[list[_kernels.Source]], job: Job) -> Floats:
         rule = {
@@ -129,20 +131,20 @@ class NeighbourhoodSearch(Method):
             "discrete": self.discrete,
             "repeats": self.repeats,
         }
-        field = _sites.starting_field(job.workers, levels[0], self.start, job.key("start"))
+        field = sites.starting_field(job.workers, levels[0], self.start, job.key("start"))
         for index, (level, part) in enumerate(zip(levels, job.parts([level.shape for level in levels]), strict=True)):
             layers = np.zeros((level.channels, *level.shape), np.uint8)
             if index > 0:
                 layers = np.concatenate([layers, repeated(as_bytes(field), level.shape)])
-                field = _pyramids.enlarge(job.workers, field, level.shape)
-                _sites.match_histogram(job.workers, level, field)
+                field = pyramids.enlarge(job.workers, field, level.shape)
+                histograms.match(job.workers, field, level.distinct)
             engine = _kernels.Engine(layers, sources[index], self._window().views(level, index > 0), rule, self.causal)
             for sweep in range(self.iterations):
                 error = engine.sweep(job.workers, field, self.scan, job.key(index, sweep))
                 part.report(
                     (sweep + 1) / self.iterations,
                     f"level {index + 1} of {len(levels)}",
-                    neighbourhoods=math.sqrt(error) / 127,
+                    neighbourhoods=math.sqrt(error) / TOP,
                 )
         return self._reduced(field)
 
@@ -164,7 +166,7 @@ class Kopf(NeighbourhoodSearch):
     name = "kopf"
 
     iterations: int = setting(4, whole, 1, 1000)
-    start: str = setting("spectrum", choice, _sites.STARTS)
+    start: str = setting("spectrum", choice, sites.STARTS)
     exponent: float = setting(0.8, real, 0.1, 2)
     grey_histogram: float = setting(100.0, real, 0, 1e4)
 
@@ -177,7 +179,7 @@ class ChenWang(NeighbourhoodSearch):
     name = "chen-wang"
 
     iterations: int = setting(3, whole, 1, 1000)
-    start: str = setting("spectrum", choice, _sites.STARTS)
+    start: str = setting("spectrum", choice, sites.STARTS)
     exponent: float = setting(0.8, real, 0.1, 2)
     index_histogram: float = setting(1.0, real, 0, 1e4)
     position_histogram: float = setting(1.0, real, 0, 1e4)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage import filters, measure
 
-from .._checks import real
-from .._period import dominant_wave
-from .._types import Array
+from .._base.checks import real
+from .._base.types import Array
+from .._exemplar.period import dominant_wave
 from ._input import grey
 from ._tensors import structure_tensor
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._exemplar import channels_first, luminance
-from .._types import Array
+from .._base.types import Array
+from .._exemplar.arrays import channels_first, luminance
 
 
 def channels(

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage import feature
 
-from .._checks import whole
-from .._types import Array
+from .._base.checks import whole
+from .._base.types import Array
 from ._input import grey
 
 _MOST_PLACES = 16_000

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._checks import whole
-from .._resample import distinct_values
-from .._types import Array
+from .._base.checks import whole
+from .._base.resample import distinct_values
+from .._base.types import Array
 from ._correlations import along_axis
 from ._input import channels
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from .._exemplar import channels_first
+from .._base.types import Array
+from .._base.units import as_pixel_size, format_length
+from .._exemplar.arrays import channels_first
 from .._image import Image
-from .._types import Array
-from .._units import as_pixel_size, format_length
 
 
 class _NotebookFigure(Figure):

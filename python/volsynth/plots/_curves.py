@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._base.job import Progress
+from .._base.types import Array
 from .._evaluation.description import Description
 from .._evaluation.table import length_unit
-from .._job import Progress
-from .._types import Array
 from ._canvas import new_figure
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .. import analysis
-from .._checks import whole
+from .._base.checks import whole
 from ._canvas import GreyScale, add_scale_bar, new_figure, show, unpack
 
 

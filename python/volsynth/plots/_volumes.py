@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
+from .._base.types import Array
 from .._image import Image
-from .._types import Array
 from ._canvas import GreyScale, add_scale_bar, new_figure, show, unpack
 
 # Where a step along z, y and x goes on the page, and the light on a face normal to each.

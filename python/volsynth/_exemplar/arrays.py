@@ -1,0 +1,91 @@
+"""Checking the pictures that users pass in."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import whole
+from .._base.lazy import as_array, loaded, slabs
+from .._base.messages import dimensions
+from .._base.types import Array
+from .._image import Image
+
+SMALLEST = 16
+LUMINANCE = (0.299, 0.587, 0.114)
+_MOST_CHANNELS = 8
+
+
+def channels_first(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Array:
+    """Finite real values as (channel, ...) in native byte order. May be a view: never write to it.
+
+    With `lazy`, a volume on disk stays there.
+    """
+    if isinstance(source, Image) and channel_axis is None:
+        channel_axis = source.channel_axis
+    if isinstance(source, str) or hasattr(source, "__fspath__"):
+        raise ValueError(f"the {name} is a path; open it with volsynth.read first")
+    if np.ma.is_masked(source):
+        raise ValueError(f"the {name} has masked values; crop them away or fill them")
+    array = as_array(source)
+    array = array if lazy and array.ndim > 2 + (channel_axis is not None) else loaded(array, name)
+    if array.dtype.kind not in "buif" or array.itemsize > 8:
+        raise ValueError(f"the {name} has dtype {array.dtype}; it must hold integers or floats of up to 64 bits")
+    if array.size == 0:
+        raise ValueError(f"the {name} is empty: its shape is {array.shape}")
+    parts = slabs(np.atleast_1d(array)) if array.dtype.kind == "f" else ()
+    if count := sum(part.size - np.count_nonzero(np.isfinite(part)) for part in parts):
+        raise ValueError(
+            f"the {name} has NaN or infinite values ({count} of {array.size}); crop them away or fill them"
+        )
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    if channel_axis is None:
+        return array[None]
+    if array.ndim < 3:
+        raise ValueError(
+            f"channel_axis={channel_axis} needs an axis of channels, but the {name} has shape {array.shape}"
+        )
+    array = np.moveaxis(array, whole("channel_axis", channel_axis, -array.ndim, array.ndim - 1), 0)
+    if len(array) > _MOST_CHANNELS:
+        raise ValueError(
+            f"channel_axis={channel_axis} gives {len(array)} channels; at most {_MOST_CHANNELS} are supported"
+        )
+    return array
+
+
+def as_image(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Image:
+    """A checked `Image` with its channels last, whatever was passed."""
+    known = source if isinstance(source, Image) else Image(np.empty(0))
+    colour = channel_axis is not None or known.channel_axis is not None
+    data = channels_first(source, channel_axis, name, lazy)
+    return replace(known, data=np.moveaxis(data, 0, -1) if colour else data[0], channel_axis=-1 if colour else None)
+
+
+def channels_of(image: Image) -> Array:
+    """The (channel, ...) data of an image that `as_image` has checked."""
+    return image.data[None] if image.channel_axis is None else np.moveaxis(image.data, -1, 0)
+
+
+def luminance(channels: Array) -> Array:
+    """Of a (channel, ...) array: the usual mix of RGB, else the mean."""
+    weights = LUMINANCE if len(channels) in (3, 4) else [1 / len(channels)] * len(channels)
+    real = np.promote_types(channels.dtype, np.float32)
+    return np.asarray(sum(channel.astype(real) * weight for channel, weight in zip(channels, weights, strict=False)))
+
+
+def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", solid: bool = False) -> Array:
+    """A (channel, row, column) picture that holds a texture to learn from; with `solid`, a volume may."""
+    picture = channels_first(source, channel_axis, name)
+    size = picture.shape[1:]
+    if len(size) != 2 and not (solid and len(size) == 3 and size[-1] > 4):
+        hint = "; for colour pass channel_axis=-1" if len(size) == 3 and size[-1] <= 4 else "; pass one section"
+        raise ValueError(f"the {name} must be a 2D image, but has shape {size}{hint if len(size) > 2 else ''}")
+    if min(size) < SMALLEST:
+        raise ValueError(
+            f"the {name} is too small at {dimensions(size)}; it needs at least {SMALLEST} x {SMALLEST} pixels"
+        )
+    if all(channel.min() == channel.max() for channel in picture):
+        raise ValueError(
+            f"the {name} is constant (every pixel is {picture.flat[0]}), so it has no texture to reproduce"
+        )
+    return picture

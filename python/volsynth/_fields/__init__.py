@@ -1,0 +1,1 @@
+"""What the methods share: the grid, pyramids, spectra, histograms and windows."""

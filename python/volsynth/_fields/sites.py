@@ -1,0 +1,73 @@
+"""What the site-by-site methods share: windows, grey levels and the start."""
+
+import math
+
+import numpy as np
+
+from .. import _kernels
+from .._base.types import Array, Floats
+from .._exemplar.correlation import correlation_length
+from .._exemplar.tones import TOP
+from . import histograms
+from .grid import PLANES
+from .problem import Problem
+from .spectra import SpectrumTarget
+
+SCANS = ("random", "raster", "z-curve", "hilbert")
+STARTS = ("noise", "patches", "spectrum")
+
+
+def square(side: int, dimensions: int = 2) -> Array:
+    """The offsets of a full window, in raster order."""
+    return np.indices((side,) * dimensions).reshape(dimensions, side**dimensions).T - side // 2
+
+
+def neighbours(window: int | None, order: int | None) -> Array:
+    """A square without its centre, or the offsets with 0 < |r|^2 <= order (Urs eq. 4.12)."""
+    offsets = square(window or 2 * int(np.sqrt(order or 1)) + 1)
+    squares = (offsets**2).sum(1)
+    return np.asarray(offsets[(squares > 0) & (squares <= (order or np.inf))])
+
+
+def silverman(std: float, samples: int, dimensions: int) -> float:
+    """The Parzen bandwidth of Urs eq. 4.7."""
+    return float(std * (4 / (samples * (2 * dimensions + 1))) ** (1 / (dimensions + 4)))
+
+
+def levels_wanted(problem: Problem, start: str) -> int:
+    """The thesis's three; but each further level makes layers more regular, and a start with the
+    right spectrum needs only enough for the window to span a feature."""
+    if start != "spectrum":
+        return 3
+    return max(1, math.ceil(math.log2(correlation_length(problem.main[0]) / 2)))
+
+
+def to_levels(values: Array, count: int) -> Array:
+    """Working values as `count` evenly spaced grey levels."""
+    return np.rint(np.clip(values * ((count - 1) / TOP), 0, count - 1)).astype(np.uint8)
+
+
+def from_levels(levels: Array, count: int) -> Floats:
+    return np.asarray(levels * np.float32(TOP / (count - 1)), np.float32)
+
+
+def starting_field(workers: _kernels.Workers, problem: Problem, start: str, key: int) -> Floats:
+    """Noise with the exemplar's histogram: white, white with pieces of it pasted on some sections, or with
+    its spectrum."""
+    if start == "spectrum":
+        targets = (SpectrumTarget(problem, channel) for channel in range(problem.channels))
+        field = np.stack([one.draw_noise(workers, one.noise_gain(False), key ^ c) for c, one in enumerate(targets)])
+        histograms.match(workers, field, problem.distinct)
+        return field
+    rng = np.random.default_rng(key)
+    pixels = np.hstack([picture.reshape(len(picture), -1) for picture in problem.distinct])
+    field = np.ascontiguousarray(pixels[:, rng.integers(pixels.shape[1], size=problem.shape)])
+    for name, picture in problem.pictures.items() if start == "patches" else ():
+        plane = PLANES[name]
+        source, stack = plane.orient(picture), np.moveaxis(field, [axis + 1 for axis in plane.axes], (2, 3))
+        size = np.minimum(source.shape[1:], np.maximum(np.array(stack.shape[2:]) // 2, 1))
+        for _ in range(stack[0].size // (4 * size.prod()) or 1):
+            taken, put = (rng.integers(np.subtract(whole, size) + 1) for whole in (source.shape[1:], stack.shape[2:]))
+            piece = source[:, *map(slice, taken, taken + size)]
+            stack[:, rng.integers(stack.shape[1]), put[0] : put[0] + size[0], put[1] : put[1] + size[1]] = piece
+    return field

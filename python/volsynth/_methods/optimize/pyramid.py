@@ -1,0 +1,67 @@
+"""The levels of `optimize`: how many, and how layers fare on them."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..._exemplar.correlation import correlation_length
+from ..._exemplar.period import dominant_wave
+from ..._exemplar.symmetry import alignment
+from ..._fields import pyramids
+from ..._fields.problem import Problem
+
+_WINDOW = 8
+# The diagonal planes need a patch to fit after a squeeze by sqrt(2).
+_SMALLEST_EXEMPLAR = 12
+# And after any turn.
+_SMALLEST_TURNED = 18
+_BLUR = 0.9
+# Straighter layers would heal into a faultless stack on a coarse level that resolved them.
+_STRAIGHT = 0.9
+
+
+def pyramid(problem: Problem, levels: int | None) -> list[Problem]:
+    """Coarsest first."""
+    count = levels or _choose_levels(problem)
+    pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
+    problems = [problem]
+    while len(problems) < count:
+        problems.insert(0, pyramids.coarser(problems[0], _BLUR, _row_blur(problems[0], problem)))
+    return problems
+
+
+def _choose_levels(problem: Problem) -> int:
+    """Enough levels for a patch of the coarsest to span several features, if exemplar and result allow."""
+    wanted = max(3, math.ceil(math.log2(correlation_length(problem.main[0]))))
+    if problem.orientation:
+        # Layers that vanish on a level cannot follow anything there.
+        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main[:1]) / 1.6)))
+    smallest = min(min(picture.shape[-2:]) for picture in problem.distinct)
+    return min(
+        wanted,
+        pyramids.levels_that_fit(smallest, 24 if problem.orientation else 16),
+        pyramids.levels_that_fit(min(problem.lengths), _WINDOW),
+    )
+
+
+def _row_blur(level: Problem, finest: Problem) -> float | None:
+    """Layers about two voxels apart lock on to their level's grid, and the result is then sharper on every fourth
+    slice. So the next level keeps all the rows if it would have them so, and blurs them away if closer still."""
+    spacing = _layer_spacing(level) / 2
+    if spacing < 2:
+        return 2 * _BLUR
+    return None if spacing < 3 and alignment(finest.main)[0] < _STRAIGHT else _BLUR
+
+
+def _layer_spacing(problem: Problem) -> float:
+    """The period of the strongest waves down the rows, if they are short and the picture has few across them."""
+    if problem.orientation or problem.symmetry == "isotropic" or problem.main is problem.pictures.get("xy"):
+        return math.inf
+    tiles = pyramids.sample_tiles(problem.main[:1], 128, 1 << 18)[:, 0]
+    power = (np.abs(fft.fft2(tiles - tiles.mean())) ** 2).sum(0)
+    frequencies = [np.abs(fft.fftfreq(length)) for length in power.shape]
+    down, across = (power.sum(1 - axis) * (frequencies[axis] > 1 / 6) for axis in range(2))
+    if down.sum() <= max(0.3 * power.sum(), 1.5 * across.sum()):
+        return math.inf
+    return float(1 / np.average(frequencies[0], weights=down**2))

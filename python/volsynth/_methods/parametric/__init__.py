@@ -1,0 +1,1 @@
+"""The steerable-pyramid model, and the method that imposes it."""

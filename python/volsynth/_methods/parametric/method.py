@@ -1,0 +1,93 @@
+"""Portilla and Simoncelli's model, and its 2D-to-3D inference by Da Costa and Germain."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from ... import _kernels
+from ..._base.checks import odd, whole
+from ..._base.job import Job
+from ..._base.machine import serial_blas
+from ..._base.types import Array, Floats, Shape
+from ..._fields.grid import as_field
+from ..._fields.problem import Problem
+from ..._fields.spectra import Evidence, white_noise
+from ..settings import Method, Sampler, setting
+from .model import Imposer, Model, infer
+from .statistics import measure_all
+from .steerable import Pyramid
+
+_COARSE_PASSES = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parametric(Method):
+    """Impose the statistics of a steerable pyramid on noise: Portilla and Simoncelli, "A parametric texture
+    model based on joint statistics of complex wavelet coefficients".
+
+    Parameters
+    ----------
+    levels
+        Band-pass scales. Shapes up to about window * 2^levels pixels are described.
+    orientations
+        Bands at each scale. More tell nearby directions apart, at a cost in step.
+    window
+        The side of the autocorrelations.
+    iterations
+        Passes over all the statistics. By default 30 for an image and 5 for a volume, in which each
+        follows three over the coarse scales alone.
+    """
+
+    name = "parametric"
+    _takes = frozenset({"saved statistics"})
+
+    levels: int = setting(3, whole, 1, 8)
+    orientations: int = setting(4, whole, 2, 16)
+    window: int = setting(7, odd, 3, 11)
+    iterations: int | None = setting(None, whole, 1, 10_000)
+
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        return 70 + 45 * self.orientations * (2 if "image" in problem.pictures else 1)
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        return 1e-7 * math.prod(problem.shape) * self.orientations * (2 * (self.iterations or 5)), "fewer iterations"
+
+    @serial_blas()
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        entries = problem.statistics or measure_all(problem.main[0], self.levels, self.orientations, self.window)
+        planes, lines, columns = problem.shape
+        shape = (columns, planes, lines) if problem.symmetry else (planes, columns)
+        kind = problem.symmetry or "image"
+        model = {name.removeprefix(f"{kind}."): value for name, value in entries.items()}
+        evidence = Evidence(
+            entries["covariance"], tuple(entries["size"]), "xz" if problem.symmetry else "image", problem.symmetry
+        )
+        power = evidence.fitted_power(problem.shape)
+        power = np.ascontiguousarray(np.moveaxis(power, 2, 0) if problem.symmetry else power[:, 0])
+        power.flat[0] = 0
+        power /= power.sum(dtype=np.float64)
+        pyramid = Pyramid(
+            shape,
+            self.levels,
+            self.orientations,
+            bool(problem.symmetry),
+            workers.threads if power.size > 1 << 18 else 1,
+        )
+        model = infer(model, power, pyramid) if problem.symmetry else model
+        return partial(self._sample, model, pyramid, np.sqrt(power[..., : shape[-1] // 2 + 1]), shape)
+
+    @serial_blas()
+    def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:
+        image = white_noise(job.workers, (1, *shape)[-3:], job.key("noise")).reshape(shape)
+        image = fft.irfftn(fft.rfftn(image, norm="ortho") * amplitude, shape, norm="forward")
+        impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 5)
+        for iteration in range(count):
+            for _ in range(_COARSE_PASSES if len(shape) == 3 else 0):
+                image = impose.coarse_pass(image)
+            image = impose(image)
+            job.report((iteration + 1) / count, "statistics", **impose.errors)
+        mean, std = model["working_scale"].tolist()
+        return np.ascontiguousarray(as_field(image * std + mean)[None], np.float32)

@@ -1,0 +1,192 @@
+"""Measuring the model's statistics, inferring them in 3D, and imposing them all in turn.
+
+A model maps names to arrays whose first axis, where there are several, is the level from fine to coarse.
+It describes an image of zero mean and unit variance.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._exemplar.correlation import sweep
+from . import imposing
+from .steerable import Pyramid, resized
+
+Model = Mapping[str, Array]
+
+
+def _rows(arrays: list[Array], voxels: int) -> Array:
+    """(array, voxel) with zero means."""
+    rows = np.array(arrays, np.float32).reshape(len(arrays), voxels)
+    rows -= rows.mean(1, keepdims=True)
+    return rows
+
+
+def _parents(pyramid: Pyramid, level: int, bands: list[Array]) -> tuple[Array, Array]:
+    """The coarser bands on this level's grid: their magnitudes, and their parts with the phase doubled,
+    which then turns as fast as this level's."""
+    rows = np.empty((3, len(bands), pyramid.scales[level].low.size), np.float32)
+
+    def fill(band: Array, parts: Array) -> None:
+        enlarged = pyramid.enlarged(level, band).ravel()
+        divisor = np.abs(enlarged, out=parts[0]) + 1e-15
+        enlarged *= enlarged
+        np.divide(enlarged.real, divisor, out=parts[1])
+        np.divide(enlarged.imag, divisor, out=parts[2])
+        parts -= parts.mean(1, keepdims=True)
+
+    pyramid.each(fill, bands, rows.swapaxes(0, 1))
+    return rows[0], rows[1:].reshape(-1, rows.shape[2])
+
+
+def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
+    """The statistics of a periodic, standardised image."""
+    spectrum = pyramid.forward(image)
+    spectra = pyramid.low_spectra(spectrum)
+    lows = [pyramid.real_inverse(low * scale.low) for low, scale in zip(spectra, pyramid.scales, strict=True)]
+    bands = [pyramid.bands(level, low) for level, low in enumerate(spectra)]
+    count = len(bands[0])
+    levels: dict[str, list[Array]] = {}
+    for level, own in enumerate(bands[:-1]):
+        magnitudes = [np.abs(band) for band in own]
+        rows, real = _rows(magnitudes, own[0].size), _rows([band.real for band in own], own[0].size)
+        parents, doubled = _parents(pyramid, level, bands[level + 1])
+        found = {
+            "magnitude_mean": np.array([one.mean() for one in magnitudes]),
+            "magnitude_autocorrelation": np.array([imposing.autocovariance(one, reach) for one in magnitudes]),
+            "cross_orientation": imposing.products(rows, rows),
+            "cross_scale": imposing.products(rows, parents) if len(parents) else np.zeros((count, count)),
+            "cross_scale_phase": imposing.products(real, doubled) if len(parents) else np.zeros((count, 2 * count)),
+        }
+        for name, value in found.items():
+            levels.setdefault(name, []).append(value)
+    skewness, kurtosis = np.transpose([imposing.shape_moments(low.astype(np.float64)) for low in lows])
+    return {name: np.array(values, np.float64) for name, values in levels.items()} | {
+        "lowpass_skewness": skewness,
+        "lowpass_kurtosis": kurtosis,
+        "lowpass_autocorrelation": np.array([imposing.autocovariance(low, reach) for low in lows]),
+        "highpass_variance": np.sum(np.abs(spectrum * pyramid.high) ** 2, dtype=np.float64),
+    }
+
+
+def infer(model: Model, power: Array, pyramid: Pyramid) -> dict[str, Array]:
+    """The 3D model from that of a section, measured with the swept filters.
+
+    Moments and correlation coefficients carry over, and magnitudes' autocorrelations are swept about z. A band
+    of a volume is not the band of its section, though, so energies cannot carry over. They and the low-pass
+    autocorrelations come from `power`, the spectrum of the swept autocorrelation, through the 3D filters.
+    """
+    reach = model["lowpass_autocorrelation"].shape[-1] // 2
+    lags = np.arange(-reach, reach + 1)
+    energies, autocorrelations, low = [], [], power
+    for scale in pyramid.scales:
+        low = resized(low, scale.shape) * scale.low**2
+        energies.append([np.sum(low * band**2, dtype=np.float64) for band in scale.bands])
+        autocorrelations.append(
+            imposing.lags_of((low * scale.low**2)[..., : scale.shape[-1] // 2 + 1], scale.shape, reach)
+        )
+    measured = model["magnitude_mean"] ** 2 + np.diagonal(model["cross_orientation"], axis1=1, axis2=2)
+    gains = np.sqrt(np.array(energies[:-1]) / np.maximum(measured, 1e-20))
+    above = np.roll(gains, -1, 0)
+    # The corners of the 3D window lie beyond the 2D one, and are left free.
+    seen = np.where(np.hypot(lags[:, None], lags) <= reach + 0.2, 1, np.nan)
+    swept = [
+        [np.moveaxis(sweep(table, "layered", (lags, lags, lags)), 2, 0) for table in tables]
+        for tables in model["magnitude_autocorrelation"]
+    ]
+    return dict(model) | {
+        "magnitude_mean": model["magnitude_mean"] * gains,
+        "magnitude_autocorrelation": np.array(swept) * seen * gains[..., None, None, None] ** 2,
+        "cross_orientation": model["cross_orientation"] * gains[:, :, None] * gains[:, None],
+        "cross_scale": model["cross_scale"] * gains[:, :, None] * above[:, None],
+        "cross_scale_phase": model["cross_scale_phase"] * gains[:, :, None] * np.tile(above, 2)[:, None],
+        "lowpass_autocorrelation": np.array(autocorrelations),
+        "highpass_variance": np.sum(power * pyramid.high**2, dtype=np.float64),
+    }
+
+
+class Imposer:
+    """Each call is one pass from coarse to fine. `errors` says how far each family was from its target."""
+
+    def __init__(self, model: Model, pyramid: Pyramid) -> None:
+        self._model, self._pyramid, self._threads = model, pyramid, pyramid.threads
+        self._gaps: dict[str, list[float]] = {}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        return {name: float(np.mean(gaps)) for name, gaps in self._gaps.items()}
+
+    def _noted(self, family: str, outcome: tuple[Array, float]) -> Array:
+        self._gaps.setdefault(family, []).append(outcome[1])
+        return outcome[0]
+
+    def coarse_pass(self, image: Array) -> Array:
+        """A pass that leaves the finest scale alone, at a quarter of the cost: the coarse ones converge slowest."""
+        pyramid = self._pyramid
+        spectrum = pyramid.forward(image - image.mean())
+        spectra = pyramid.low_spectra(spectrum)
+        before = spectra[1] * pyramid.scales[1].low
+        change = pyramid.forward(self._rebuilt(spectra, finest=1)) - before
+        return pyramid.real_inverse(spectrum + resized(change, spectrum.shape))
+
+    def _rebuilt(self, spectra: list[Array], finest: int) -> Array:
+        pyramid, last = self._pyramid, len(spectra) - 1
+        image = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low))
+        bands: list[Array] = []
+        for level in reversed(range(finest, last)):
+            bands = self._bands(level, pyramid.bands(level, spectra.pop()), bands)
+            image = self._low_pass(level, pyramid.rebuild(level, bands, image))
+        return image
+
+    def __call__(self, image: Array) -> Array:
+        pyramid, model, self._gaps = self._pyramid, self._model, {}
+        spectrum = pyramid.forward(image - image.mean())
+        image = self._rebuilt(pyramid.low_spectra(spectrum), finest=0)
+        spectrum *= pyramid.high
+        wanted, found = float(model["highpass_variance"]), float(np.vdot(spectrum, spectrum).real)
+        self._gaps["highpass_variance"] = [abs(found - wanted) / max(wanted, 1e-6)]
+        spectrum *= pyramid.high * float(np.sqrt(wanted / max(found, 1e-20)))
+        image += pyramid.real_inverse(spectrum)
+        image /= max(float(image.std()), 1e-15)
+        image = self._noted("pixel_moments", imposing.impose_moments(image - image.mean(), model["pixel_shape"]))
+        return np.asarray(np.clip(image, *model["pixel_range"].tolist(), out=image))
+
+    def _low_pass(self, level: int, image: Array) -> Array:
+        model = self._model
+        target = model["lowpass_autocorrelation"][level]
+        image = self._noted("lowpass_autocorrelation", imposing.impose_autocovariance(image, target, self._threads))
+        # A band-passed exemplar has next to nothing here, and the moments of that are noise.
+        if target.max() < 1e-4:
+            return image
+        moments = np.array([model["lowpass_skewness"][level], model["lowpass_kurtosis"][level]])
+        return self._noted("lowpass_moments", imposing.impose_moments(image, moments))
+
+    def _bands(self, level: int, bands: list[Array], coarser: list[Array]) -> list[Array]:
+        model, shape = self._model, bands[0].shape
+        parents, doubled = _parents(self._pyramid, level, coarser)
+        before = self._pyramid.each(np.abs, bands)
+        means = model["magnitude_mean"][level]
+        gap = np.linalg.norm([one.mean() for one in before] - means) / (np.linalg.norm(means) + 1e-30)
+        self._gaps.setdefault("magnitude_mean", []).append(float(gap))
+        own, crossed = model["cross_orientation"][level], model["cross_scale"][level][:, : len(parents)]
+        rows = self._noted(
+            "cross_correlations", imposing.impose_covariances(_rows(before, before[0].size), parents, own, crossed)
+        )
+
+        def rescale(band: Array, old: Array, row: Array, mean: float, target: Array) -> float:
+            new, gap = imposing.impose_autocovariance(row.reshape(shape), target, self._threads)
+            new += float(mean)
+            band *= np.maximum(new, 0, out=new) / np.maximum(old, 1e-15, out=old)
+            return gap
+
+        gaps = self._pyramid.each(rescale, bands, before, rows, means, model["magnitude_autocorrelation"][level])
+        self._gaps.setdefault("magnitude_autocorrelation", []).extend(gaps)
+        if len(parents):
+            real = _rows([band.real for band in bands], bands[0].size)
+            moved = self._noted(
+                "cross_scale_phase", imposing.impose_covariances(real, doubled, None, model["cross_scale_phase"][level])
+            )
+            for band, change in zip(bands, moved - real, strict=True):
+                band.real += change.reshape(shape)
+        return bands

@@ -1,0 +1,1 @@
+"""Structure-guided synthesis and its two stages."""

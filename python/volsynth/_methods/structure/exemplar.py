@@ -1,0 +1,45 @@
+"""An exemplar and its structure tensors, level by level. A volume's tensors have their axes in field order."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.types import Array, Floats
+from ..._fields.pyramids import halve
+from ...analysis._tensor_metrics import as_parts, as_tensors
+from ...analysis._tensors import structure_tensor
+
+GRADIENT_SIGMA = 1.0
+
+
+def usable_lengths(length: int, levels: int, gradient_sigma: float, sigma: float, blur: float) -> list[int]:
+    """How much of each level the filters' borders leave, finest first (annex A, eqs. A.6 and A.8)."""
+    borders, smoothing = 2 * (math.ceil(3 * gradient_sigma) + math.ceil(3 * sigma)), 2 * math.ceil(3 * blur)
+    shrink = 2 ** (levels - 1)
+    coarsest = math.floor((length - borders) / shrink - smoothing * (1 - 1 / shrink))
+    return [coarsest << depth for depth in reversed(range(levels))]
+
+
+@dataclass(frozen=True)
+class Sample:
+    picture: Floats
+    tensors: Array
+    margin: int
+    """The width of the border whose tensors are not to be used."""
+
+
+def samples(picture: Floats, grey: Floats, levels: int, sigma: float, blur: float) -> list[Sample]:
+    """Coarsest first. `grey` are the channels whose tensors are summed."""
+    count = picture.ndim - 1
+    parts, found = as_parts(structure_tensor(grey, sigma, gradient_sigma=GRADIENT_SIGMA, channel_axis=0).tensors), []
+    for usable in usable_lengths(min(picture.shape[1:]), levels, GRADIENT_SIGMA, sigma, blur):
+        found.append(Sample(picture, as_tensors(parts), (min(picture.shape[1:]) - usable) // 2))
+        picture, parts = halve(picture, blur, count), halve(parts, blur, count)
+    return found[::-1]
+
+
+def rotation(angles: Array) -> Array:
+    """Matrices that turn (row, column) vectors by `angles` from the rows' direction toward the columns'."""
+    cosine, sine = np.cos(angles), np.sin(angles)
+    return np.stack([np.stack([cosine, -sine], -1), np.stack([sine, cosine], -1)], -2)

@@ -1,0 +1,233 @@
+"""The two stages, both on the neighbourhood-search engine."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ... import _kernels
+from ..._base.job import Job
+from ..._base.types import Array, Floats, Shape
+from ..._exemplar.tones import TOP
+from ..._fields import histograms, pyramids, sites
+from ..._fields.problem import Problem
+from ..._fields.windows import Tap, Window, as_bytes, in_field, repeated, table
+from ...analysis._tensor_metrics import Features, as_parts, as_tensors, nearest_semidefinite
+from .exemplar import Sample
+from .projection import join, picture_axes, project
+
+# By plane: for each turn of the exemplar (one, unless an orientation is imposed), its levels.
+Samples = Mapping[str, list[list[Sample]]]
+
+_RULE = {
+    "exponent": 2.0,
+    "grey_strength": 0.0,
+    "index_strength": 0.0,
+    "position_strength": 0.0,
+    "discrete": False,
+    "repeats": 0,
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What both stages share."""
+
+    levels: list[Problem]
+    samples: Samples
+    features: Features
+    turns: list[Array] | None
+    """For each level, the turn that each site searches."""
+    search: str
+    scan: str
+    iterations: int
+
+    def steer(self, engine: _kernels.Engine, index: int) -> _kernels.Engine:
+        if self.turns:
+            engine.steer(self.turns[index])
+        return engine
+
+
+def _tensor_taps(window: Window, count: int, own: int, above: int | None) -> list[Tap]:
+    """Tensor by tensor, from the layers that start at `own` and `above`. Tensors are smooth, so a cube of
+    them is sampled at every second voxel."""
+    offsets, parent_offsets = window.offsets(above is not None)
+    if window.dimensions == 3:
+        offsets, parent_offsets = (one[(one % step == 0).all(1)] for one, step in ((offsets, 2), (parent_offsets, 4)))
+    return [
+        (first + part, offset)
+        for first, group in ((own, offsets), (above or 0, parent_offsets))
+        for offset in group
+        for part in range(count)
+    ]
+
+
+def _resized(tensors: Array, shape: Shape) -> Array:
+    """Periodic and linear, which keeps tensors semi-definite."""
+    parts = as_parts(tensors)
+    for axis, length in enumerate(shape, 1):
+        position = np.arange(length) * parts.shape[axis] / length
+        share = np.expand_dims(position % 1, tuple(range(1, 4 - axis))).astype(np.float32)
+        parts = (
+            parts.take(position.astype(int), axis) * (1 - share)
+            + parts.take(position.astype(int) + 1, axis, mode="wrap") * share
+        )
+    return as_tensors(parts)
+
+
+def _match_energy(tensors: Array, exemplar: Array) -> None:
+    """Of the tensors' parts, only the trace keeps its histogram when layers are turned."""
+    energy, wanted = (np.trace(one, axis1=-2, axis2=-1) for one in (tensors, exemplar))
+    tensors *= (histograms.match_ranks(energy, wanted) / np.maximum(energy, 1e-9))[..., None, None]
+
+
+class TensorStage:
+    """Synthesizes a field of structure tensors; the finest `interpolated` levels are only enlarged."""
+
+    def __init__(self, plan: Plan, window: Window, interpolated: int, workers: _kernels.Workers) -> None:
+        self._plan, self._window = plan, window
+        self._sources: list[dict[int, list[_kernels.Source]]] = []
+        for index in range(max(len(plan.levels) - interpolated, 1)):
+            distinct = {id(turns): turns for turns in plan.samples.values()}
+            self._sources.append(
+                {key: [self._source(levels, index, workers) for levels in turns] for key, turns in distinct.items()}
+            )
+
+    def _taps(self, channels: int, index: int) -> list[Tap]:
+        return _tensor_taps(self._window, self._plan.features.count, 0, channels if index else None)
+
+    def _source(self, levels: list[Sample], index: int, workers: _kernels.Workers) -> _kernels.Source:
+        features = self._plan.features
+        layers = own = features.encode(levels[index].tensors)
+        if index:
+            layers = np.concatenate([own, repeated(features.encode(levels[index - 1].tensors), own.shape[1:])])
+        vectors = table(layers, self._taps(len(own), index), own, levels[index].margin + self._window.side // 2)
+        return _kernels.Source(workers, *vectors, self._plan.search, 1, features.ranking(0, 1))
+
+    def _start(self, plane: str, shape: Shape, rng: np.random.Generator) -> Array:
+        """Random blocks of the exemplar's tensors. From white noise the whole field settles on the mean tensor."""
+        coarsest = [levels[0] for levels in self._plan.samples[plane]]
+        inner = np.subtract(coarsest[0].picture.shape[1:], 2 * coarsest[0].margin)
+        side = min(2 * self._window.side, int(inner.min()) // 2 + 1)
+        places = np.indices(shape, sparse=True)
+        along = places if plane == "solid" else [places[axis] for axis in picture_axes(plane)]
+        corners = rng.integers(inner - side + 1, size=(*(length // side + 1 for length in shape), len(inner)))
+        corners = corners[tuple(site // side for site in places)] + coarsest[0].margin
+        picks = (corners[..., axis] + site % side for axis, site in enumerate(along))
+        turn = self._plan.turns[0] if self._plan.turns else 0
+        return np.asarray(np.array([sample.tensors for sample in coarsest])[turn, *picks])
+
+    def __call__(self, job: Job) -> Array:
+        plan, features, rng = self._plan, self._plan.features, np.random.default_rng(job.key("tensors"))
+        shapes = [level.shape for level in plan.levels[: len(self._sources)]]
+        tensors = join({plane: self._start(plane, shapes[0], rng) for plane in plan.samples})
+        for index, (shape, part) in enumerate(zip(shapes, job.parts(shapes), strict=True)):
+            above, tensors, engines = tensors, _resized(tensors, shape), {}
+            for plane, turns in plan.samples.items():
+                parent = repeated(as_bytes(features.encode(project(above, plane))), shape)
+                views = [(0, in_field(plane, self._taps(len(parent), index)))]
+                engine = _kernels.Engine(
+                    np.concatenate([parent, parent]), self._sources[index][id(turns)], views, _RULE, self._window.causal
+                )
+                engines[plane] = plan.steer(engine, index)
+            for sweep in range(plan.iterations):
+                seen, errors = {}, []
+                for plane, engine in engines.items():
+                    field = features.encode(project(tensors, plane))
+                    errors.append(engine.sweep(job.workers, field, plan.scan, job.key("tensors", plane, index, sweep)))
+                    if not plan.turns:
+                        sample = plan.samples[plane][0][index]
+                        histograms.match(job.workers, field, [features.encode(sample.tensors)])
+                    seen[plane] = features.decode(field)
+                tensors = join(seen)
+                if plan.turns:
+                    _match_energy(tensors, plan.samples["image"][0][index].tensors)
+                part.report(
+                    (sweep + 1) / plan.iterations,
+                    f"tensors, level {index + 1}",
+                    tensors=math.sqrt(np.mean(errors)) / TOP,
+                )
+        return _resized(nearest_semidefinite(tensors), plan.levels[-1].shape)
+
+
+class TextureStage:
+    """Wei and Levoy's search, with the guide's tensors as a fixed part of every neighbourhood (eq. 18)."""
+
+    def __init__(self, plan: Plan, window: Window, weight: float, blur: float, workers: _kernels.Workers) -> None:
+        self._plan, self._window, self._blur = plan, window, blur
+        self._channels = plan.levels[0].channels
+        # Each term is divided by its mean between random sites, and then weighted by p and 1 - p.
+        grey_taps, tensor_taps = len(window.taps(1, False)), len(_tensor_taps(window, 1, 0, None))
+        grey_spread = 2 * float(plan.levels[-1].main.reshape(self._channels, -1).var(1).sum())
+        scales = np.sqrt(
+            [
+                max(weight, 1e-12) / (grey_spread * grey_taps),
+                (1 - weight) / (plan.features.spread * max(tensor_taps, 1)),
+            ]
+        )
+        self._grey_scale, self._scale = (scales / scales.max()).tolist()
+        self._numbers = {key: number for number, key in enumerate(dict.fromkeys(map(id, plan.samples.values())))}
+        distinct = {id(turns): turns for turns in plan.samples.values()}.values()
+        self._sources = [
+            [self._source(levels, index, workers) for turns in distinct for levels in turns]
+            for index in range(len(plan.levels))
+        ]
+
+    def _taps(self, index: int, view: int) -> tuple[list[Tap], list[Tap]]:
+        """Layers: the grey, its parent, then for each view the tensors and their parents."""
+        count = self._plan.features.count
+        first = 2 * self._channels + 2 * count * view
+        return self._window.taps(self._channels, index > 0), _tensor_taps(
+            self._window, count, first, first + count if index else None
+        )
+
+    def _guide(self, own: Array, above: Array) -> list[Array]:
+        features = self._plan.features
+        layers = [as_bytes(features.encode(tensors, self._scale)[: features.count]) for tensors in (own, above)]
+        return [layers[0], repeated(layers[1], layers[0].shape[1:])]
+
+    def _source(self, levels: list[Sample], index: int, workers: _kernels.Workers) -> _kernels.Source:
+        own, above = levels[index], levels[max(index - 1, 0)]
+        grey, (grey_taps, tensor_taps) = own.picture * np.float32(self._grey_scale), self._taps(index, 0)
+        layers = np.concatenate(
+            [grey, repeated(above.picture * self._grey_scale, grey.shape[1:]), *self._guide(own.tensors, above.tensors)]
+        )
+        vectors = table(layers, grey_taps + tensor_taps, grey, own.margin + self._window.side // 2)
+        return _kernels.Source(
+            workers, *vectors, self._plan.search, 1, self._plan.features.ranking(len(grey_taps), self._scale)
+        )
+
+    def __call__(self, job: Job, tensors: Array) -> Floats:
+        plan, guides, scale = self._plan, [tensors], np.float32(self._grey_scale)
+        for level in plan.levels[-2::-1]:
+            blurred = ndimage.gaussian_filter(guides[0], self._blur, mode="wrap", axes=(0, 1, 2))
+            guides.insert(0, _resized(blurred, level.shape))
+        field = sites.starting_field(
+            job.workers, plan.levels[0], "spectrum" if plan.turns else "noise", job.key("start")
+        )
+        for index, (level, part) in enumerate(
+            zip(plan.levels, job.parts([level.shape for level in plan.levels]), strict=True)
+        ):
+            layers, views = [repeated(as_bytes(field * scale), level.shape)] * 2, []
+            for view, (plane, turns) in enumerate(plan.samples.items()):
+                layers += self._guide(project(guides[index], plane), project(guides[max(index - 1, 0)], plane))
+                grey_taps, tensor_taps = self._taps(index, view)
+                views.append((self._numbers[id(turns)], in_field(plane, grey_taps + tensor_taps)))
+            if index:
+                field = pyramids.enlarge(job.workers, field, level.shape)
+                histograms.match(job.workers, field, level.distinct)
+            rule = _RULE | {"repeats": 3 * (len(views) > 1)}
+            engine = plan.steer(
+                _kernels.Engine(np.concatenate(layers), self._sources[index], views, rule, self._window.causal), index
+            )
+            for sweep in range(plan.iterations):
+                field *= scale
+                error = engine.sweep(job.workers, field, plan.scan, job.key(index, sweep))
+                field /= scale
+                histograms.match(job.workers, field, level.distinct)
+                part.report(
+                    (sweep + 1) / plan.iterations, f"texture, level {index + 1}", neighbourhoods=math.sqrt(error) / TOP
+                )
+        return field

@@ -1,1 +1,0 @@
-"""The Portilla-Simoncelli texture model: its pyramid, its statistics, and imposing them."""
