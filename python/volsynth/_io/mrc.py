@@ -39,7 +39,7 @@ def read(path: Path) -> Stored:
 
 
 def _has_unsigned_bytes(header: Any) -> bool:
-    """The standard's bytes are signed. IMOD's are not unless a flag says so, and older programs show it by the range."""
+    """The standard's bytes are signed. IMOD's are not, unless flagged; older programs show it by the range."""
     stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, offset=152)
     return bool(not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127)
 
