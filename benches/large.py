@@ -13,7 +13,7 @@ import volsynth as vs
 from volsynth._blocks.layout import OVERLAP
 from volsynth._io.ome_zarr import our_entry
 
-CLUSTER_SHAPE, CLUSTER_MEMORY = (128, 384, 384), "260MB"
+CLUSTER_SHAPE, CLUSTER_MEMORY = (256, 256, 512), "280MB"
 
 
 def make(shared: Path, store: Path, size: int) -> str:
@@ -49,10 +49,11 @@ def seams(shared: Path, store: Path) -> None:
     if judge := referee(shared):
         image = exemplar(shared, "carbon.png").data.astype(float)
         across, inner = slice(side - 128, side + 128), slice(side, 2 * side)
+        parts = [slice(start, start + 256) for start in range(128, size - 128, 256)]
         cuts = {
-            "in faces": [volume[across, at, across] for at in range(0, size, side)],
-            "across faces": [volume[across, across, at] for at in range(side // 2, size, side)],
-            "inside blocks": [volume[inner, at, inner] for at in range(side // 2, size, side)],
+            "in faces": [volume[z, at, across] for at in range(0, size, side) for z in parts],
+            "across faces": [volume[across, y, at] for at in range(side // 2, size, side) for y in parts],
+            "inside blocks": [volume[z, at, inner] for at in range(side // 2, size, side) for z in parts],
         }
         for name, sections in cuts.items():
             figures = judge.score(image, [one.astype(float) for one in sections], True, True)

@@ -25,9 +25,6 @@ from .tasks import Stage, Task
 PILOT_VOXELS = 128**3
 # How far the start's filter reaches beyond a window.
 _NOISE_REACH = 32
-# Voxels over which a block takes over from its neighbours: between sweeps, and in the end. A mean of the two is
-# softer than either and a cut between them sharper, and at these widths the two cancel.
-_FADES = (16, 3)
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
@@ -84,15 +81,15 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
     scratch.save(path, scratch.pack(workers, field[:, *inside(layer.layout.box(index, OVERLAP), window)]))
 
 
-def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: Index) -> Callable[[Floats, bool], None]:
+def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: Index) -> Callable[[Floats], None]:
     """Holds a block to its finished neighbours."""
     window = layer.layout.window(index)
     covered, earlier = layer.covered(window, index), scratch.unpack(layer.read(folder, window, index))
-    shares = [np.multiply(layer.layout.earlier_share(index, width), covered, order="C") for width in _FADES]
+    shares = np.multiply(layer.layout.earlier_share(index), covered, order="C")
 
-    def pin(field: Floats, last: bool) -> None:
+    def pin(field: Floats) -> None:
         for values, targets in zip(field, earlier, strict=True):
-            _kernels.pull(workers, values, targets, shares[last])
+            _kernels.pull(workers, values, targets, shares)
 
     return pin
 

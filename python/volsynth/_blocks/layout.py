@@ -15,6 +15,8 @@ from .._base.types import Array, Box, Shape
 HALO = 16
 # The inner part is kept. Neighbours overlap there, and the later one leads from the earlier one's voxels to its own.
 OVERLAP = 8
+# It does so over this many voxels. A mean of the two is softer than either and a cut sharper, and here the two cancel.
+_FADE = 3
 _SMALLEST_CORE = 32
 _LONGEST_WINDOW = 1 << 14
 
@@ -72,17 +74,17 @@ class Layout:
         wanted = [(i, a, b) for i, a, b in found if before is None or colour(i) < colour(before)]
         return sorted(wanted, key=lambda overlap: colour(overlap[0]))
 
-    def earlier_share(self, index: Index, width: float) -> Array:
+    def earlier_share(self, index: Index) -> Array:
         """How much of each voxel of the block's window, out of 255, belongs to the neighbours before it.
 
-        The share falls over `width` voxels. A narrow fall zigzags through the overlap, so that no slice has it all.
+        The fall from all to none zigzags through the overlap, so that no slice has it all.
         """
         window, share = self.window(index), np.zeros((1, 1, 1), np.uint8)
-        room = round(2 * OVERLAP - width)
+        room = 2 * OVERLAP - _FADE
         for axis in (axis for axis in range(3) if index[axis] % 2):
             core, centres = self.box(index)[axis], np.array(window[axis]) + 0.5
             depth = np.minimum(centres - core.start, core.stop - centres) + np.arange(room + 1)[:, None] - room / 2
-            falls = np.rint(255 * np.clip(0.5 - depth / width, 0, 1)).astype(np.uint8)
+            falls = np.rint(255 * np.clip(0.5 - depth / _FADE, 0, 1)).astype(np.uint8)
             down, across = np.ix_(
                 *(np.linspace(0, 2 * (len(s) // 40), len(s), False) for s in window[:axis] + window[axis + 1 :])
             )

@@ -88,7 +88,7 @@ class Level:
         field: Floats,
         box: Box | None = None,
         tape: Tape | None = None,
-        pin: Callable[[Floats, bool], None] | None = None,
+        pin: Callable[[Floats], None] | None = None,
     ) -> Iterator[float]:
         """Sweep `field` in place, and yield each sweep's patch error.
 
@@ -100,7 +100,7 @@ class Level:
         def project(spectrum: _kernels.Spectrum | None, last: bool) -> None:
             self._project(workers, field, spectrum, tape, last)
             if pin:
-                pin(field, last)
+                pin(field)
 
         project(spectrum if self.index > 0 else None, False)
         orientation = self._orientation.within(box, self.shape) if self._orientation and box else self._orientation
