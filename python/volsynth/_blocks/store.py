@@ -96,7 +96,7 @@ class Store:
     def _locked(self) -> Iterator[None]:
         import filelock
 
-        lock = filelock.FileLock(self.path / _LOCK, blocking=False, thread_local=False)
+        lock = filelock.FileLock(self.path / _LOCK, timeout=0, thread_local=False)
         with self._explaining():
             self.path.mkdir(exist_ok=True)
             try:
