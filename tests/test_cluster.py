@@ -33,7 +33,8 @@ class Cluster:
         self.folder, self.processes = folder, []
         file = folder / "scheduler.json"
         self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", file)
-        self.address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
 
     def start(self, *arguments):
         command = [*DASK, *map(str, arguments), *LOOPBACK]

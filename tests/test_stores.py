@@ -9,6 +9,7 @@ from pathlib import Path
 
 import mrcfile
 import numpy as np
+import psutil
 import pytest
 import tifffile
 import zarr
@@ -105,13 +106,13 @@ def test_a_killed_job_goes_on_with_its_drawn_seed(cli, small_job):
     while not (done := list(Path("v.zarr").glob("*/*/level[2-9]-*"))):
         assert process.poll() is None
         time.sleep(0.01)
-    assert "another volsynth" in cli(*small_job, "-o", "v.zarr", code=2).err or process.poll() is not None
+    psutil.Process(process.pid).suspend()
+    assert "another volsynth" in cli(*small_job, "-o", "v.zarr", code=2).err
     process.kill()
     process.wait()
     assert "unfinished" in cli("evaluate", "in.png", "v.zarr", code=2).err
-    done[0].with_name("kept").hardlink_to(done[0])
-    kept = done[0].with_name("kept").rename("kept")
-    seen = []
+    kept, seen = Path("kept"), []
+    kept.hardlink_to(done[0])
     with pytest.MonkeyPatch.context() as patch:
         finish = Store.finish
         patch.setattr(Store, "finish", lambda *arguments: (seen.append(done[0].samefile(kept)), finish(*arguments)))
