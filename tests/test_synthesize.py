@@ -138,7 +138,7 @@ def small_volume(exemplar):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("start", ["thread", *({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))])
+@pytest.mark.parametrize("start", ["thread", *sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})])
 def test_threads_and_child_processes(fringes, start):
     expected = small_volume(fringes)
     pool = ThreadPoolExecutor(2) if start == "thread" else ProcessPoolExecutor(2, multiprocessing.get_context(start))

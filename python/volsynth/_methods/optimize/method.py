@@ -30,7 +30,7 @@ class Optimize(Method):
         step. Start from the default, and try 3 for a quick look.
     diversity
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long. By default 1 to 1.2 for a layered volume, 0.25 for curved layers,
+        fringes come out too long. By default 1.1 or 1.2 for a layered volume, 0.25 for curved layers,
         else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.

@@ -21,7 +21,7 @@ class Tuning:
 
 _PATCHY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.2, 0.3, 0.3), (1.46, 1.46, 1.46))
 # With no disordered regions to keep in proportion, strong prices would only lengthen the fringes.
-_ORDERLY_LAYERS = Tuning((1, 1.6, 3), 3.0, (1.0, 0.3, 0.2), (1.6, 1.46, 1.46))
+_ORDERLY_LAYERS = Tuning((1, 1.6, 3.3), 3.0, (1.1, 0.3, 0.2), (1.6, 1.46, 1.46))
 _ORDERLY_FROM = 0.7
 _CURVED = Tuning((1, 2, 3), 4.0, (0.25, 0.25, 0.25), (1.46, 1.46, 1.46))
 _ISOTROPIC = Tuning((1, 0.85, 2.6), 1.8, (0.5, 0.3, 0.2), (2.2, 1.7, 1.7))
