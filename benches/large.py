@@ -35,7 +35,7 @@ def stream(shared: Path, store: Path) -> str:
 def seams(shared: Path, store: Path) -> None:
     volume, (y, x, z) = np.asarray(vs.read(store)), our_entry(store)["job"]["memory"][-1]
     size = len(volume)
-    for axis, count in enumerate((z, y, x)):
+    for axis, count in ((axis, count) for axis, count in enumerate((z, y, x)) if count > 1):
         slices, faces = np.moveaxis(volume, axis, 0)[:, ::2, ::2], np.arange(count) * size // count
         steps = np.array([np.abs(slices[at].astype(np.int16) - slices[at - 1]).mean() for at in range(size)])
         near = (faces[:, None] + np.arange(-OVERLAP, OVERLAP + 1)) % size
@@ -48,12 +48,11 @@ def seams(shared: Path, store: Path) -> None:
     print(f"blocks correlate by {np.abs(likeness).max():.3f} at most")
     if judge := referee(shared):
         image = exemplar(shared, "carbon.png").data.astype(float)
-        across, inner = slice(side - 128, side + 128), slice(side, 2 * side)
-        parts = [slice(start, start + 256) for start in range(128, size - 128, 256)]
+        parts, faces = [slice(start, start + 256) for start in (0, 256)], np.arange(x) * size // x
         cuts = {
-            "in faces": [volume[z, at, across] for at in range(0, size, side) for z in parts],
-            "across faces": [volume[across, y, at] for at in range(side // 2, size, side) for y in parts],
-            "inside blocks": [volume[z, at, inner] for at in range(side // 2, size, side) for z in parts],
+            "in faces": [volume[down, along, at] for at in faces for down in parts for along in parts],
+            "across faces": [volume[down, at, 128:384] for at in range(40, size, size // 4) for down in parts],
+            "between faces": [volume[down, along, at + 60] for at in faces for down in parts for along in parts],
         }
         for name, sections in cuts.items():
             figures = judge.score(image, [one.astype(float) for one in sections], True, True)

@@ -9,7 +9,7 @@ import pytest
 from conftest import LITTLE_MEMORY
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import ndimage, stats
 
 import volsynth as vs
 from volsynth._blocks import scratch
@@ -112,8 +112,10 @@ def test_real_fringes_pass_the_referee_through_faces(make, data, referee):
     assert referee.misses(figures, referee.floor(exemplar.astype(float), True)) == []
 
 
-def test_phases_keep_their_fractions_and_interface(make, blobs):
-    labels = np.choose(np.digitize(blobs, [90, 170]), [7, 300, 20]).astype(np.uint16)
+def test_phases_keep_their_fractions_and_interface(make, rng):
+    # Small features, so that a face cuts enough of them for its figure to be steady.
+    noise = ndimage.gaussian_filter(rng.standard_normal((128, 128)), 1.2)
+    labels = np.choose(np.digitize(noise, np.quantile(noise, [0.33, 0.67])), [7, 300, 20]).astype(np.uint16)
     volume, faces = make(labels, (50, 130, 140), LITTLE_MEMORY + 55_000_000, fractions=[0.3, 0.4, 0.3])
     values, counts = np.unique(volume, return_counts=True)
     assert values.tolist() == [7, 20, 300]
