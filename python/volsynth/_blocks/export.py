@@ -10,6 +10,7 @@ import numpy as np
 from .._base.job import Job
 from .._base.resample import to_dtype
 from .._base.types import Array, Box, Shape
+from .._fields.grid import field_order
 from .._io import ome_zarr
 from .._io.stored import cast, storable_dtype
 from . import scratch
@@ -46,7 +47,7 @@ def _create(plan: Plan, job: Job, path: Path) -> None:
 def _write(plan: Plan, job: Job, path: Path, level: int, box: Box) -> None:
     folder, described = path.parent, image(plan)
     if level == 0:
-        field_box = (box[0], range(1), box[1]) if len(box) == 2 else (box[1], box[2], box[0])
+        field_box = field_order(box, range(1))
         values = np.moveaxis(cast(decoded(plan, job, folder, field_box), described.dtype), -1, 0)
     else:
         finer = clipped(tuple(range(2 * span.start, 2 * span.stop) for span in box), described.shapes[level - 1])

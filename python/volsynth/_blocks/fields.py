@@ -19,16 +19,15 @@ from .._methods.optimize.tape import Tape
 from .._methods.optimize.tuning import tuning
 from . import scratch
 from .layout import OVERLAP, Index, inside
-from .plan import Plan
+from .plan import PILOT_VOXELS, Plan
 from .tasks import Stage, Task
 
-PILOT_VOXELS = 128**3
 # How far the start's filter reaches beyond a window.
 _NOISE_REACH = 32
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
-    count = len(plan.fields)
+    count, tuned = len(plan.fields), tuning(plan.problems[-1])
     pilots = [Task(f"pilot{level}", _pilot, (level,)) for level in range(count) if _shares_a_fit(plan, level)]
     yield Stage("fitting", pilots, 10 * PILOT_VOXELS * len(pilots))
     for level, layer in enumerate(plan.fields):
@@ -36,7 +35,7 @@ def stages(plan: Plan) -> Iterator[Stage]:
             Task(layer.file(index), _block, (level, index), layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
-        sweeps = plan.method.iterations * tuning(plan.problems[-1]).sweeps[min(count - 1 - level, 2)]
+        sweeps = plan.method.iterations * tuned.sweeps[min(count - 1 - level, 2)]
         yield Stage(f"level {level + 1} of {count}", tasks, sweeps * math.prod(layer.layout.shape))
 
 

@@ -20,6 +20,7 @@ from .scratch import Layer
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
+PILOT_VOXELS = 128**3
 
 
 class Plan:
@@ -75,11 +76,12 @@ class Plan:
         problem = self.problems[-1]
         pictures = [*problem.pictures.values(), self.phases.values if self.phases else self.tones.tables(None)]
         normals = problem.orientation and problem.orientation.at(tuple(min(n, 61) for n in problem.shape))
+        pilot = self.most_voxels if self.most_voxels < PILOT_VOXELS else 0
         return {
             "exemplar": _digest([*problem.pictures, *pictures]),
             "orientation": _digest([normals]),
             "pixel size": self.pixel_size or 0,
-            "memory": [self.most_voxels if self.most_voxels < 128**3 else 0, *(f.layout.counts for f in self.fields)],
+            "memory": [pilot, *(layer.layout.counts for layer in self.fields)],
         }
 
 

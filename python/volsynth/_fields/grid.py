@@ -56,7 +56,12 @@ DIAGONAL_COLUMNS = (Plane((1, 0, 0), (0, 1, 1), transposed=False), Plane((1, 0, 
 
 
 def field_shape(shape: Shape) -> Shape:
-    return (shape[0], 1, shape[1]) if len(shape) == 2 else (shape[1], shape[2], shape[0])
+    return field_order(shape, 1)
+
+
+def field_order(axes: Sequence[T], unit: T) -> tuple[T, ...]:
+    """One item for each axis of the result, as one for each field axis. `unit` stands for the one an image lacks."""
+    return (axes[0], unit, axes[1]) if len(axes) == 2 else (axes[1], axes[2], axes[0])
 
 
 def result_order(axes: Sequence[T], dimensions: int) -> tuple[T, ...]:
