@@ -12,7 +12,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 import volsynth as vs
-from volsynth._io import tiff
+from volsynth._io import tiff_write
 
 SIZE = 0.35e-10
 
@@ -32,7 +32,7 @@ def test_imagej_tiff(volume):
 
 
 def test_large_tiffs_are_big_ome_tiffs(volume, monkeypatch):
-    monkeypatch.setattr(tiff, "CLASSIC_LIMIT", 10)
+    monkeypatch.setattr(tiff_write, "CLASSIC_LIMIT", 10)
     vs.write("v.tif", volume, pixel_size=SIZE)
     np.testing.assert_array_equal(SimpleITK.GetArrayFromImage(SimpleITK.ReadImage("v.tif")), volume)
     with tifffile.TiffFile("v.tif") as file:

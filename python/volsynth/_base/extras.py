@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def extra(name: str, purpose: str) -> Iterator[None]:
-    """Around the imports of an extra."""
+    """Wrap the imports of the extra `name`, so that a missing package becomes an error that says how to install it."""
     try:
         yield
     except ImportError as error:

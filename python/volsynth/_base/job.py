@@ -11,32 +11,52 @@ from .. import _kernels
 
 @dataclass(frozen=True)
 class Progress:
-    """What a `progress` callback receives after each sweep."""
+    """What a `progress` callback receives after each sweep.
+
+    Parameters
+    ----------
+    fraction
+        The share of the work that is done. It rises to 1.
+    stage
+        The part of the job, such as "level 2 of 3".
+    errors
+        What the method minimises, by name. Values can be compared only within one stage.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> history = []
+    >>> volume = vs.synthesize(image, 16, seed=0, progress=history.append)
+    >>> history[-1].fraction
+    1.0
+    """
 
     fraction: float
-    """Share of the work done, rising to 1."""
     stage: str
-    """The part of the job, such as "level 2 of 3"."""
     errors: Mapping[str, float]
-    """What the method minimises, by name. Values compare within one stage."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """What a method needs besides its input: threads to run on, a seed, and somewhere to report progress."""
+
     workers: _kernels.Workers
     seed: int
     callback: Callable[[Progress], object] | None = None
     span: tuple[float, float] = (0.0, 1.0)
     """The part of the whole job's progress that this stage fills."""
     stream: tuple[int | str, ...] = ()
-    """Sets its random draws apart from those of the job's other parts."""
+    """A name for this part of the job, which gives it other random numbers than the other parts get."""
 
     def part(self, start: float, end: float) -> "Job":
+        """The stage that fills the progress from `start` to `end`, both as shares of this one."""
         low, high = self.span
         return replace(self, span=(low + start * (high - low), low + end * (high - low)))
 
     def parts(self, shapes: Sequence[tuple[int, ...]]) -> list["Job"]:
-        """One stage for each shape, as long as its number of voxels."""
+        """One stage for each shape, with a share of the progress in proportion to its number of voxels."""
         ends = [0, *itertools.accumulate(map(math.prod, shapes))]
         return [self.part(start / ends[-1], end / ends[-1]) for start, end in itertools.pairwise(ends)]
 

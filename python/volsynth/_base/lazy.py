@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._image import Image
 from .machine import require_memory
 from .messages import dimensions
 from .types import Array
@@ -15,13 +14,14 @@ _SLAB_BYTES = 1 << 27
 
 
 def is_lazy(data: Any) -> bool:
+    """Whether `data` is a Dask array. Dask is slow to import, so it is asked only if it is loaded already."""
     return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
 
 
 def as_array(source: Any) -> Array:
-    """`np.asarray`, but a lazy array stays one."""
-    data = source.data if isinstance(source, Image) else source
-    return data if is_lazy(data) else np.asarray(data)
+    """Like `np.asarray`, but a Dask array stays one, even inside an `Image`."""
+    data: Array = source if isinstance(source, np.ndarray) else getattr(source, "data", source)
+    return data if is_lazy(data) else np.asarray(source)
 
 
 def loaded(data: Array, name: str) -> Array:
@@ -31,6 +31,9 @@ def loaded(data: Array, name: str) -> Array:
 
 
 def slabs(data: Array) -> Iterator[Array]:
-    """The data in memory, some slices along the first axis at a time. A power of two of them lines up with chunks."""
+    """Load the data in slabs: runs of slices along the first axis, of at most about 130 MB.
+
+    A slab is a power of two thick, so that its faces line up with those of a store's chunks.
+    """
     thickness = 1 << max((_SLAB_BYTES // max(data[0].nbytes, 1)).bit_length() - 1, 0)
     return (np.asarray(data[start : start + thickness]) for start in range(0, len(data), thickness))

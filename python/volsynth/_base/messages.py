@@ -2,10 +2,14 @@
 
 import difflib
 import logging
+import sys
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
 logger = logging.getLogger("volsynth")
+
+_STAND_INS = {0x3BC: "u", 0xD7: "x", 0xB1: "+-", 0xB0: " deg", 0x2212: "-", 0x2013: "-", 0x2264: "<=", 0x2265: ">="}
 
 
 def note(message: str) -> None:
@@ -19,6 +23,19 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? C" if nearest else "c"
     return ValueError(f"unknown {kind} {name!r}; {hint}hoose from {', '.join(names)}")
+
+
+def ascii_spelling(text: str) -> str:
+    """Stand-ins for signs that an encoding lacks: µm becomes um, Å becomes A and m² becomes m2."""
+    plain = unicodedata.normalize("NFKD", text).translate(_STAND_INS)
+    letters = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    return letters.encode("ascii", "backslashreplace").decode()
+
+
+def printable(text: str) -> str:
+    """`text` with stand-ins for the signs that standard output cannot encode, so that printing it cannot fail."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "".join(letter if letter.encode(encoding, "ignore") else ascii_spelling(letter) for letter in text)
 
 
 def dimensions(shape: Iterable[int]) -> str:

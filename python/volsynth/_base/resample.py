@@ -29,7 +29,11 @@ def to_dtype(values: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def transform(data: Array, colour: bool, change: Callable[[Array], Array], labels: bool | None = None) -> Array:
-    """Apply a linear `change` to each channel; in a segmented image to each phase, the strongest winning."""
+    """Apply a linear `change`, such as a zoom or a turn, to each channel.
+
+    Labels must not be mixed, so in a segmented image each phase is changed by itself, and every pixel takes the
+    phase that covers most of it. With `labels` None, an image is segmented if it has few distinct values.
+    """
     most = 256 if labels else MOST_DETECTED_PHASES
     if labels is not False and (values := distinct_values(data, colour, most)) is not None:
         masks = ((data == value).all(-1) if colour else data == value for value in values)

@@ -8,5 +8,5 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Floats = NDArray[np.float32]
 Shape = tuple[int, ...]
-# A part of a periodic field. Its ranges may run past either end, and then wrap.
+# A block of a periodic array, as one range for each axis. A range that runs past either end wraps round to the other.
 Box = tuple[range, ...]

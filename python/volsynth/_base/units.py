@@ -6,32 +6,37 @@ import re
 import unicodedata
 
 _METRES = {
+    "fm": 1e-15,
     "pm": 1e-12,
     "a": 1e-10,
     "å": 1e-10,
     "angstrom": 1e-10,
     "ångström": 1e-10,
     "nm": 1e-9,
-    "nanometer": 1e-9,
-    "nanometre": 1e-9,
     "um": 1e-6,
     "μm": 1e-6,
     "micron": 1e-6,
-    "micrometer": 1e-6,
-    "micrometre": 1e-6,
     "mm": 1e-3,
-    "millimeter": 1e-3,
-    "millimetre": 1e-3,
     "cm": 1e-2,
+    "dm": 0.1,
     "m": 1.0,
-    "meter": 1.0,
-    "metre": 1.0,
+    "km": 1e3,
+}
+_PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "deci": "d", "kilo": "k"}
+_METRES |= {
+    prefix + spelling: _METRES[letter + "m"]
+    for prefix, letter in (_PREFIXES | {"": ""}).items()
+    for spelling in ("meter", "metre")
 }
 _BYTES = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*")
 
 
 def in_metres(value: object, unit: object) -> float | None:
-    """None unless `value` is positive and `unit` a length. Inches are a printer's unit, and do not count."""
+    """A length in metres, or None unless `value` is a positive number and `unit` a unit of length.
+
+    Inches do not count: in an image file they are a printer's setting, not a calibration.
+    """
+    # ImageJ writes the µ of µm as the six characters \u00B5.
     name = re.sub(r"\\u([0-9a-fA-F]{4})", lambda escape: chr(int(escape[1], 16)), str(unit))
     factor = _METRES.get(unicodedata.normalize("NFKC", name).strip().lower().removesuffix("s"))
     try:

@@ -1,18 +1,22 @@
 """The `volsynth` command. Only the standard library loads until the arguments are parsed."""
 
+import codecs
 import importlib
+import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
 
+from .._base.messages import ascii_spelling
 from . import notes
 from .parser import make_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit code 0 when done, 2 for bad input, 130 when interrupted."""
-    # As an exception, so that temporary files are removed.
+    """Run the command, and return its exit code: 0 when done, 2 for bad input, 130 when interrupted."""
+    _print_in_any_encoding()
+    # SIGTERM is turned into an exception, so that temporary files are removed on the way out.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         options = vars(make_parser().parse_args(arguments))
@@ -26,11 +30,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except BrokenPipeError:
+        # The reader of our output has gone, as `head` does. Python would complain of that again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0
+
+
+def _print_in_any_encoding() -> None:
+    """Redirected output has the system's encoding, and those of Chinese, Japanese and Korean Windows lack µ."""
+
+    def respell(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return ascii_spelling(error.object[error.start : error.end]), error.end
+
+    codecs.register_error("volsynth", respell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="volsynth")
 
 
 def _fail(message: str, code: int) -> int:

@@ -64,7 +64,7 @@ def run(flags: Options) -> None:
 
 
 def _table(runs: dict[str, tuple[float, Evaluation]]) -> Table:
-    """Each figure as its mean over the views."""
+    """A column for each method. Each figure is the mean over the views, and "!" marks one that is off."""
     evaluations = [evaluation for _, evaluation in runs.values()]
     readings = [[view.readings for view in evaluation._views.values()] for evaluation in evaluations]
     unit, scale = length_unit(evaluations[0]._pixel_size)

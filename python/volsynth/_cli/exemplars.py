@@ -9,15 +9,21 @@ import numpy as np
 
 from .. import prepare
 from .._base.checks import flag, real
+from .._base.messages import note
+from .._base.units import as_pixel_size
 from .._exemplar.views import VIEWS
 from .._image import Image
-from .._io.read import npy_array, read
+from .._io.contents import HOW_TO_PICK_CHANNEL, listing
+from .._io.read import npy_array, read, read_stored, to_image
 from .._methods.parametric.statistics import Statistics
 from .options import PREPARATION, Options
 
+# More channels than this are too many for synthesis.
+_MOST_CHANNELS = 8
+
 
 def load_exemplar(options: Options) -> Image | dict[str, Image]:
-    """One image, or views by plane. Beside other views, EXEMPLAR is the side view that they leave open."""
+    """One image, or views by plane. Given beside --xy, --xz or --yz, EXEMPLAR stands for the side view not named."""
     paths = {name: options[name] for name in VIEWS if name in options}
     if "exemplar" in options:
         if not paths:
@@ -41,15 +47,30 @@ def load_statistics(options: Options) -> Statistics | None:
     return Statistics.load(options["exemplar"])
 
 
+def _picked(path: Path, options: Options) -> Image:
+    size = as_pixel_size(options.get("pixel_size"))
+    stored = read_stored(path, options.get("image"), options.get("channel"))
+    if len(names := stored.channel_names) > _MOST_CHANNELS:
+        found = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
+        raise ValueError(f"{path} has {found}; {HOW_TO_PICK_CHANNEL}")
+    return to_image(stored, path, size)
+
+
 def _prepared(path: Path, options: Options) -> Image:
     def wanted(name: str) -> bool:
         return flag(name, options.get(name, False))
 
-    image = read(path, pixel_size=options.get("pixel_size"))
+    image = _picked(path, options)
     if "crop" in options:
         image = prepare.crop(image, *_spans(options["crop"]))
     if wanted("keep_data_bar"):
         image = replace(image, data_bar=None)
+    elif image.data_bar and image.data.ndim - (image.channel_axis is not None) == 3:
+        rows = np.s_[:, : image.data_bar]
+        note(f"cut off the data bar of every slice, from row {image.data_bar}; --keep-data-bar keeps it")
+        image = replace(
+            image, data=image.data[rows], mask=None if image.mask is None else image.mask[rows], data_bar=None
+        )
     if "downscale" in options:
         image = prepare.downscale(image, options["downscale"])
     if wanted("flatten"):
@@ -74,7 +95,7 @@ def _spans(text: Any) -> tuple[tuple[int | None, int | None], tuple[int | None, 
 
 
 def load_known(options: Options) -> Any:
-    """A masked array. Without --unknown, NaN marks the voxels to be made."""
+    """The file of --known, masked where voxels are to be made. --unknown marks those, or else NaN does."""
     if "known" not in options:
         if "unknown" in options:
             raise ValueError("--unknown marks a part of --known, which is not given")
@@ -94,7 +115,7 @@ def load_known(options: Options) -> Any:
 
 
 def load_orientation(options: Options) -> Any:
-    """A name as it is; a .npy file as an array, which may hold normals; any other file as a guide."""
+    """The value of --orientation. A .npy file may hold normals, so it is loaded as it is; any other file is a guide."""
     path = options.get("orientation")
     if not isinstance(path, Path):
         return path
@@ -102,5 +123,5 @@ def load_orientation(options: Options) -> Any:
 
 
 def is_segmented(options: Options) -> Any:
-    """The preparation says so where the user has not: eight grey levels are no phases."""
+    """What the user said, or else what the preparation implies: --threshold makes phases and --grey-levels does not."""
     return options.get("segmented", True if "threshold" in options else False if "grey_levels" in options else None)

@@ -11,12 +11,13 @@ from .._base.resample import MOST_DETECTED_PHASES, distinct_values
 from .._base.types import Array
 from .._base.units import format_length
 from .._io import records
+from .._io.contents import listing
 from .._io.read import read_stored
 from .options import Options
 
 
 class _Tally:
-    """The figures of a volume that comes a slab at a time."""
+    """The range, mean and labels of a volume, gathered a slab at a time so that it need not fit in memory."""
 
     def __init__(self) -> None:
         self.extremes: list[float] = []
@@ -25,6 +26,7 @@ class _Tally:
 
     def add(self, slab: Array, colour: bool) -> None:
         finite = slab[np.isfinite(slab)] if slab.dtype.kind == "f" else slab
+        # Adding 0 turns booleans into numbers.
         self.extremes += [finite.min().item() + 0, finite.max().item() + 0] if finite.size else []
         self.total, self.finite = self.total + float(finite.sum(dtype=np.float64)), self.finite + finite.size
         if self.labels is not None:
@@ -35,7 +37,7 @@ class _Tally:
 
 
 def run(options: Options) -> None:
-    stored = read_stored(options["file"])
+    stored = read_stored(options["file"], options.get("image"), options.get("channel"))
     data = stored.data
     tally = _Tally()
     for slab in slabs(data):
@@ -52,13 +54,23 @@ def run(options: Options) -> None:
         "not_finite": data.size - tally.finite,
         "labels": tally.labels.tolist() if tally.labels is not None and len(tally.labels) > 1 else None,
         "data_bar_row": stored.data_bar,
+        "images": list(stored.contents) or None,
+        "image": stored.picked,
+        "channels": list(stored.channels) or None,
+        "pooled": stored.pooled,
+        "masked": 0 if stored.mask is None else int(np.count_nonzero(~stored.mask)),
         "record": stored.record and records.from_bytes(stored.record.encode(), options["file"]),
     }
     if options.get("json"):
         print(json.dumps(facts, default=str))
         return
+    kind = f"{len(stored.channels)} channels" if stored.channels else "colour" if stored.colour else "grey"
     lines = {
-        "shape": f"{dimensions(stored.size)}, {'colour' if stored.colour else 'grey'}, {facts['dtype']}",
+        "images": stored.contents and f"{listing(stored.contents)}; this is {stored.picked}",
+        "shape": f"{dimensions(stored.size)}, {kind}, {facts['dtype']}",
+        "frames": stored.pooled and f"{stored.size[0]} separate pictures, not depth",
+        "channels": stored.channels and listing(stored.channels),
+        "transparent": facts["masked"] and f"{facts['masked']} pixels",
         "pixel size": " x ".join(map(format_length, stored.pixel_size)) + " (y, x)" if stored.pixel_size else "unknown",
         "slices": facts["slice_spacing_m"] and f"{format_length(facts['slice_spacing_m'])} apart",
         "values": tally.finite and "{min:.6g} to {max:.6g}, mean {mean:.6g}".format(**facts),

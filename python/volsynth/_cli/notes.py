@@ -1,4 +1,4 @@
-"""Notes and warnings on standard error. They wait until the work starts, so that a refusal is one line."""
+"""Notes and warnings on standard error. They are held back until the work starts, so that a refusal is one line."""
 
 import logging
 import sys
@@ -33,7 +33,7 @@ class _Collector(logging.Handler):
 
 
 def flush() -> None:
-    """The work starts: show what has waited, and from now on each note as it comes."""
+    """Call this when the work starts. It shows the notes held back so far, and later ones then appear at once."""
     for collector in logger.handlers:
         if isinstance(collector, _Collector):
             collector.holds = False

@@ -8,18 +8,24 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 from .._base.messages import note, unknown
+from .._io import folder as slices
+from .._io import ome_zarr
 from .._io.files import as_path
 from .._io.read import read_settings
+from .._io.records import plain_name, plain_names
+from .._io.text import named_file
 from .._kernels import __version__
 
 Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
 FILES = ("exemplar", "xy", "xz", "yz", "known", "unknown", "orientation")
+# Options that say how the exemplar is read and prepared. A result records them, and `evaluate` repeats them.
 PREPARATION = (
+    "image",
+    "channel",
     "pixel_size",
     "crop",
     "keep_data_bar",
@@ -42,14 +48,16 @@ _CHOICES = (
     "segmented",
     "fractions",
     "periodic",
+    "cells",
     *PREPARATION,
 )
 # Entries of a result's record that describe it and choose nothing.
-_FACTS = ("version", "sha256", "pixel_size_m", "colour")
+_FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled")
 
 
 def merge(flags: Options) -> Options:
     """The settings file's options, overridden by the flags."""
+    flags = _with_plain_values(flags, Path())
     stored = _load(as_path(flags["config"])) if "config" in flags else {}
     if flags.get("method", stored.get("method")) != stored.get("method", flags.get("method")):
         note(f"the settings of {stored['method']} in {flags['config']} do not apply to {flags['method']}")
@@ -62,13 +70,26 @@ def merge(flags: Options) -> Options:
     return options
 
 
+def _with_plain_values(options: Options, folder: Path) -> Options:
+    """Put the values that are names in lower case. A file in `folder` keeps its name, even if that is a shape's."""
+    names = ["method", "methods", "symmetry"]
+    shape = options.get("orientation")
+    if isinstance(shape, str) and not _is_file("orientation", shape.lower()) and not os.path.lexists(folder / shape):
+        names.append("orientation")
+    return options | {name: _plain_value(options[name]) for name in names if name in options}
+
+
+def _plain_value(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 def _is_file(name: str, value: Any) -> bool:
-    """An orientation may be a named shape instead."""
+    """Whether the value of an option in `FILES` is a path. That of an orientation may name a shape, as in "waves"."""
     return name != "orientation" or not isinstance(value, str) or not re.fullmatch(r"[a-z]+(:[^\\/]*)?", value)
 
 
 def _load(path: Path) -> Options:
-    stored = {name.replace("-", "_"): value for name, value in read_settings(path).items()}
+    stored = _with_plain_values(plain_names(read_settings(path), str(path)), path.parent)
     for name in stored:
         if name not in (*FILES, *_CHOICES, *_FACTS):
             error = unknown("entry", name, (*FILES, *_CHOICES))
@@ -76,14 +97,12 @@ def _load(path: Path) -> Options:
     for name in ("settings", "sha256"):
         if not isinstance(stored.get(name, {}), dict):
             raise ValueError(f"{path}: {name} must be a table, [{name}]")
+    stored["settings"] = {name: _plain_value(value) for name, value in stored.get("settings", {}).items()}
     if stored.get("version", __version__) != __version__:
         note(f"{path} was made by volsynth {stored['version']}; version {__version__} may give other bytes")
     for name in FILES:
         if name in stored and _is_file(name, stored[name]):
-            # macOS spells accents in two code points, and other systems in one.
-            written = str(as_path(stored[name]))
-            spellings = [path.parent / one for one in (written, *(normalize(form, written) for form in ("NFC", "NFD")))]
-            stored[name] = next((one for one in spellings if os.path.lexists(one)), spellings[0])
+            stored[name] = named_file(path.parent, str(as_path(stored[name])))
     return stored
 
 
@@ -92,10 +111,10 @@ def _assignment(text: str) -> tuple[str, Any]:
     if not equals:
         raise ValueError(f"--set {text} must have the form KEY=VALUE")
     with contextlib.suppress(ValueError):
-        return name.replace("-", "_"), tomllib.loads(f"value = {value.lower()}")["value"]
+        return plain_name(name), tomllib.loads(f"value = {value.lower()}")["value"]
     with contextlib.suppress(ValueError):
-        return name.replace("-", "_"), float(value)
-    return name.replace("-", "_"), value
+        return plain_name(name), float(value)
+    return plain_name(name), value.lower()
 
 
 def numbers(name: str, value: Any, kind: type[int] | type[float]) -> Any:
@@ -118,7 +137,9 @@ def inputs(options: Options) -> dict[str, Path]:
 
 
 def _checksum(path: Path) -> str:
-    """Of a store, that of its metadata."""
+    """The SHA-256 of a file. For a store it is that of its metadata, and for a folder that of its slices' checksums."""
+    if path.is_dir() and not ome_zarr.is_store(path):
+        return hashlib.sha256("".join(map(_checksum, slices.pictures_in(path))).encode()).hexdigest()
     if path.is_dir():
         path = next((path / name for name in ("zarr.json", ".zattrs") if (path / name).is_file()), path)
     with path.open("rb") as file:
@@ -140,7 +161,8 @@ def describe_inputs(options: Options, folder: Path) -> Options:
         described["sha256"][name] = digest = _checksum(path)
         if options.get("sha256", {}).get(name, digest) != digest:
             note(f"{path} is not the file that the settings were recorded with")
-        described[name] = _relative(path, folder)
+        written = _relative(path, folder)
+        described[name] = written if _is_file(name, written) else f"./{written}"
     return described
 
 
@@ -160,6 +182,8 @@ def _relative(path: Path, folder: Path) -> str:
 
 def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:
     """Even --overwrite must not replace what the job reads, or one output with another."""
+    folders = [path for path in inputs if path.is_dir()]
+    inputs = [*inputs, *(file for folder in folders for file in slices.pictures_in(folder))]
     counts = Counter(output.resolve() for output in outputs)
     for output in outputs:
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):

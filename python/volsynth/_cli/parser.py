@@ -1,4 +1,4 @@
-"""The commands and their flags. argparse, because help must answer before typer and rich could load."""
+"""The commands and their flags. They use argparse, which loads fast enough for --help to answer at once."""
 
 import argparse
 from typing import Any, NoReturn
@@ -27,7 +27,9 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
 
     synthesize = command("synthesize", "make a volume or an image from a micrograph")
-    synthesize.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
+    synthesize.add_argument(
+        "exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph, a stack, or a folder of slices"
+    )
     synthesize.add_argument(
         "-o", "--output", required=True, metavar="OUT", help=f"{_FORMATS}; or .zarr, made block by block"
     )
@@ -41,6 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="concentric, cylindrical, waves[:KEY=VALUE,...], or a guide or normals",
     )
     synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
+    _add_cells(synthesize)
     large = synthesize.add_argument_group("large jobs")
     large.add_argument("--memory", metavar="SIZE", help="the most to use, such as 4GB (default for .zarr: 1GB)")
     large.add_argument("--scheduler", metavar="ADDRESS", help="run the blocks, or the results, on this Dask cluster")
@@ -75,11 +78,15 @@ def make_parser() -> argparse.ArgumentParser:
     convert = command("convert", "write a volume or a Zarr store in another format")
     convert.add_argument("file", metavar="FILE")
     convert.add_argument("-o", "--output", required=True, metavar="OUT", help=_FORMATS)
+    _add_cells(convert)
     _add_overwrite(convert)
+    _add_picking(convert)
+    _add_pixel_size(convert)
 
     info = command("info", "show what a file holds")
     info.add_argument("file", metavar="FILE")
     info.add_argument("--json", action="store_true", help="print JSON")
+    _add_picking(info)
 
     demo = command("demo", "make a volume and a picture from a drawn sample")
     demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
@@ -109,7 +116,8 @@ def _add_views(parser: argparse.ArgumentParser) -> None:
 
 def _add_preparation(parser: argparse.ArgumentParser) -> None:
     steps = parser.add_argument_group("preparing the exemplar, in this order")
-    steps.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
+    _add_picking(steps)
+    _add_pixel_size(steps)
     steps.add_argument("--crop", metavar="Y0:Y1,X0:X1", help="the rows and columns to keep")
     steps.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")
     steps.add_argument("--downscale", type=float, metavar="FACTOR", help="shrink by this factor")
@@ -118,6 +126,21 @@ def _add_preparation(parser: argparse.ArgumentParser) -> None:
     steps.add_argument("--band-pass", action="store_true", help="keep the lattice fringes alone")
     steps.add_argument("--threshold", type=int, metavar="N", help="segment into N phases")
     steps.add_argument("--grey-levels", type=int, metavar="N", help="reduce to N grey levels")
+
+
+def _add_picking(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--image", metavar="N|NAME", help="which image or page of the file, from 0; info lists them")
+    parser.add_argument("--channel", metavar="N|NAME,...", help="which channels to keep, from 0 (default: all)")
+
+
+def _add_pixel_size(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--pixel-size", metavar="LENGTH", help='such as "0.35 A"; replaces the file\'s calibration')
+
+
+def _add_cells(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cells", action=argparse.BooleanOptionalAction, help="in .vti, store voxels as cells; best for labels"
+    )
 
 
 def _add_overwrite(parser: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.checks import whole
 from .._base.job import Progress
+from .._base.messages import note
 from .._base.types import Array
 from .._blocks.run import DEFAULT_MEMORY, Blockwise
 from .._cluster import Call, start_runner
@@ -14,7 +15,7 @@ from .._image import Image
 from .._io.files import as_path, write_text
 from .._io.read import read
 from .._io.records import to_text
-from .._io.write import check_output, split_suffix, write
+from .._io.write import check_cells, check_output, split_suffix, write
 from .._methods import make_method
 from .._methods.parametric.statistics import Statistics
 from .._recipe import Recipe, as_seed, as_shape
@@ -28,6 +29,10 @@ from .progress import progress_bar
 def run(flags: Options) -> None:
     options = merge(flags)
     outputs, overwrite = _outputs(options), options.get("overwrite", False)
+    if options.get("cells") is True and "cells" not in flags and outputs[0].suffix.lower() != ".vti":
+        note(f"cells in {options['config']} applies to .vti files only")
+        del options["cells"]
+    check_cells(outputs[0], options.get("cells", False))
     statistics, known = load_statistics(options), load_known(options)
     method = make_method(options.get("method", "parametric" if statistics else "optimize"), options["settings"])
     exemplar = statistics or load_exemplar(options)
@@ -106,7 +111,13 @@ def _to_files(
     by_seed = dict(enumerate(outputs, first))
     for seed, data, history in _results(synthesizer, by_seed, options.get("scheduler")):
         result, record = Image(data, synthesizer.pixel_size, recipe.sample.channel_axis), recipe.record(seed) | source
-        write(by_seed[seed], result, record=record, overwrite=options.get("overwrite", False))
+        write(
+            by_seed[seed],
+            result,
+            record=record,
+            overwrite=options.get("overwrite", False),
+            cells=options.get("cells", False),
+        )
         if report and seed == first:
             _report(report, options, recipe, result, by_seed[seed], record, history)
 

@@ -13,7 +13,7 @@ def as_path(path: str | os.PathLike[str]) -> Path:
 
 
 def settings_path(path: Path) -> Path:
-    """Where settings go when the format has no room for them."""
+    """The file beside `path` that holds its settings, for a format that has no room for them."""
     return path.with_name(path.name + ".toml")
 
 
@@ -26,7 +26,7 @@ def _exists(path: Path) -> ValueError:
 
 
 def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
-    """Raise now what writing would raise after the work."""
+    """Raise the error that writing these files would, so that it comes before the work and not after."""
     for path in paths:
         try:
             if not path.parent.is_dir():

@@ -10,13 +10,16 @@ import numpy as np
 
 from .._base.lazy import slabs
 from .._base.units import in_metres
+from .contents import Pick
 from .stored import Stored, check_claim, check_length, write_voxels
 
 DTYPES = ("int16", "uint16", "int8", "float32")
 _IMOD_STAMP = 1146047817
+# By custom these endings mark a movie or a tilt series, whose sections are separate pictures.
+_PICTURE_SERIES = (".mrcs", ".st", ".ali")
 
 
-def read(path: Path) -> Stored:
+def read(path: Path, image: Pick) -> Stored:
     with warnings.catch_warnings():
         # Instruments often leave out the format's stamps; the sizes are checked here instead.
         warnings.simplefilter("ignore")
@@ -35,17 +38,23 @@ def read(path: Path) -> Stored:
     stored_axes = [3 - int(axis) for axis in (header.maps, header.mapr, header.mapc)]
     if sorted(stored_axes) == [0, 1, 2]:
         data = data.transpose(np.argsort(stored_axes))
-    return Stored(data, spacing=tuple(spacing))
+    return Stored(data, spacing=tuple(spacing), pooled=len(data) > 1 and path.suffix.lower() in _PICTURE_SERIES)
 
 
 def _has_unsigned_bytes(header: Any) -> bool:
-    """The standard's bytes are signed. IMOD's are not, unless flagged; older programs show it by the range."""
+    """Whether 8-bit values run from 0 to 255, although the standard has them signed.
+
+    IMOD's do unless it sets a flag. For other programs, a maximum above 127 in the header gives it away.
+    """
     stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, offset=152)
     return bool(not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127)
 
 
 def write(path: Path, stored: Stored) -> None:
-    """mrcfile takes its data whole or through a memory map, which a full disk kills, so it makes only the header."""
+    """Let mrcfile make the header, and write the voxels here, a slab at a time.
+
+    mrcfile would need them all in memory, or else a memory map, which crashes the process when the disk is full.
+    """
     data = stored.data
     with mrcfile.new(path, np.zeros((1,) * data.ndim, data.dtype.newbyteorder("<"))) as file:
         header = file.header.copy()

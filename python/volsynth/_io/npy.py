@@ -1,4 +1,4 @@
-"""NumPy's .npy. It has no metadata, so the voxel size is in the settings file beside it."""
+"""NumPy's .npy. It has no metadata, so volsynth keeps the voxel size in the settings file beside it."""
 
 import math
 from pathlib import Path
@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
+from .contents import Pick
 from .stored import Stored, check_claim, check_length, write_voxels
 
 
-def read(path: Path) -> Stored:
+def read(path: Path, image: Pick) -> Stored:
     with path.open("rb") as file:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)

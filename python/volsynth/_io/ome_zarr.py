@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,20 @@ from .._base.types import Array, Box, Shape
 from .._base.units import in_metres, readable_unit
 from .._kernels import __version__
 from . import records
-from .stored import Stored
+from .contents import Entry, Pick, entries_by_axes, load_entry
+from .stored import Stored, unsupported
 
 FORMAT = 1
 METADATA, UNFINISHED = "zarr.json", "volsynth-unfinished"
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 _UNITS = {"m": "meter", "mm": "millimeter", "µm": "micrometer", "nm": "nanometer"}
+# Levels are halved until no side is longer than this.
 _COARSEST = 32
+_LETTERS = {"time": "T", "channel": "C"}
 
 
 def read_entry(file: Path) -> dict[str, Any]:
-    """What volsynth says of an unfinished job."""
+    """The description of a job, from the file that an unfinished store keeps it in."""
     try:
         return _checked(json.loads(file.read_bytes()), file)
     except json.JSONDecodeError:
@@ -32,7 +36,7 @@ def read_entry(file: Path) -> dict[str, Any]:
 
 
 def our_entry(path: Path) -> dict[str, Any] | None:
-    """What volsynth says of a finished store; None if there is none, or it is another program's."""
+    """The attribute `volsynth` of a finished store. None if there is no store, or it is another program's."""
     try:
         entry = json.loads((path / METADATA).read_bytes())["attributes"]["volsynth"]
     except (FileNotFoundError, IsADirectoryError, LookupError, TypeError, ValueError):
@@ -56,38 +60,68 @@ def is_store(path: Path) -> bool:
     return path.is_dir() and (has_group(path) or (path / UNFINISHED).is_dir())
 
 
-def read(path: Path) -> Stored:
-    """The finest level, as a Dask array."""
+def read(path: Path, image: Pick) -> Stored:
+    """The finest level of the store's image, as a Dask array."""
     with extra("cluster", "a Zarr store"):
-        import dask.array
+        import dask.array  # noqa: F401
         import zarr
 
     if not has_group(path):
         raise ValueError("it is unfinished; the command that began it goes on from its finished blocks")
-    ours, group = our_entry(path), zarr.open_group(path, mode="r")
-    attributes: Any = group.attrs.asdict()
-    if not (images := attributes.get("ome", attributes).get("multiscales")) or "axes" not in images[0]:
-        raise ValueError("it is a Zarr group, but no OME-Zarr image of version 0.4 or 0.5")
-    axes, finest = images[0]["axes"], images[0]["datasets"][0]
-    array: Any = group[finest["path"]]
-    # Zarr reads a missing chunk as zeros. We write every one.
-    if ours and (missing := array.nchunks - array.nchunks_initialized):
-        raise ValueError(f"{missing} of its {array.nchunks} chunks are missing; copy the whole folder")
+    root, ours = zarr.open(path, mode="r"), our_entry(path)
+    entries = list(_entries(root, path, ours)) if isinstance(root, zarr.Group) else []
+    if not entries:
+        raise unsupported("Zarr that is not an OME-Zarr image of version 0.4 or 0.5")
+    return load_entry(entries, image)
+
+
+def _entries(group: Any, path: Path, ours: dict[str, Any] | None) -> Iterator[Entry]:
+    """The group's images. bioformats2raw, and a plate of wells, keep theirs in groups further down."""
+    attributes = group.attrs.asdict()
+    attributes = attributes.get("ome", attributes)
+    if "multiscales" not in attributes:
+        for name in sorted(group.group_keys(), key=lambda name: (len(name), name)):
+            yield from _entries(group[name], path, None)
+    for image in attributes.get("multiscales", ()):
+        axes, finest = image.get("axes"), image["datasets"][0]
+        # Before version 0.4, axes had no type or unit.
+        if not axes or not isinstance(axes[0], dict):
+            continue
+        spatial = [place for place, axis in enumerate(axes) if axis.get("type") == "space"]
+        if len(spatial) not in (2, 3):
+            continue
+        letters = [_LETTERS.get(axis.get("type"), "O") for axis in axes]
+        for place, letter in zip(spatial, "ZYX"[-len(spatial) :], strict=True):
+            letters[place] = letter
+        transforms = [*finest.get("coordinateTransformations", ()), *image.get("coordinateTransformations", ())]
+        scale = np.prod([[1] * len(axes), *(one["scale"] for one in transforms if one["type"] == "scale")], axis=0)
+        spacing = tuple(in_metres(scale[place], axes[place].get("unit")) for place in spatial)
+        array = group[finest["path"]]
+        count = array.shape[letters.index("C")] if "C" in letters else 1
+        names = [str(one.get("label", "")) for one in attributes.get("omero", {}).get("channels", ())]
+        channels = () if ours or count == 1 else tuple(names) if len(names) == count else ("",) * count
+        record = records.to_text(ours["record"]) if ours else None
+        stored = Stored(np.empty(0), count > 1, spacing, record=record, channels=channels)
+        whole = Entry(str(image.get("name") or ""), array.shape, partial(_load, stored, array, path, "C" in letters))
+        # A result keeps the shape that was asked for, even with a side of 1.
+        yield from [whole] if ours else entries_by_axes(whole, "".join(letters))
+
+
+def _load(stored: Stored, array: Any, path: Path, has_channels: bool) -> Stored:
+    import dask.array
+
     data = dask.array.from_array(_Guarded(array, path), array.chunks, name=False, meta=np.empty(0, array.dtype))
-    transforms = [*finest["coordinateTransformations"], *images[0].get("coordinateTransformations", ())]
-    scale = np.prod([one["scale"] for one in transforms if one["type"] == "scale"], axis=0)
-    spatial = [place for place, axis in enumerate(axes) if axis.get("type") == "space"]
-    others = [place for place in range(len(axes)) if place not in spatial and data.shape[place] > 1]
-    if len(others) > 1 or any(axes[place].get("type") != "channel" for place in others):
-        raise ValueError(f"it has axes {', '.join(axis['name'] for axis in axes)}; save one time point as a store")
-    data = data[tuple(slice(None) if place in spatial + others else 0 for place in range(len(axes)))]
-    data = np.moveaxis(data, sorted(spatial + others).index(others[0]), -1) if others else data
-    spacing = tuple(in_metres(scale[place], axes[place].get("unit")) for place in spatial)
-    return Stored(data, bool(others), spacing, record=records.to_text(ours["record"]) if ours else None)
+    if stored.record:
+        # Zarr reads a missing chunk as zeros. volsynth writes every chunk, so in its stores a missing one is damage.
+        if missing := array.nchunks - array.nchunks_initialized:
+            raise ValueError(f"{missing} of its {array.nchunks} chunks are missing; copy the whole folder")
+        if has_channels:
+            data = np.moveaxis(data, 0, -1) if stored.colour else data[0]
+    return replace(stored, data=data)
 
 
 class _Guarded:
-    """Damage shows only when a chunk is read, long after the store was opened."""
+    """A Zarr array that names its store when a chunk turns out to be damaged, long after the store was opened."""
 
     def __init__(self, array: Any, path: Path) -> None:
         self._array, self._path = array, path
@@ -156,7 +190,7 @@ class Multiscale:
         _sync(folder.joinpath(str(level), "c", *map(str, self._axes(channel, (s.start // self.chunk for s in box)))))
 
     def metadata(self, job: Mapping[str, Any], record: Mapping[str, Any]) -> str:
-        """The group's file, which is what makes the arrays an image."""
+        """The text of the group's zarr.json, which is what makes the arrays an image to other programs."""
         unit, factor = readable_unit(self.pixel_size or 1)
         step, count = (self.pixel_size or 1) / factor, len(self.shape)
         units = {"unit": _UNITS[unit]} if self.pixel_size else {}
@@ -189,6 +223,6 @@ class Multiscale:
 
 
 def _sync(path: Path) -> None:
-    """Onto the disk before it is marked as done."""
+    """Force a file onto the disk, so that a power cut cannot lose it once its task is marked as done."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())

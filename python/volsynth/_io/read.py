@@ -2,108 +2,165 @@
 
 import importlib
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._base.messages import dimensions, note
-from .._base.resample import resize
+from .._base.messages import note
 from .._base.types import Array
-from .._base.units import as_pixel_size, format_length
-from .._exemplar.arrays import LUMINANCE
+from .._base.units import as_pixel_size
 from .._image import Image
-from . import npy, ome_zarr, records
-from .data_bar import find_data_bar
+from . import contents, folder, npy, ome_zarr, records, tidy
+from .contents import ChannelPick, Pick
 from .files import as_path, settings_path
-from .stored import Stored, check_claim
+from .stored import Stored, unsupported
+from .tidy import to_image
 
-# Content decides, not the name: files get renamed.
+__all__ = ["npy_array", "read", "read_settings", "read_stored", "to_image"]
+
+Reader = Callable[[Path, Pick], Stored]
+
+# The module that reads each format. The first bytes decide where they can, because files get renamed.
 _SIGNATURES = {
-    "tiff.read": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "pictures.read": (b"\x89PNG", b"\xff\xd8\xff", b"BM"),
-    "npy.read": (b"\x93NUMPY",),
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "pictures": (b"\x89PNG", b"\xff\xd8\xff", b"BM"),
+    "npy": (b"\x93NUMPY",),
 }
 _SUFFIXES = {
-    "mrc.read": (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"),
-    "gatan.read": (".dm3", ".dm4"),
-    "raw.read_mhd": (".mhd",),
-    "raw.read_vti": (".vti",),
+    "mrc": (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"),
+    "gatan": (".dm3", ".dm4"),
+    "metaimage": (".mhd", ".mha"),
+    "vti": (".vti",),
 }
+# How decoders say that a file is sound, and beyond them.
+_UNSUPPORTED = re.compile(r"unsupported|not supported|not implemented|unrecogni[sz]ed mode", re.IGNORECASE)
 _MOST_SETTINGS_BYTES = 1 << 20
 
 
-def read(path: str | os.PathLike[str], *, pixel_size: float | str | None = None) -> Image:
-    """Open a micrograph or a stack: TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .vti or OME-Zarr.
+def read(
+    path: str | os.PathLike[str],
+    *,
+    pixel_size: float | str | None = None,
+    image: int | str | None = None,
+    channel: int | str | Sequence[int | str] | None = None,
+) -> Image:
+    """Open a micrograph or a stack as a viewer would show it.
 
-    A store's data stay on disk, as a Dask array: `evaluate` and `write` stream it, and `np.asarray` loads it.
-    Palettes and inversions are applied, and grey stored as colour becomes grey. Pixels more than 1% from
-    square are resampled to the finer spacing. A data bar is kept, and its place given in `.data_bar`.
+    Palettes and inversions are applied, and grey stored as colour becomes grey. Pixels more than 1% from square
+    are resampled to the finer spacing. A data bar is kept, and its place given in `.data_bar`. Transparent
+    pixels are marked in `.mask`, and NaN stays NaN. The frames of a time series come with `.pooled` set.
 
-    `pixel_size`, in metres or as text such as "0.35 A", replaces the file's calibration. A missing, damaged
-    or oversized file raises ValueError.
+    Parameters
+    ----------
+    path
+        A TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha or .vti file, an OME-Zarr store, or a folder of
+        slices, which are stacked in the natural order of their names.
+    pixel_size
+        In metres, or as text such as "0.35 A". It replaces the file's calibration, and nothing is resampled.
+    image
+        Which image of a file that holds several, or which page of a single stack: a number from 0, or a name.
+        By default the main image is read, and the others are listed in the `volsynth` log.
+    channel
+        The channel to keep, by number from 0 or by name, or a list of them. By default all are kept.
+
+    Returns
+    -------
+    Image
+        The pixels and their calibration. A store's data stay on disk, as a Dask array: `evaluate` and `write`
+        go through it a part at a time, and `np.asarray` loads it.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged, unsupported or too large, or has no such image or channel.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     vs.write(f"{folder}/stack.tif", np.zeros((5, 48, 64), np.uint8), pixel_size="2 nm")
+    ...     stack, last = vs.read(f"{folder}/stack.tif"), vs.read(f"{folder}/stack.tif", image=4)
+    >>> stack.shape, last.shape, last.pixel_size
+    ((5, 48, 64), (48, 64), 2e-09)
     """
     size = as_pixel_size(pixel_size)
-    return to_image(read_stored(path), path, size)
+    return to_image(read_stored(path, image, channel), path, size)
 
 
-def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = None) -> Image:
-    """With square pixels, unless their `size` is given."""
-    data, data_bar = stored.data, stored.data_bar
-    if size is None and stored.pixel_size:
-        size = stored.pixel_size[1]
-        spacing = [step or size for step in (None, *stored.spacing)[-len(stored.size) :]]
-        if max(spacing) > 1.01 * min(spacing):
-            size = min(spacing)
-            shape = tuple(round(length * step / size) for length, step in zip(stored.size, spacing, strict=True))
-            steps = " x ".join(map(format_length, spacing))
-            try:
-                check_claim(shape, 12)
-            except ValueError:
-                raise ValueError(
-                    f"{path} is too large once its pixels of {steps} are made square; give a pixel size"
-                ) from None
-            note(f"pixels of {steps} are not square; resampled to {dimensions(shape)} at {format_length(size)}")
-            data_bar = data_bar and data_bar * shape[-2] // stored.size[-2]
-            data = resize(np.asarray(data), shape)
-    return Image(data, size, -1 if stored.colour else None, data_bar)
+def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: ChannelPick = None) -> Stored:
+    """The file's picture at its stored resolution. Notes tell the user what else there was to pick."""
+    path = as_path(source)
+    stored = _guarded(path, lambda: _read(path, image, channel))
+    if image is None and stored.contents:
+        held = f"{len(stored.contents)} images: {contents.listing(stored.contents)}"
+        note(f"{path} holds {held}; reading {stored.picked}, and {contents.HOW_TO_PICK_IMAGE}")
+    if stored.pooled:
+        way_out = "" if stored.contents else f"; {contents.HOW_TO_PICK_IMAGE}"
+        note(f"{path} holds {stored.size[0]} frames, pooled as separate pictures since time is not depth{way_out}")
+    if channel is None and stored.channels and not stored.record:
+        held = f"{len(stored.channels)} channels: {contents.listing(stored.channels)}"
+        note(f"{path} has {held}; all are kept, and {contents.HOW_TO_PICK_CHANNEL}")
+    return stored
 
 
-def read_stored(source: str | os.PathLike[str]) -> Stored:
-    """The file's picture at its stored resolution."""
-    return _guarded(as_path(source), _read)
+def _read(path: Path, image: Pick, channel: ChannelPick) -> Stored:
+    stored = _opened(path, image)
+    is_part = image is not None and stored.picked is None
+    if is_part:
+        stored = contents.pick_page(stored, image)
+    if channel is not None:
+        stored = contents.pick_channels(stored, channel)
+    if isinstance(stored.data, np.ndarray):
+        stored = tidy.with_data_bar(tidy.without_false_colour(stored) if channel is None else stored)
+        stored = replace(stored, data=np.ascontiguousarray(stored.data, stored.data.dtype.newbyteorder("=")))
+    # The settings made the whole result, and would not make this part of it.
+    return replace(stored, record=None) if is_part or channel is not None else stored
 
 
-def _read(path: Path) -> Stored:
-    stored = _reader(path)(path)
-    return _tidy(_with_settings(path, stored)) if isinstance(stored.data, np.ndarray) else stored
+def _opened(path: Path, image: Pick) -> Stored:
+    if ome_zarr.is_store(path):
+        return ome_zarr.read(path, image)
+    if path.is_dir():
+        return folder.read(path, image, lambda file: _guarded(file, lambda: _opened(file, None)))
+    return tidy.without_alpha(tidy.checked_shape(_with_settings(path, _reader(path)(path, image))))
 
 
 def npy_array(path: Path) -> Array:
-    """Just as it was saved, for data that are no picture."""
-    return _guarded(path, npy.read).data
+    """The array of a .npy file just as it was saved, for data that are not a picture."""
+    return _guarded(path, lambda: npy.read(path, None)).data
 
 
-def _guarded(path: Path, reader: Callable[[Path], Stored]) -> Stored:
+def _guarded(path: Path, load: Callable[[], Stored]) -> Stored:
+    """Turn whatever goes wrong in `load` into a ValueError that names the file and the cause."""
     try:
-        return reader(path)
-    except OSError as error:
-        reason = error.strerror or f"it is truncated or damaged ({error})"
-        culprit = f" ({error.filename})" if error.filename and Path(error.filename) != path else ""
-        raise ValueError(f"cannot read {path}: {reason}{culprit}") from error
-    except ValueError as error:
-        raise ValueError(f"cannot read {path}: {error}") from error
+        return load()
+    except MemoryError:
+        raise
     except Exception as error:  # Decoders meet damage with every kind of exception.
-        raise ValueError(f"cannot read {path}: it is truncated or damaged ({type(error).__name__}: {error})") from error
+        if isinstance(error, OSError) and error.strerror:
+            culprit = f" ({error.filename})" if error.filename and Path(error.filename) != path else ""
+            reason = error.strerror + culprit
+        elif isinstance(error, ValueError):
+            reason = str(error)
+        elif isinstance(error, NotImplementedError | ImportError) or _UNSUPPORTED.search(str(error)):
+            reason = str(unsupported(f"the way it is stored ({error})"))
+        else:
+            reason = f"it is truncated or damaged ({type(error).__name__}: {error})"
+        raise ValueError(f"cannot read {path}: {reason}") from error
 
 
 def read_settings(source: str | os.PathLike[str]) -> dict[str, Any]:
     """The settings in a TOML file, or those stored with a result."""
     path = as_path(source)
     try:
-        _reader(path)
+        if not ome_zarr.is_store(path):
+            _reader(path)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
     except ValueError:
@@ -115,28 +172,26 @@ def read_settings(source: str | os.PathLike[str]) -> dict[str, Any]:
     return records.from_bytes(text.encode(), str(path))
 
 
-def _reader(path: Path) -> Callable[[Path], Stored]:
-    if ome_zarr.is_store(path):
-        return ome_zarr.read
+def _reader(path: Path) -> Reader:
     if path.exists() and not path.is_file():
-        raise ValueError("it is a folder or a device, not a file")
+        raise ValueError("it is a device or a pipe, not a file")
     with path.open("rb") as file:
         head = file.read(1024)
     if not head:
         raise ValueError("it is empty")
     found = [name for name, signatures in _SIGNATURES.items() if head.startswith(signatures)]
     if head[208:212] == b"MAP ":
-        found.insert(0, "mrc.read")
+        found.insert(0, "mrc")
     found += [name for name, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes]
-    if not found or (found[0] == "gatan.read" and head[:4] not in (b"\0\0\0\3", b"\0\0\0\4")):
-        raise ValueError("it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd or .vti file")
-    module, function = found[0].split(".")
-    reader: Callable[[Path], Stored] = getattr(importlib.import_module(f".{module}", __package__), function)
+    if not found or (found[0] == "gatan" and head[:4] not in (b"\0\0\0\3", b"\0\0\0\4")):
+        raise unsupported("it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha or .vti file, so it")
+    # Imported only now, so that opening one format does not wait for the libraries of the others.
+    reader: Reader = importlib.import_module(f".{found[0]}", __package__).read
     return reader
 
 
 def _with_settings(path: Path, stored: Stored) -> Stored:
-    """The record, inside the file or beside it, supplies what the format cannot hold."""
+    """Fill in what the format cannot hold from volsynth's settings, which are inside the file or beside it."""
     beside = settings_path(path)
     if isinstance(stored.record, str) and stored.record.startswith(records.HEADING):
         text, record = stored.record, records.from_bytes(stored.record.encode(), str(path))
@@ -145,40 +200,8 @@ def _with_settings(path: Path, stored: Stored) -> Stored:
     else:
         return replace(stored, record=None)
     spacing = stored.spacing if stored.pixel_size else (as_pixel_size(record.get("pixel_size_m")),) * 3
-    colour = record.get("colour", stored.colour) if stored.data.ndim == 3 else stored.colour
-    return replace(stored, record=text, spacing=spacing, colour=colour)
-
-
-def _tidy(stored: Stored) -> Stored:
-    data, colour = stored.data, stored.colour
-    if data.dtype.kind not in "buif":
-        raise ValueError(f"it holds {data.dtype} values, not real numbers")
-    while data.ndim - colour > 2 and len(data) == 1:
-        data = data[0]
-    if data.ndim - colour not in (2, 3):
-        raise ValueError(f"it has shape {data.shape}, which is neither an image nor a volume")
-    # A result is left as it was made: with all its channels, and however pale.
-    if colour and stored.record is None and data.shape[-1] in (3, 4):
-        data = data[..., :3]
-        if _is_grey(data):
-            data, colour = _luminance(data), False
-    data = np.ascontiguousarray(data, data.dtype.newbyteorder("="))
-    data_bar = stored.data_bar
-    if data_bar is None and data.ndim - colour == 2 and stored.record is None:
-        data_bar = find_data_bar(data[..., 1] if colour else data)
-    return replace(stored, data=data, colour=colour, data_bar=data_bar)
-
-
-def _is_grey(data: Array) -> bool:
-    """Whether under 1% of the pixels, such as a scale mark, have more colour than JPEG's rounding gives."""
-    pixels = data.reshape(-1, data.shape[-1])
-    pixels = pixels[:: len(pixels) // 10**6 + 1].astype(np.float64)
-    return bool(np.mean(np.ptp(pixels, axis=1) > np.ptp(pixels) / 120) < 0.01)
-
-
-def _luminance(data: Array) -> Array:
-    grey = data[..., 1].copy()
-    tinted = (data[..., 0] != grey) | (data[..., 2] != grey)
-    mixed = (data[tinted] * LUMINANCE).sum(-1)
-    grey[tinted] = mixed if data.dtype.kind == "f" else np.rint(mixed)
-    return grey
+    colour = stored.colour
+    if stored.data.ndim == 3 or (stored.data.ndim == 4 and not colour):
+        colour = record.get("colour", colour)
+    pooled = stored.pooled or record.get("pooled") is True
+    return replace(stored, record=text, spacing=spacing, colour=colour, pooled=pooled)

@@ -1,6 +1,5 @@
 """The settings stored with a result, and settings files: one TOML format."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from .._kernels import __version__
+from .text import encoding_of
 
 FORMAT = 1
 HEADING = "# volsynth settings\n"
@@ -25,34 +25,43 @@ def _without_none(entries: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def to_text(record: Mapping[str, Any]) -> str:
-    """ASCII TOML, which every file format's metadata can hold."""
+    """The record as TOML in plain ASCII, which every file format's metadata can hold."""
     try:
         text = HEADING + tomli_w.dumps(_without_none({"format": FORMAT, **record}))
     except TypeError as error:
         raise ValueError(f"the record cannot be stored as TOML: {error}") from None
+    # tomli_w gives each number of a list its own line, which makes a size hard to read.
     text = re.sub(r"\[\n([\d\s.,e+-]*),\n\]", lambda row: f"[{' '.join(row[1].split())}]", text)
     return "".join(letter if letter.isascii() else f"\\U{ord(letter):08x}" for letter in text)
 
 
+def plain_name(name: str) -> str:
+    """Names in settings may be in any case, and have hyphens as their flags do."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def plain_names(entries: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """The entries, and those of their tables, under their plain names."""
+    plain: dict[str, Any] = {}
+    for name, value in entries.items():
+        if plain_name(name) in plain:
+            raise ValueError(f"{source} gives {plain_name(name)} twice; keep one")
+        plain[plain_name(name)] = plain_names(value, source) if isinstance(value, dict) else value
+    return plain
+
+
 def from_bytes(content: bytes, source: str) -> dict[str, Any]:
-    """Parse settings as editors on any system save them."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
+    """Parse settings as editors on any system save them. `source` names the file in errors."""
     try:
-        record = tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+        text = content.decode(encoding_of(content)).replace("\r\n", "\n").replace("\r", "\n")
+        record = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ValueError(f"{source} is not UTF-8 or UTF-16 text (line {line}); save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
         raise ValueError(f"{source} is not valid TOML: {error}{hint}") from None
-    if (found := record.pop("format", FORMAT)) != FORMAT:
+    if (found := record.pop(next((name for name in record if name.lower() == "format"), ""), FORMAT)) != FORMAT:
         raise ValueError(
             f"{source} has settings format {found!r}, and this volsynth reads format {FORMAT}; upgrade volsynth"
         )

@@ -1,8 +1,9 @@
-"""What a file holds, before any correction, and the limits on it."""
+"""A picture as a file stores it, the limits on its size, and the types of value that each format can hold."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,30 +16,57 @@ from .._base.types import Array
 MOST_BYTES = 16 * 10**9
 MOST_PIXELS_PER_IMAGE = 150 * 10**6
 
+Spacing = tuple[float | None, ...]
+
 
 @dataclass(frozen=True)
 class Stored:
+    """What every format's reader returns and every writer takes. Unlike an `Image`, its pixels need not be square."""
+
     data: Array
-    """(y, x) or (z, y, x), and a last axis of channels if `colour`."""
+    """The pixels as (y, x) or (z, y, x), with a last axis of channels if `colour`."""
     colour: bool = False
-    spacing: tuple[float | None, ...] = ()
-    """Metres along the last few spatial axes."""
+    spacing: Spacing = ()
+    """The distance between pixels along the last few spatial axes, in metres."""
     data_bar: int | None = None
     record: str | None = None
+    """The settings that volsynth stored with a result, as TOML."""
+    mask: Array | None = None
+    pooled: bool = False
+    channels: tuple[str, ...] = ()
+    """A name, or "", for each channel that is a separate measurement. Empty for grey and for ordinary colour."""
+    contents: tuple[str, ...] = ()
+    """A description of each image in the file, if it holds several."""
+    picked: int | None = None
+    """Which of the `contents` this is."""
+
+    @classmethod
+    def of_channels(cls, data: Array, spacing: Spacing) -> "Stored":
+        """From data whose last axis always holds the channels. Three or four are taken for ordinary colour."""
+        count = data.shape[-1]
+        names = () if count in (1, 3, 4) else ("",) * count
+        return cls(data if count > 1 else data[..., 0], count > 1, spacing, channels=names)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """The names by which channels are picked, one for each."""
+        count = self.data.shape[-1] if self.colour else 1
+        return self.channels or (("red", "green", "blue") if count == 3 else ("",) * count)
 
     @property
     def size(self) -> tuple[int, ...]:
+        """The shape without the channels."""
         return tuple(self.data.shape[:-1] if self.colour else self.data.shape)
 
     @property
     def pixel_size(self) -> tuple[float, float] | None:
-        """Along (y, x)."""
+        """The spacing along (y, x), or None unless both are known."""
         y, x = (None, None, *self.spacing)[-2:]
         return (y, x) if y and x else None
 
 
 def check_claim(size: Sequence[int], bytes_per_pixel: int) -> None:
-    """Refuse what a header promises before any of it is decoded. `size` ends with (y, x)."""
+    """Refuse a size that is empty or too large, before any pixel is decoded. `size` ends with (y, x)."""
     size = [int(length) for length in size]
     claimed = math.prod(size) * bytes_per_pixel
     if min(size, default=0) < 1:
@@ -56,8 +84,21 @@ def check_length(needed: int, found: int) -> None:
         raise ValueError(f"it is truncated: its header promises {needed} bytes and it has {found}")
 
 
+def unsupported(what: str) -> ValueError:
+    """The error for a sound file that volsynth cannot decode, which must not be called damaged."""
+    return ValueError(f"{what} is not supported; export the picture as a grey or RGB TIFF")
+
+
+def read_voxels(path: Path, offset: int, size: Sequence[int], channels: int, dtype: np.dtype[Any]) -> Array:
+    """Read uncompressed voxels that start at byte `offset`, as an array of `size` with a last axis of channels."""
+    check_claim(size, channels * dtype.itemsize)
+    count = math.prod(size) * channels
+    check_length(offset + count * dtype.itemsize, path.stat().st_size)
+    return np.fromfile(path, dtype, count, offset=offset).reshape(*size, channels)
+
+
 def write_voxels(file: BinaryIO, data: Array) -> None:
-    """Little-endian, the last axis fastest."""
+    """Write the values little-endian, with the last axis running fastest."""
     for slab in slabs(data):
         file.write(np.ascontiguousarray(slab, slab.dtype.newbyteorder("<")).data)
 
@@ -89,7 +130,7 @@ def convert(data: Array, allowed: Sequence[str], format_name: str) -> Array:
 
 
 def cast(data: Array, dtype: np.dtype[Any]) -> Array:
-    """True becomes 255, so that it shows."""
+    """Change the dtype. True becomes 255, so that it shows in a viewer."""
     if data.dtype == bool:
         data, dtype = data.astype(np.uint8) * np.uint8(255), np.promote_types(dtype, np.uint8)
     return data.astype(dtype, copy=False)

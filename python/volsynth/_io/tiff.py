@@ -1,61 +1,60 @@
-"""TIFF: as microscopes save it, and as Fiji and OME readers want it."""
+"""Reading TIFF: which images a file holds, and how each is displayed."""
 
+import json
 import logging
+import math
+import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from .._base.lazy import is_lazy, slabs
-from .._base.types import Array
-from .._base.units import in_metres, readable_unit
-from .stored import Stored, check_claim, check_length
+from .._base.messages import note
+from .._base.types import Array, Shape
+from . import tiff_tags
+from .contents import Entry, Pick, entries_by_axes, load_entry
+from .stored import Stored, check_claim, check_length, unsupported
+from .tiff_tags import Metadata
 
-DTYPES = ("uint8", "uint16", "int16", "int8", "int32", "uint32", "float32", "float64")
-_IMAGEJ_DTYPES = ("uint8", "uint16", "int16", "float32")
-CLASSIC_LIMIT = 2**32 - 2**26
-
-Spacing = tuple[float | None, ...]
+_SIGNS_OF_DAMAGE = ("page offset", "corrupted", "failed to read", "missing", "first page")
+# tifffile words these as damage too, and reads all the pixels none the less.
+_HARMLESS = ("shaped series", "ByteCounts")
 
 
-def read(path: Path) -> Stored:
-    with _refusing_damage(), tifffile.TiffFile(path) as file:
-        first: Any = file.pages.first
-        check_claim((first.imagelength, first.imagewidth), first.samplesperpixel * -(-first.bitspersample // 8))
-        series: Any = file.series[0]
-        page = series.keyframe
-        size = [length for length, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
-        check_claim(size, series.dtype.itemsize * page.samplesperpixel)
-        for part in series.pages if series.dataoffset is None else ():
-            ends = [start + count for start, count in zip(part.dataoffsets, part.databytecounts, strict=True)]
-            check_length(max(ends), part.parent.filehandle.size)
-        if series.dataoffset is not None:
-            check_length(series.dataoffset + series.nbytes, file.filehandle.size)
-        data, colour = _as_displayed(_arrange(series.asarray(), series.axes), page)
-        ome = _ome_image(file)
-        spacing = _spacing(file, page, ome)
-        orientation = int(page.tags.valueof("Orientation", 1))
-        if orientation >= 5 and len(spacing) >= 2:
-            spacing = (*spacing[:-2], spacing[-1], spacing[-2])
-        data = _turn(data, orientation)
-        record = (file.imagej_metadata or {}).get("Info") or ome.get("Description")
-        return Stored(data if colour else data[..., 0], colour, spacing, _fei_data_bar(file, page), record)
+def read(path: Path, image: Pick) -> Stored:
+    with _refusing_damage():
+        with tifffile.TiffFile(path) as file:
+            first: Any = file.pages.first
+            check_claim((first.imagelength, first.imagewidth), first.samplesperpixel * -(-first.bitspersample // 8))
+            imagej, ome = file.imagej_metadata or {}, _ome_images(file)
+            if not _is_misdescribed(file, imagej, ome):
+                return load_entry(_entries(file, imagej, ome), image)
+        with tifffile.TiffFile(path, is_imagej=False, is_ome=False, is_shaped=False) as file:
+            # The pixel size still holds. A record of settings was for the whole stack, and no longer does.
+            ome = [{name: value for name, value in one.items() if name != "Description"} for one in ome]
+            stored = load_entry(_entries(file, {**imagej, "Info": None}, ome), image)
+            pages = len(file.pages)
+    note(f"{path} has {pages} page{'s' * (pages > 1)}, and describes another number; it is read as it is")
+    return stored
 
 
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
-    """tifffile only logs a broken chain of pages, and returns the slices before the break."""
+    """tifffile only logs a broken chain of pages, and returns the slices before the break. Make that an error."""
     damage, thread = [], threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
         if record.thread != thread:
             return True
         message = record.getMessage()
-        if any(sign in message for sign in ("page offset", "corrupted", "failed to read", "missing", "first page")):
+        if any(sign in message for sign in _SIGNS_OF_DAMAGE) and not any(sign in message for sign in _HARMLESS):
             damage.append(message.rpartition("> ")[2])
         return False
 
@@ -69,33 +68,188 @@ def _refusing_damage() -> Iterator[None]:
         raise ValueError(f"it is truncated or damaged ({damage[0]})")
 
 
-def _arrange(data: Array, axes: str) -> Array:
-    """The data as ([z,] y, x, sample)."""
-    kept = [index for index, axis in enumerate(axes) if data.shape[index] > 1 or axis in "YX"]
-    data, axes = data.reshape([data.shape[index] for index in kept]), "".join(axes[index] for index in kept)
-    channels = "S" if "S" in axes else "C" if "C" in axes and data.shape[axes.index("C")] == 3 else None
-    data = np.moveaxis(data, axes.index(channels), -1) if channels else data[..., None]
-    if data.ndim > 4:
-        raise ValueError(f"it has axes {axes}; save one channel or one time point as its own stack")
-    return data
+def _ome_images(file: tifffile.TiffFile) -> list[Metadata]:
+    """The attributes of each image's Pixels element, with its description and the names of its channels."""
+    try:
+        root = ElementTree.fromstring(file.ome_metadata or "<none/>")
+    except ElementTree.ParseError:
+        return []
+    return [
+        {
+            **pixels.attrib,
+            "Description": image.findtext("{*}Description"),
+            "channels": [channel.get("Name", "") for channel in pixels.iterfind("{*}Channel")],
+            "files": {uuid.get("FileName") for uuid in pixels.iterfind("{*}TiffData/{*}UUID")},
+        }
+        for image in root.iterfind("{*}Image")
+        for pixels in image.iterfind("{*}Pixels")
+    ]
 
 
-def _as_displayed(data: Array, page: Any) -> tuple[Array, bool]:
-    kind = tifffile.PHOTOMETRIC(page.photometric).name
-    if kind == "PALETTE":
-        palette = page.colormap.T
-        return (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)[data[..., 0].astype(np.uint16)], True
-    if kind == "SEPARATED" and data.shape[-1] >= 4 and data.dtype.kind == "u":
-        light = np.iinfo(data.dtype).max - data
-        return np.rint(light[..., :3] * (light[..., 3:4] / np.iinfo(data.dtype).max)).astype(data.dtype), True
-    if kind == "MINISWHITE":
-        if data.dtype.kind == "u":
-            data = (2**page.bitspersample - 1) - data
+def _is_misdescribed(file: Any, imagej: Metadata, ome: list[Metadata]) -> bool:
+    """Whether the description is of another stack. Pillow, for one, copies it when it saves a single slice."""
+    first, pages = file.pages.first, len(file.pages)
+    if ome:
+        if len({name for image in ome for name in image["files"]}) > 1:
+            return False  # The other pages are in other files.
+        planes = sum(math.prod(int(image.get(f"Size{axis}", 1)) for axis in "ZCT") for image in ome)
+        described = planes // first.samplesperpixel if len(ome) == 1 else len(ome)
+    elif imagej:
+        described = imagej.get("images", 1)
+    elif (first.shaped_description or "").startswith("{"):
+        described = math.prod(json.loads(first.shaped_description)["shape"]) // first.size
+    else:
+        return False
+    # A very large stack has a single page, and the other slices follow that page's pixels.
+    if pages == 1 and first.is_contiguous and file.filehandle.size >= first.dataoffsets[0] + 2 * first.nbytes:
+        return False
+    return bool(described > pages or (imagej and not ome and described < pages))
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Pages that make up one array. `source` is tifffile's own series, or a list of pages to stack."""
+
+    name: str
+    shape: Shape
+    axes: str
+    page: Any
+    source: Any
+
+
+def _entries(file: Any, imagej: Metadata, ome: list[Metadata]) -> list[Entry]:
+    found = file.series
+    # Pages that were saved one at a time, or with no word on how they belong together, are grouped here.
+    is_loose = all(
+        series.kind in ("generic", "uniform") or (series.kind == "shaped" and series.axes == series.keyframe.axes)
+        for series in found
+    )
+    if is_loose and len(file.pages) > 1:
+        found = list(_grouped_pages(file))
+    else:
+        found = [_Series(one.name or "", one.shape, one.axes, one.keyframe, one) for one in found]
+    return [
+        entry
+        for place, series in enumerate(found)
+        for entry in _series_entries(file, series, imagej, ome[place] if place < len(ome) else {})
+    ]
+
+
+def _grouped_pages(file: Any) -> Iterator[_Series]:
+    """Pages of one shape and type are a stack, unless their names differ in more than a number."""
+    given = {series.keyframe.offset: series.name for series in file.series if series.kind == "shaped"}
+    groups: dict[tuple[Any, ...], list[tuple[str, Any]]] = {}
+    for page in (page.aspage() for page in file.pages):
+        name = given.get(page.offset) or tiff_tags.page_name(page)
+        kind = (page.shape, page.dtype, page.photometric, page.is_reduced, re.sub(r"\d+", "", name))
+        groups.setdefault(kind, []).append((name, page))
+    for group in groups.values():
+        name, first = group[0]
+        # Two pictures that were saved separately are far more often two detectors than a stack.
+        if len(group) == 1 or (len(group) == 2 and (given or name or tiff_tags.spacing(first, {}, {}))):
+            yield from (_Series(name, page.shape, page.axes, page, [page]) for name, page in group)
         else:
-            data = data.max() + data.min() - data if data.dtype.kind == "f" else ~data
-    elif kind not in ("MINISBLACK", "RGB") and not (kind == "YCBCR" and page.compression in (6, 7)):
-        raise ValueError(f"its colour space, {kind}, is not supported; save it as grey or RGB")
-    return (data[..., :4], True) if data.shape[-1] >= 3 else (data[..., :1], False)
+            yield _Series(name, (len(group), *first.shape), "I" + first.axes, first, [page for _, page in group])
+
+
+def _series_entries(file: Any, series: _Series, imagej: Metadata, ome: Metadata) -> list[Entry]:
+    page, first = series.page, file.pages.first
+    # Some programs tag only the first page, which speaks for the others of its size.
+    tagged = first if (first.imagelength, first.imagewidth) == (page.imagelength, page.imagewidth) else page
+    spacing = tiff_tags.spacing(page, ome, imagej) or tiff_tags.spacing(tagged, ome, imagej)
+    axes = series.axes if {"Y", "X"} <= set(series.axes) else _plain_axes(series)
+    orientation = int(page.tags.valueof("Orientation", 1))
+    if orientation >= 5 and spacing:
+        spacing = (*spacing[:-2], spacing[-1], spacing[-2])
+    named = ome.get("channels") or _imagej_channels(imagej)
+    has_alpha = any(kind in (1, 2) for kind in page.extrasamples)
+    channels = math.prod(length for length, axis in zip(series.shape, axes, strict=True) if axis in "CSE")
+    is_grey = page.photometric in (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.MINISWHITE)
+    # An ordinary picture is grey or in colour, perhaps with alpha. Any other channels are separate measurements.
+    ordinary = 1 + has_alpha if is_grey else 5 if page.photometric == tifffile.PHOTOMETRIC.SEPARATED else 4
+    is_picture = channels == page.samplesperpixel <= ordinary
+    names = () if is_picture else tuple(named) if len(named) == channels else ("",) * channels
+    stored = Stored(
+        np.empty(0),
+        spacing=spacing,
+        data_bar=tiff_tags.data_bar(page) or tiff_tags.data_bar(tagged),
+        record=imagej.get("Info") or ome.get("Description"),
+        channels=names,
+    )
+    whole = Entry(
+        series.name,
+        series.shape,
+        lambda: replace(stored, data=_pixels(file, series)),
+        bool(page.is_reduced),
+        (bool(spacing), page.bitspersample),
+    )
+    return [
+        replace(entry, load=partial(_as_displayed, entry.load, page, orientation))
+        for entry in entries_by_axes(whole, axes)
+    ]
+
+
+def _plain_axes(series: _Series) -> str:
+    """For axes whose names leave out the rows or the columns."""
+    return str(series.page.axes).rjust(len(series.shape), "Q")[-len(series.shape) :]
+
+
+def _imagej_channels(imagej: Metadata) -> Sequence[str]:
+    labels = imagej.get("Labels")
+    return (
+        [label.partition("\n")[0] for label in labels[: imagej.get("channels", 1)]] if isinstance(labels, list) else []
+    )
+
+
+def _pixels(file: Any, series: _Series) -> Array:
+    page, source = series.page, series.source
+    if page.dtype is None:
+        raise unsupported(f"its {page.bitspersample}-bit sample format")
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise unsupported(f"its compression, {getattr(page.compression, 'name', page.compression)},")
+    size = [length for length, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+    check_claim(size, page.dtype.itemsize * page.samplesperpixel)
+    if isinstance(source, list) or source.dataoffset is None:
+        for part in source:
+            if part is None:
+                raise ValueError("some of the pages that it describes are missing; copy all the files of the set")
+            ends = [start + count for start, count in zip(part.dataoffsets, part.databytecounts, strict=True)]
+            check_length(max(ends), part.parent.filehandle.size)
+    else:
+        check_length(source.dataoffset + source.nbytes, file.filehandle.size)
+    if not isinstance(source, list):
+        return np.asarray(source.asarray())
+    data = np.empty((len(source), *page.shape), page.dtype)
+    for place, part in enumerate(source):
+        data[place] = part.asarray()
+    return data.reshape(series.shape)
+
+
+def _as_displayed(load: Callable[[], Stored], page: Any, orientation: int) -> Stored:
+    """Apply the palette, the inversion and the turn that a viewer would."""
+    stored = load()
+    data = stored.data if stored.colour else stored.data[..., None]
+    kind = getattr(page.photometric, "name", page.photometric)
+    if kind == "PALETTE" and (data.shape[-1] == 1 or page.samplesperpixel > 1):
+        palette = page.colormap.T
+        shown = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)[data[..., 0].astype(np.uint16)]
+        data = np.concatenate([shown, data[..., 1:2].astype(np.uint8)], -1)
+    elif kind == "SEPARATED" and data.shape[-1] >= 4 and data.dtype.kind == "u":
+        light = np.iinfo(data.dtype).max - data
+        data = np.rint(light[..., :3] * (light[..., 3:4] / np.iinfo(data.dtype).max)).astype(data.dtype)
+    elif kind == "MINISWHITE":
+        grey = slice(1 if page.extrasamples else None)
+        data[..., grey] = _inverted(data[..., grey], page.bitspersample)
+    elif kind not in ("MINISBLACK", "RGB", "PALETTE") and not (kind == "YCBCR" and page.compression in (6, 7)):
+        raise unsupported(f"its colour space, {kind},")
+    data, colour = _turn(data, orientation), data.shape[-1] > 1
+    return replace(stored, data=data if colour else data[..., 0], colour=colour)
+
+
+def _inverted(data: Array, bits: int) -> Array:
+    if data.dtype.kind == "f":
+        return np.asarray(np.nanmax(data) + np.nanmin(data) - data)
+    return np.asarray((2**bits - 1) - data if data.dtype.kind == "u" else ~data)
 
 
 def _turn(data: Array, orientation: int) -> Array:
@@ -104,73 +258,3 @@ def _turn(data: Array, orientation: int) -> Array:
         data = data.swapaxes(-3, -2)
     flipped = {2: (-2,), 3: (-3, -2), 4: (-3,), 6: (-2,), 7: (-3, -2), 8: (-3,)}
     return np.flip(data, flipped.get(orientation, ()))
-
-
-def _ome_image(file: tifffile.TiffFile) -> dict[str, Any]:
-    images = tifffile.xml2dict(file.ome_metadata).get("OME", {}).get("Image", {}) if file.ome_metadata else {}
-    return dict(images[0] if isinstance(images, list) else images)
-
-
-def _spacing(file: tifffile.TiffFile, page: Any, ome: dict[str, Any]) -> Spacing:
-    """From the first kind of metadata that gives a length."""
-    pixels = ome.get("Pixels", {})
-    imagej, fei, sis, zeiss = (
-        metadata or {} for metadata in (file.imagej_metadata, file.fei_metadata, file.sis_metadata, file.sem_metadata)
-    )
-    ratios = [page.tags.valueof(name, (0, 0)) for name in ("YResolution", "XResolution")]
-    y, x = (units / count if count else 0 for count, units in ratios)
-    unit = imagej.get("unit")
-    tagged = {3: "cm", 4: "mm", 5: "um"}.get(int(page.tags.valueof("ResolutionUnit", 1)))
-    candidates = [
-        [in_metres(pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "um")) for a in "ZYX"],
-        [
-            in_metres(imagej.get("spacing"), imagej.get("zunit", unit)),
-            in_metres(y, imagej.get("yunit", unit)),
-            in_metres(x, unit),
-        ],
-        [in_metres(fei.get("Scan", {}).get(name), "m") for name in ("PixelHeight", "PixelWidth")],
-        [in_metres(sis.get(name), "m") if sis.get(name) != 1 else None for name in ("pixelsizey", "pixelsizex")],
-        [_zeiss_pixel(zeiss, page.imagewidth)] * 2,
-        # No printer or scanner has dots under a micrometre: a resolution that fine is a calibration.
-        [size if (size := in_metres(length, tagged)) and size < 1e-6 else None for length in (y, x)],
-    ]
-    return next((tuple(spacing) for spacing in candidates if spacing[-1] and spacing[-2]), ())
-
-
-def _zeiss_pixel(metadata: dict[str, Any], width: int) -> float | None:
-    if len(entry := metadata.get("ap_image_pixel_size", ())) == 3:
-        return in_metres(entry[1], entry[2])
-    # The other entries are for a frame 1024 pixels wide, whatever was stored.
-    numbers, entry = metadata.get("", ()), metadata.get("ap_pixel_size", ())
-    size = in_metres(numbers[3], "m") if len(numbers) > 3 else in_metres(*entry[1:]) if len(entry) == 3 else None
-    return size * 1024 / width if size else None
-
-
-def _fei_data_bar(file: tifffile.TiffFile, page: Any) -> int | None:
-    scanned = (file.fei_metadata or {}).get("Image", {})
-    rows = scanned.get("ResolutionY")
-    fits = isinstance(rows, int) and 0 < rows < page.imagelength and scanned.get("ResolutionX") == page.imagewidth
-    return rows if fits else None
-
-
-def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
-    """ImageJ's own flavour where it can hold the data; else OME, as BigTIFF when large."""
-    data, size = stored.data, stored.spacing[-1]
-    big = data.nbytes > CLASSIC_LIMIT
-    ome = ome or big or data.dtype.name not in (("uint8",) if stored.colour else _IMAGEJ_DTYPES)
-    axes = "ZYX"[-len(stored.size) :]
-    metadata: dict[str, Any] = {"axes": axes + "S" * stored.colour}
-    options: dict[str, Any] = {"photometric": "rgb" if stored.colour else "minisblack"}
-    if stored.record:
-        metadata["Description" if ome else "Info"] = stored.record
-    if size:
-        unit, factor = readable_unit(size)
-        if ome:
-            for axis in axes:
-                metadata |= {f"PhysicalSize{axis}": size / factor, f"PhysicalSize{axis}Unit": unit}
-        else:
-            metadata |= {"unit": unit.replace("µ", "u"), "spacing": size / factor}
-            options["resolution"] = (factor / size, factor / size)
-    pages = (page for slab in slabs(data) for page in slab) if is_lazy(data) else data
-    options |= {"shape": data.shape, "dtype": data.dtype}
-    tifffile.imwrite(path, pages, imagej=not ome, ome=ome, bigtiff=big, metadata=metadata, **options)

@@ -10,13 +10,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import whole
-from .._base.lazy import as_array, loaded
-from .._base.messages import unknown
+from .._base.checks import flag, whole
+from .._base.lazy import as_array, loaded, slabs
+from .._base.messages import note, unknown
+from .._base.resample import MOST_DETECTED_PHASES, distinct_values
 from .._base.types import Array
 from .._base.units import as_pixel_size
 from .._image import Image
-from . import mrc, npy, pictures, raw, records, tiff
+from . import metaimage, mrc, npy, pictures, records, tiff_write, vti
 from .files import as_path, check_writable, settings_path, write_files
 from .stored import Stored, convert, storable_dtype
 
@@ -26,16 +27,18 @@ class _Format:
     name: str
     write: Callable[[Path, Stored], None]
     dtypes: tuple[str, ...] = ()
-    """Empty if it holds any."""
+    """The types of value that the format can hold. Empty if it holds any."""
     holds_record: bool = False
     holds_spacing: bool = True
     holds_volumes: bool = True
-    channels: tuple[int, ...] = tuple(range(1, 9))
+    channels: tuple[int, ...] = ()
+    """The numbers of channels that the format can hold. Empty if it holds any."""
 
 
-_TIFF = _Format("TIFF", tiff.write, tiff.DTYPES, holds_record=True, channels=(1, 3, 4))
-_OME = _Format("TIFF", partial(tiff.write, ome=True), tiff.DTYPES, holds_record=True, channels=(1, 3, 4))
-_META = _Format("MetaImage", raw.write_raw, raw.DTYPES)
+_TIFF = _Format("TIFF", tiff_write.write, tiff_write.DTYPES, holds_record=True)
+_OME = _Format("TIFF", partial(tiff_write.write, ome=True), tiff_write.DTYPES, holds_record=True)
+_META = _Format("MetaImage", metaimage.write_raw, metaimage.DTYPES)
+_VTI = _Format("VTK", vti.write, metaimage.DTYPES)
 _FORMATS = {
     ".ome.tif": _OME,
     ".ome.tiff": _OME,
@@ -44,7 +47,7 @@ _FORMATS = {
     ".png": _Format("PNG", pictures.write, pictures.DTYPES, True, False, holds_volumes=False, channels=(1, 3, 4)),
     ".npy": _Format("NumPy", npy.write, holds_spacing=False),
     ".mrc": _Format("MRC", mrc.write, mrc.DTYPES, channels=(1,)),
-    ".vti": _Format("VTK", raw.write_vti, raw.DTYPES),
+    ".vti": _VTI,
     ".mhd": _META,
     ".raw": _META,
 }
@@ -59,15 +62,16 @@ def write(
     channel_axis: int | Literal["auto"] | None = "auto",
     record: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    cells: bool = False,
 ) -> None:
     """Save an image or a volume. The file appears whole or not at all.
 
     Parameters
     ----------
-    data
-        A Dask array, such as `read` gives for a Zarr store, is written a slab at a time.
     path
         Its ending picks the format: .tif (ImageJ), .ome.tif, .png, .npy, .mrc, .vti, or .mhd with .raw.
+    data
+        An array or an `Image`. A Dask array, such as `read` gives for a Zarr store, is written a part at a time.
     pixel_size
         In metres, or as text such as "0.35 A". By default an `Image`'s own.
     channel_axis
@@ -76,8 +80,28 @@ def write(
         Settings to store with the result, from `Synthesizer.record`.
     overwrite
         Without it an existing file raises ValueError.
+    cells
+        For .vti: store each voxel as a cell, not as a point. Use it for labels: ParaView's Threshold keeps only
+        the boxes between points that all pass, and so shows too little of each phase.
+
+    Raises
+    ------
+    ValueError
+        If the format cannot hold the data, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> labels = np.arange(24, dtype=np.uint8).reshape(2, 3, 4) % 2
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     vs.write(f"{folder}/phases.vti", labels, pixel_size="2 um", channel_axis=None, cells=True)
+    ...     vs.read(f"{folder}/phases.vti").shape
+    (2, 3, 4)
     """
-    target = as_path(path)
+    target, pooled = as_path(path), isinstance(data, Image) and data.pooled
+    check_cells(target, cells)
     if isinstance(data, Image):
         pixel_size = data.pixel_size if pixel_size is None else pixel_size
         channel_axis = data.channel_axis if channel_axis == "auto" else channel_axis
@@ -87,22 +111,45 @@ def write(
     array = loaded(array, "image") if array.ndim - colour == 2 else array
     array = convert(array, form.dtypes, form.name) if form.dtypes else array
 
+    # Some formats cannot say by themselves how large a voxel is, or what the first or the last axis means.
+    unsaid = not form.holds_spacing and (size or (colour and array.shape[-1] not in (3, 4)))
     text = None
-    if record is not None or (size and not form.holds_spacing):
-        text = records.to_text({**(record or {}), "pixel_size_m": size, "colour": colour})
-    stored = Stored(array, colour, (size,), record=text)
+    if record is not None or unsaid or (pooled and not form.holds_record):
+        facts = {"pixel_size_m": size, "colour": colour, "pooled": pooled or None, "cells": bool(cells) or None}
+        text = records.to_text({**(record or {}), **facts})
+    stored = Stored(array, colour, (size,), record=text, pooled=pooled)
     files = _files(target, form)
-    writers: dict[Path, Callable[[Path], object]] = {files[0]: lambda part: form.write(part, stored)}
+    writer = partial(vti.write, cells=True) if cells else form.write
+    writers: dict[Path, Callable[[Path], object]] = {files[0]: lambda part: writer(part, stored)}
     if form is _META:
-        writers[files[1]] = lambda part: raw.write_mhd(part, stored, data_file=files[0].name)
+        # ITK takes any name with % for a pattern, and has no way to escape it. Such a header gets its own voxels.
+        data_file = None if "%" in files[0].name else files[0].name
+        writers[files[1]] = lambda part: metaimage.write_header(part, stored, data_file=data_file)
     # Settings left from an overwritten file must not pass for this one's.
     if not form.holds_record and (text or files[-1].exists()):
         writers[files[-1]] = lambda part: part.write_text(text or records.to_text({}))
     write_files(writers, overwrite)
+    if form is _META and data_file is None:
+        note(f"ITK cannot open a data file with % in its name, so {files[1].name} holds a copy of the voxels")
+    if form is _VTI and not cells and _holds_labels(array, colour, record):
+        note("ParaView's Threshold shows too little of a phase in point data; for labels, use --cells (cells=True)")
+    if isinstance(data, Image) and data.mask is not None:
+        note(f"{target} holds every pixel; the mask is not stored")
+
+
+def _holds_labels(array: Array, colour: bool, record: Mapping[str, Any] | None) -> bool:
+    if record and "segmented" in record:
+        return bool(record["segmented"])
+    return distinct_values(next(slabs(array)), colour, MOST_DETECTED_PHASES) is not None
+
+
+def check_cells(path: Path, cells: bool) -> None:
+    if flag("cells", cells) and path.suffix.lower() != ".vti":
+        raise ValueError(f"--cells (cells=True in Python) applies to .vti files only, not to {path.name}")
 
 
 def check_output(path: Path, sample: Array, dimensions: int, colour: bool, overwrite: bool) -> list[Path]:
-    """Raise now what `write` would, for a result with the values of `sample`. Returns the files it makes."""
+    """Raise now what `write` would, for a result with the values of `sample`. Returns the files it would make."""
     files = _files(path, _checked_format(path, sample, dimensions, colour))
     check_writable(files, overwrite)
     return files
@@ -128,8 +175,8 @@ def _checked_format(path: Path, sample: Array, dimensions: int, colour: bool) ->
         raise ValueError("a .zarr store is made by synthesis alone (synthesize_zarr in Python); choose another format")
     if dimensions == 3 and not form.holds_volumes:
         raise ValueError(f"{form.name} holds one 2D image, not a volume; write .tif")
-    if colour and sample.shape[-1] not in form.channels:
-        raise ValueError(f"{form.name} cannot hold {sample.shape[-1]} colour channels; write .npy, .vti or RGB .tif")
+    if colour and form.channels and sample.shape[-1] not in form.channels:
+        raise ValueError(f"{form.name} cannot hold {sample.shape[-1]} colour channels; write .tif, .npy or .vti")
     if form.dtypes:
         storable_dtype(sample, form.dtypes, form.name)
     return form

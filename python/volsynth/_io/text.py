@@ -1,0 +1,27 @@
+"""Text files as editors on any system save them."""
+
+import codecs
+import os
+from pathlib import Path
+from unicodedata import normalize
+
+
+def encoding_of(content: bytes) -> str:
+    """UTF-16 or UTF-32 where a byte-order mark or a zero byte shows it; otherwise UTF-8."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in content[:2]:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def named_file(folder: Path, written: str) -> Path:
+    """The file that a text in `folder` names, even if the text was written on another system.
+
+    macOS spells an accented letter in two code points and other systems in one. Windows parts folders with a backslash.
+    """
+    names = (written, written.replace("\\", "/"))
+    spellings = [folder / one for name in names for one in (name, normalize("NFC", name), normalize("NFD", name))]
+    return next((one for one in spellings if os.path.lexists(one)), spellings[0])

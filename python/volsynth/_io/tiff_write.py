@@ -1,0 +1,49 @@
+"""Writing TIFF as Fiji and OME readers want it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .._base.lazy import is_lazy, slabs
+from .._base.types import Array
+from .._base.units import readable_unit
+from .stored import Stored
+
+DTYPES = ("uint8", "uint16", "int16", "int8", "int32", "uint32", "float32", "float64")
+_IMAGEJ_DTYPES = ("uint8", "uint16", "int16", "float32")
+# A classic TIFF ends at 4 GB, and its tags need some of that room.
+CLASSIC_LIMIT = 2**32 - 2**26
+
+
+def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
+    """Write ImageJ's own flavour where it can hold the data; else OME, as BigTIFF when large."""
+    data, size = stored.data, stored.spacing[-1]
+    big, rgb = data.nbytes > CLASSIC_LIMIT, stored.colour and data.shape[-1] in (3, 4)
+    ome = ome or big or data.dtype.name not in (("uint8",) if rgb else _IMAGEJ_DTYPES)
+    spatial = axes = ("TYX" if stored.pooled else "ZYX")[-len(stored.size) :]
+    if rgb:
+        axes += "S"
+    elif stored.colour:
+        data, axes = np.moveaxis(data, -1, -3), axes.replace("YX", "CYX")
+    metadata: dict[str, Any] = {"axes": axes}
+    options: dict[str, Any] = {"photometric": "rgb" if rgb else "minisblack", "shape": data.shape, "dtype": data.dtype}
+    if stored.record:
+        metadata["Description" if ome else "Info"] = stored.record
+    if size:
+        unit, factor = readable_unit(size)
+        if ome:
+            for axis in spatial.lstrip("T"):
+                metadata |= {f"PhysicalSize{axis}": size / factor, f"PhysicalSize{axis}Unit": unit}
+        else:
+            metadata |= {"unit": unit.replace("µ", "u"), "spacing": size / factor}
+            options["resolution"] = (factor / size, factor / size)
+    pages = _pages(data, 2 + rgb) if is_lazy(data) else data
+    tifffile.imwrite(path, pages, imagej=not ome, ome=ome, bigtiff=big, metadata=metadata, **options)
+
+
+def _pages(data: Array, page_axes: int) -> Iterator[Array]:
+    for slab in slabs(data):
+        yield from slab.reshape(-1, *slab.shape[-page_axes:])

@@ -1,0 +1,58 @@
+"""VTK's .vti image: an XML header, with the raw voxels appended to it."""
+
+import struct
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from .._base.units import in_metres
+from .contents import Pick
+from .stored import Stored, read_voxels, write_voxels
+
+_APPENDED = b'<AppendedData encoding="raw">_'
+_MOST_HEADER_BYTES = 1 << 16
+
+
+def write(path: Path, stored: Stored, *, cells: bool = False, name: str = "values") -> None:
+    """Write the voxels as the array `name`, with their spacing in metres.
+
+    As point data, ParaView contours and renders them as they are. As `cells`, each voxel is a box with one value,
+    which is what a threshold or a solver needs; the grid of corners is then one longer along each axis.
+    """
+    data = stored.data
+    extent = " ".join(f"0 {length if cells else length - 1}" for length in (*stored.size[::-1], 1)[:3])
+    spacing = " ".join([repr(stored.spacing[-1] or 1.0)] * 3)
+    kind = data.dtype.name.capitalize().replace("Uint", "UInt")
+    channels, section = data.shape[-1] if stored.colour else 1, "CellData" if cells else "PointData"
+    header = (
+        '<?xml version="1.0"?>\n'
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">\n<Piece Extent="{extent}">\n'
+        f"<{section} Scalars={quoteattr(name)}>\n"
+        f'<DataArray type="{kind}" Name={quoteattr(name)} NumberOfComponents="{channels}" '
+        f'format="appended" offset="0"/>\n</{section}>\n</Piece>\n</ImageData>\n'
+    )
+    with path.open("wb") as file:
+        file.write(header.encode() + _APPENDED + struct.pack("<Q", data.nbytes))
+        write_voxels(file, data)
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def read(path: Path, image: Pick) -> Stored:
+    with path.open("rb") as file:
+        header, found, _ = file.read(_MOST_HEADER_BYTES).partition(_APPENDED)
+    root = ElementTree.fromstring(header + b"</VTKFile>" if found else "<none/>")
+    grid, arrays = root.find("ImageData"), root.findall("ImageData/Piece/*/DataArray")
+    if grid is None or len(arrays) != 1 or root.get("compressor") or root.get("header_type") != "UInt64":
+        raise ValueError("only .vti files as volsynth writes them are supported; save it as TIFF, MRC or .mhd")
+    cells = root.find("ImageData/Piece/CellData/DataArray") is not None
+    extent = [int(bound) for bound in grid.attrib["WholeExtent"].split()]
+    size = [max(extent[axis + 1] - extent[axis] + (not cells), 1) for axis in (4, 2, 0)]
+    # VTK has no word for an unknown spacing, and takes 1.
+    spacing = [in_metres(step, "m") if float(step) != 1 else None for step in grid.attrib["Spacing"].split()[::-1]]
+    channels = int(arrays[0].get("NumberOfComponents", 1))
+    dtype = np.dtype(arrays[0].attrib["type"].lower()).newbyteorder("<")
+    data = read_voxels(path, len(header) + len(_APPENDED) + 8, size, channels, dtype)
+    return Stored.of_channels(data, tuple(spacing))
