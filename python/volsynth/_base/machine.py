@@ -4,13 +4,12 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 from .. import _kernels
-from . import checks
+from . import cgroups, checks
 from .messages import byte_size
 
 VECTOR_PATH_VARIABLE = "VOLSYNTH_SIMD"
@@ -29,18 +28,19 @@ def start_workers(threads: int | None = None) -> _kernels.Workers:
 
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
-    """On more threads BLAS sums in another order, and its idle threads take cores from ours."""
+    """Keep numpy's linear algebra on one thread.
+
+    On more it sums in another order, which would change a seed's bytes, and its idle threads take cores from ours.
+    """
     with threadpool_limits(1, "blas"):
         yield
 
 
 def available_memory() -> int:
-    """Bytes that can be allocated without swapping, within a container's or a shell's limit."""
+    """Bytes that can be allocated without swapping, within the limits of a container, a SLURM job or a shell."""
     limits = [psutil.virtual_memory().available]
     used = psutil.Process().memory_info()
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()) - used.rss)
+    limits += cgroups.room_left(used.rss)
     if sys.platform == "linux":
         address_space = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
@@ -49,6 +49,7 @@ def available_memory() -> int:
 
 
 def require_memory(needed: int, what: str, way_out: str, limit: int | None = None) -> None:
+    """Refuse `what` if it needs more bytes than are available, or than `limit`. The error ends with `way_out`."""
     available = available_memory()
     most = available if limit is None else min(available, limit)
     if needed > most:

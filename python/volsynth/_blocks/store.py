@@ -14,8 +14,8 @@ from typing import Any
 from .._base.messages import byte_size
 from .._io import ome_zarr
 from .._io.files import write_text
+from .lock import LOCK_FILE, locked
 
-_LOCK = ".volsynth.lock"
 _OTHER_NAME = "choose another name, or pass --overwrite (overwrite=True in Python) to start again"
 
 Identity = Mapping[str, Any]
@@ -39,7 +39,7 @@ class Store:
             self.finished: Identity | None = entry and entry["job"]
             entry = ome_zarr.read_entry(self._job_file) if self._job_file.exists() else None
             self.started: Identity | None = entry and entry["job"]
-            others = {one.name for one in self.path.glob("*")} - {_LOCK, ome_zarr.UNFINISHED}
+            others = {one.name for one in self.path.glob("*")} - {LOCK_FILE, ome_zarr.UNFINISHED}
             if others and not self.finished and (not self.started or ome_zarr.has_group(self.path)):
                 raise ValueError(f"{self.path} holds files that volsynth did not make; choose another name")
 
@@ -94,23 +94,11 @@ class Store:
 
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
-        import filelock
-
-        lock = filelock.FileLock(self.path / _LOCK, timeout=0, thread_local=False)
-        with self._explaining():
-            self.path.mkdir(exist_ok=True)
-            try:
-                lock.acquire()
-            except filelock.Timeout:
-                raise ValueError(f"another volsynth is working on {self.path}; wait for it, or stop it") from None
-            except NotImplementedError:
-                pass  # Some cluster file systems have no locks.
-        try:
+        with contextlib.ExitStack() as held:
+            with self._explaining():
+                self.path.mkdir(exist_ok=True)
+                held.enter_context(locked(self.path))
             yield
-        finally:
-            lock.release()
-            with contextlib.suppress(OSError):
-                (self.path / _LOCK).unlink()
 
     def _clear_work(self) -> None:
         with self._explaining():
