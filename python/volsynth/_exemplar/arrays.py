@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import whole
+from .._base.colour import LUMINANCE
 from .._base.lazy import as_array, loaded, slabs
 from .._base.messages import dimensions
 from .._base.types import Array
 from .._image import Image
 
 SMALLEST = 16
-LUMINANCE = (0.299, 0.587, 0.114)
 _MOST_CHANNELS = 8
 
 
