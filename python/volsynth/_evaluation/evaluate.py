@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import flag
-from .._base.messages import dimensions, note, unknown
+from .._base.messages import dimensions, note, printable, unknown
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
 from .._exemplar.arrays import as_image, as_picture, channels_first, channels_of, luminance
@@ -153,7 +153,7 @@ class Evaluation:
     def __str__(self) -> str:
         findings = [f"- {one.text} ({', '.join(one.views)}). Try: {one.advice}." for one in self.findings]
         parts = [*map(str, self._tables()), " ".join(self._remarks()), self._assumption()]
-        return "\n\n".join([*parts, "\n".join([self.verdict if self.good else "Off:", *findings])])
+        return printable("\n\n".join([*parts, "\n".join([self.verdict if self.good else "Off:", *findings])]))
 
     __repr__ = __str__
 
