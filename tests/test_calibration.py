@@ -102,7 +102,7 @@ def test_headers_written_by_hand(volume, encoding, files):
     volume.tofile("é.raw")
     for number, page in enumerate(volume):
         page.tofile(f"s{number:02}.raw")
-    lines = ["ndims=3", "DIMSIZE = 7 6 5", "ElementSize = 0.002 0.002 0.006", "ElementType = met_ushort"]
+    lines = ["ndims=3", 'DIMSIZE = "7 6 5"', "ElementSize = 0.002 0.002 0.006", "ElementType = met_ushort"]
     Path("a.mhd").write_bytes("\r\n".join([*lines, f"ElementDataFile = {files}"]).encode(encoding))
     equal(read_stored("a.mhd").data, volume)
     assert microns("a.mhd") == pytest.approx([6, 2, 2])

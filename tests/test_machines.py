@@ -96,8 +96,8 @@ def test_an_evaluation_prints_in_any_encoding(monkeypatch, blobs):
 def test_names_in_settings_may_be_in_any_case(cli, blobs):
     Path("Images").mkdir()
     vs.write("Images/In.png", blobs[:32, :32])
-    text = "FORMAT = 1\nExemplar = 'Images\\In.png'\nSeed = 4\nSIZE = [16, 16]\nMethod = 'Wei-Levoy'\n"
-    Path("job.toml").write_text(text + "[Settings]\nSearch = 'PCA'\nParent-Window = 3")
+    text = "FORMAT = '1'\nExemplar = 'Images\\In.png'\nSeed =\xa04\nSIZE = [16, 16]\nMethod = 'Wei-Levoy'\n"
+    Path("job.toml").write_text(text + "[Settings]\nSearch = 'PCA'\nParent-Window = 3", "utf-8")
     cli("synthesize", "--config", "job.toml", "-o", "a.npy", "--method", "WEI-LEVOY", "--set", "Iterations=1")
     method = vs.WeiLevoy(search="pca", parent_window=3, iterations=1)
     np.testing.assert_array_equal(np.load("a.npy"), vs.synthesize(blobs[:32, :32], (16, 16), seed=4, method=method))

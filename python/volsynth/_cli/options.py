@@ -8,6 +8,7 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from .._base.messages import note, unknown
 from .._io import folder as slices
@@ -80,7 +81,7 @@ def _with_plain_values(options: Options, folder: Path) -> Options:
 
 
 def _plain_value(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    return normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
 
 
 def _is_file(name: str, value: Any) -> bool:
@@ -90,6 +91,8 @@ def _is_file(name: str, value: Any) -> bool:
 
 def _load(path: Path) -> Options:
     stored = _with_plain_values(plain_names(read_settings(path), str(path)), path.parent)
+    if not stored:
+        note(f"{path} holds no settings")
     for name in stored:
         if name not in (*FILES, *_CHOICES, *_FACTS):
             error = unknown("entry", name, (*FILES, *_CHOICES))

@@ -70,7 +70,7 @@ def read(path: Path, image: Pick) -> Stored:
         content = file.read(_MOST_HEADER_BYTES)
     local = _LOCAL.search(content)
     text = _decoded(content[: local.end()] if local else content)
-    header = {key.lower(): value for key, value in _ENTRY.findall(text)}
+    header = {key.lower(): value.strip("\"'") for key, value in _ENTRY.findall(text)}
     for key in ("DimSize", "ElementType", "ElementDataFile"):
         if not header.get(key.lower()):
             raise ValueError(f"its header has no line {key} = ...")
@@ -135,7 +135,7 @@ def _spacing(header: Header, text: str, axes: int) -> Spacing:
 
 def _data_files(folder: Path, value: str, text: str, slices: int) -> list[Path]:
     """One file, the files listed after the word LIST, or those that a pattern such as "s%03d.raw 1 20 1" counts."""
-    single = named_file(folder, value.strip("\"'"))
+    single = named_file(folder, value)
     if single.exists():
         return [single]
     if re.fullmatch(r"LIST(\s+\dD?)?", value, re.IGNORECASE):

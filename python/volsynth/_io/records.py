@@ -50,18 +50,29 @@ def plain_names(entries: Mapping[str, Any], source: str) -> dict[str, Any]:
     return plain
 
 
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page may have no-break spaces around its equals signs, and TOML forbids them there.
+        return tomllib.loads(re.sub(r"(?m)^[^\S\n]*([\w-]+)[^\S\n]*=[^\S\n]*", r"\1 = ", text))
+
+
 def from_bytes(content: bytes, source: str) -> dict[str, Any]:
     """Parse settings as editors on any system save them. `source` names the file in errors."""
     try:
         text = content.decode(encoding_of(content)).replace("\r\n", "\n").replace("\r", "\n")
-        record = tomllib.loads(text)
+        record = _parsed(text)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ValueError(f"{source} is not UTF-8 or UTF-16 text (line {line}); save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
         raise ValueError(f"{source} is not valid TOML: {error}{hint}") from None
-    if (found := record.pop(next((name for name in record if name.lower() == "format"), ""), FORMAT)) != FORMAT:
+    if (found := record.pop(next((name for name in record if name.lower() == "format"), ""), FORMAT)) not in (
+        FORMAT,
+        str(FORMAT),
+    ):
         raise ValueError(
             f"{source} has settings format {found!r}, and this volsynth reads format {FORMAT}; upgrade volsynth"
         )

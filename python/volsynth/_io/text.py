@@ -23,5 +23,7 @@ def named_file(folder: Path, written: str) -> Path:
     macOS spells an accented letter in two code points and other systems in one. Windows parts folders with a backslash.
     """
     names = (written, written.replace("\\", "/"))
-    spellings = [folder / one for name in names for one in (name, normalize("NFC", name), normalize("NFD", name))]
+    forms = [one for name in names for one in (name, normalize("NFC", name), normalize("NFD", name))]
+    # Under a locale that is not UTF-8, such as a batch job's, names on the disk usually still are.
+    spellings = [folder / one for form in forms for one in (form, os.fsdecode(form.encode(errors="surrogatepass")))]
     return next((one for one in spellings if os.path.lexists(one)), spellings[0])
