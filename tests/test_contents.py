@@ -90,7 +90,7 @@ def test_detectors_are_not_slices(stack, caplog, kind):
             metadata["shaped"] = {"name": name}
             file.write(page, metadata=metadata.get(kind), extratags=[(285, "s", 0, name)] * (kind == "page names"))
     equal(vs.read("a.tif"), stack[0])
-    assert "1 (BSE 20 x 24)" in caplog.text
+    assert "1 (BSE 20 x 24 8-bit)" in caplog.text
     second = vs.read("a.tif", image="bse")
     equal(second, stack[1])
     assert second.pixel_size == (pytest.approx(3e-6) if kind == "ome" else None)

@@ -75,6 +75,11 @@ def test_round_trip(volume, name, kind):
     assert (image.channel_axis, image.pixel_size / SIZE) == (channel_axis, pytest.approx(1))
 
 
+def test_a_volume_one_voxel_wide(volume):
+    vs.write("v.tif", volume[..., :1])
+    np.testing.assert_array_equal(vs.read("v.tif"), volume[..., :1], strict=True)
+
+
 def test_a_png_keeps_its_pixel_size(tmp_path):
     vs.write(tmp_path / "a.png", np.eye(5, dtype=np.uint8), pixel_size=SIZE)
     assert vs.read(tmp_path / "a.png").pixel_size == pytest.approx(SIZE, abs=0)

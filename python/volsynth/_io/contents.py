@@ -31,9 +31,11 @@ class Entry:
     """Whether the file marks it as a reduced copy of another."""
     merit: tuple[int, ...] = ()
     """Decides between images of the same size, the higher winning."""
+    pixel_type: str = ""
+    """Shown to the user, to tell apart images that have no names."""
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.name, dimensions(self.size), "preview" * self.preview)))
+        return " ".join(filter(None, (self.name, dimensions(self.size), self.pixel_type, "preview" * self.preview)))
 
 
 def load_entry(entries: Sequence[Entry], wanted: Pick) -> Stored:

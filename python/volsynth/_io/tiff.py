@@ -41,7 +41,8 @@ def read(path: Path, image: Pick) -> Stored:
             ome = [{name: value for name, value in one.items() if name != "Description"} for one in ome]
             stored = load_entry(_entries(file, {**imagej, "Info": None}, ome), image)
             pages = len(file.pages)
-    note(f"{path} has {pages} page{'s' * (pages > 1)}, and describes another number; it is read as it is")
+    # The note names no file, so that the command shows it once for a whole folder of such slices.
+    note(f"the TIFF's description is of another stack; reading the {pages} page{'s' * (pages > 1)} that it has")
     return stored
 
 
@@ -182,6 +183,7 @@ def _series_entries(file: Any, series: _Series, imagej: Metadata, ome: Metadata)
         lambda: replace(stored, data=_pixels(file, series)),
         bool(page.is_reduced),
         (bool(spacing), page.bitspersample),
+        f"{page.bitspersample}-bit" + " colour" * (is_picture and not is_grey),
     )
     return [
         replace(entry, load=partial(_as_displayed, entry.load, page, orientation))

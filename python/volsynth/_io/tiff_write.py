@@ -22,7 +22,8 @@ def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
     """Write ImageJ's own flavour where it can hold the data; else OME, as BigTIFF when large."""
     data, size = stored.data, stored.spacing[-1]
     big, rgb = data.nbytes > CLASSIC_LIMIT, stored.colour and data.shape[-1] in (3, 4)
-    ome = ome or big or data.dtype.name not in (("uint8",) if rgb else _IMAGEJ_DTYPES)
+    # tifffile writes a broken ImageJ file for a volume that is one voxel wide.
+    ome = ome or big or stored.size[-1] == 1 or data.dtype.name not in (("uint8",) if rgb else _IMAGEJ_DTYPES)
     spatial = axes = ("TYX" if stored.pooled else "ZYX")[-len(stored.size) :]
     if rgb:
         axes += "S"
