@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.colour import LUMINANCE
 from .._base.messages import dimensions, note
 from .._base.resample import resize
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
-from .._exemplar.arrays import LUMINANCE
 from .._image import Image
 from . import npy, ome_zarr, records
 from .data_bar import find_data_bar
