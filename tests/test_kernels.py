@@ -8,8 +8,10 @@ import pytest
 from scipy import fft, ndimage, stats
 
 from volsynth import _kernels
-from volsynth._exemplar.correlation import lagged_products, sweep
+from volsynth._exemplar.correlation import lagged_products
+from volsynth._exemplar.picture import Picture
 from volsynth._fields import histograms
+from volsynth._fields.correlation import sweep
 from volsynth._fields.grid import DIAGONAL_ROWS, PLANES
 from volsynth._fields.pyramids import enlarge
 from volsynth._fields.spectra import white_noise
@@ -64,7 +66,7 @@ def test_matching_gives_each_rank_its_quantile(workers, rng):
     values = rng.normal(60, 20, 40_000).astype(np.float32)
     ordered = np.sort(rng.uniform(0, 127, 40_000)).astype(np.float32)
     expected = ordered[values.argsort().argsort()] + (values - 64) / 256
-    histograms.match(workers, values[None], [ordered[None]])
+    histograms.match(workers, values[None], [Picture.of(ordered[None])])
     np.testing.assert_allclose(values, expected, atol=0.15)
 
 

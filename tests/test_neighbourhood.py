@@ -5,6 +5,8 @@ import pytest
 
 import volsynth as vs
 from volsynth import _kernels
+from volsynth._exemplar.checked import Geometry
+from volsynth._exemplar.picture import Picture
 from volsynth._fields.problem import Problem
 from volsynth._fields.windows import Window
 
@@ -44,8 +46,8 @@ def test_the_z_curve_interleaves_bits():
     ("search", "least_recall", "most_excess"), [("exhaustive", 1, 1), ("pca", 0.85, 1.03), ("tsvq", 0.3, 1.4)]
 )
 def test_search_against_brute_force(workers, fringes, search, least_recall, most_excess):
-    table, values = Window(7, 0, False).table(fringes[None, :60] / np.float32(2), None)
-    queries = Window(7, 0, False).table(fringes[None, 60:] / np.float32(2), None)[0][::9]
+    table, values = Window(7, 0, False).table(Picture.of(fringes[None, :60] / np.float32(2)), None)
+    queries = Window(7, 0, False).table(Picture.of(fringes[None, 60:] / np.float32(2)), None)[0][::9]
     distances = np.array([((table.astype(int) - query) ** 2).sum(1) for query in queries])
     places, found = np.transpose(_kernels.Source(workers, table, values, search, 1).nearest(workers, queries))
     np.testing.assert_array_equal(found, distances[np.arange(len(places)), places])
@@ -54,7 +56,7 @@ def test_search_against_brute_force(workers, fringes, search, least_recall, most
 
 
 def test_coherence_sets(workers, fringes):
-    table, values = Window(5, 0, False).table(fringes[None, :40, :40] / np.float32(2), None)
+    table, values = Window(5, 0, False).table(Picture.of(fringes[None, :40, :40] / np.float32(2)), None)
     sets = _kernels.Source(workers, table, values, "tsvq", 15).similar()
     nearest = [np.argsort(((table.astype(int) - row) ** 2).sum(1))[:15] for row in table]
     assert np.mean([np.isin(true, found).mean() for true, found in zip(nearest, sets, strict=True)]) > 0.95
@@ -109,9 +111,11 @@ def slow_sweep(field, table, values, views, sets, rule):
 def test_a_sweep_follows_the_equations(workers, rng, parts, causal):
     picture, field = rng.integers(128, size=(1, 12, 13)).astype("f4"), rng.integers(128, size=(1, 4, 5, 6)).astype("f4")
     window, rule = Window(5, 0, causal), PLAIN | parts
-    table, values = window.table(picture, None)
+    table, values = window.table(Picture.of(picture), None)
     source = _kernels.Source(workers, table, values, "exhaustive", 5 if rule["discrete"] else 1)
-    views = window.views(Problem({"xz": picture, "yz": picture}, field.shape[1:], "layered"), False)
+    views = window.views(
+        Problem((Picture.of(picture),), {"xz": 0, "yz": 0}, Geometry.FROM_SECTIONS, field.shape[1:], "layered"), False
+    )
     expected = field[0].astype(float)
     slow_sweep(expected, table.astype(float), values[:, 0], views, source.similar(), rule)
     _kernels.Engine(np.zeros(field.shape, "u1"), [source], views, rule, True).sweep(workers, field, "raster", 0)
@@ -130,10 +134,12 @@ def test_averaging_loses_contrast_and_reweighting_restores_it(fringes):
 
 def test_more_candidates_use_more_of_the_exemplar(workers, fringes, rng):
     picture, window = fringes[None, :48, :48] / np.float32(2), Window(7, 0, False)
-    views = window.views(Problem({"xz": picture, "yz": picture}, (24, 24, 24), "layered"), False)
+    views = window.views(
+        Problem((Picture.of(picture),), {"xz": 0, "yz": 0}, Geometry.FROM_SECTIONS, (24, 24, 24), "layered"), False
+    )
     used = []
     for candidates in (1, 5, 15):
-        source = _kernels.Source(workers, *window.table(picture, None), "tsvq", candidates)
+        source = _kernels.Source(workers, *window.table(Picture.of(picture), None), "tsvq", candidates)
         field = rng.choice(picture.ravel(), (1, 24, 24, 24))
         rule = PLAIN | {"exponent": 0.8, "index_strength": 1, "position_strength": 1, "discrete": True}
         engine = _kernels.Engine(np.zeros(field.shape, "u1"), [source], views, rule, False)

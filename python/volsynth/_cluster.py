@@ -26,7 +26,7 @@ class Call:
     needs: Sequence[Hashable] = ()
 
 
-# From named calls, listed after those that they need, to their names and results as they finish.
+# A runner takes calls by name, each listed after those that it needs, and yields (name, result) as they finish.
 Runner = Callable[[Mapping[Any, Call]], Iterator[tuple[Any, Any]]]
 
 
@@ -67,7 +67,7 @@ def _connected(client: Any) -> Iterator[Any]:
     connect: Any = partial(distributed.Client, timeout=_CONNECT_SECONDS, set_as_default=False)
     try:
         connection = connect(client)
-    except Exception as error:  # Dask meets a bad address with many kinds.
+    except Exception as error:  # Dask raises many kinds of exception for a bad address.
         raise ValueError(f"no Dask scheduler answers at {client} ({error}); start one with `dask scheduler`") from error
     with connection:
         yield connection
@@ -115,7 +115,7 @@ def _run(client: Any, shared: Any, calls: Mapping[Any, Call]) -> Generator[tuple
 
 
 def _next(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
-    """A queue may hold a job for hours, so the wait for workers has no limit. It is not silent."""
+    """The name of the next call to end. Workers may sit in a batch queue for hours, so this waits without limit."""
     told = False
     while True:
         with contextlib.suppress(queue.Empty):

@@ -1,4 +1,4 @@
-"""A job's arguments, checked and put in working values: what in-memory and blockwise synthesis share."""
+"""A job's arguments, checked and converted: the part that synthesis in memory and in blocks share."""
 
 import dataclasses
 import math
@@ -11,21 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from . import _kernels, _material
+from . import _kernels
+from ._arguments.exemplar import as_exemplar, choose_encoding
+from ._arguments.orientation import as_orientation
 from ._base import checks
 from ._base.messages import note
 from ._base.types import Shape
+from ._encodings.base import Encoding
+from ._encodings.tones import Tones
 from ._fields.grid import field_shape
-from ._fields.orientation import Normals, as_orientation
+from ._fields.orientation import Normals
+from ._fields.problem import Problem
 from ._image import Image
 from ._io.records import new_record
 from ._methods import as_method
-from ._methods.parametric.statistics import Statistics
-from ._methods.settings import Method
+from ._methods.settings import Ability, Method, SavedStatistics
 from .analysis._tensors import TensorField
 
-Exemplar = ArrayLike | Image | Statistics | Mapping[str, ArrayLike | Image]
-Oriented = str | ArrayLike | Image | TensorField | Normals
+ExemplarLike = ArrayLike | Image | SavedStatistics | Mapping[str, ArrayLike | Image]
+OrientationLike = str | ArrayLike | Image | TensorField | Normals
 
 # A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
 _SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
@@ -33,11 +37,15 @@ _LARGEST_SEED = 2**63 - 1
 
 
 class Recipe:
-    """The arguments are those of `synthesize`. Nothing here grows with the result."""
+    """Everything about a job but its seed. The arguments are those of `synthesize`.
+
+    The user's images become the checked `exemplar`. The `encoding` puts that in working values, and the `problem`
+    hands those to the `method`. Nothing here grows with the size of the result.
+    """
 
     def __init__(
         self,
-        exemplar: Exemplar,
+        exemplar: ExemplarLike,
         shape: int | Sequence[int],
         workers: _kernels.Workers,
         *,
@@ -45,7 +53,7 @@ class Recipe:
         method: str | Method,
         segmented: bool | None,
         fractions: Sequence[float] | None,
-        orientation: Oriented | None,
+        orientation: OrientationLike | None,
         periodic: bool,
         straighten: bool,
         channel_axis: int | None,
@@ -53,50 +61,51 @@ class Recipe:
         self.shape, self.method = as_shape(shape), as_method(method)
         self._periodic = checks.flag("periodic", periodic)
         self.period = tuple(_period(length, self._periodic) for length in self.shape)
-        grid, count = field_shape(self.period), len(self.shape)
+        """The shape of the periodic field, in the result's axes. The result is cut from its first corner."""
+        dimensions = len(self.shape)
         oriented = None if orientation is None else as_orientation(orientation, self.shape, self.period)
         self._orientation_name = orientation if isinstance(orientation, str) else None
-        turns = oriented is not None and not (oriented.is_tensor_field and "a tensor field" in self.method._takes)
-        if turns:
-            _material.require(self.method, f"an orientation in {count}D", True)
+        # A method that takes a tensor field is guided by it as it is. Any other orientation rotates the exemplar.
+        rotates = oriented is not None and not (oriented.is_tensor_field and Ability.TENSOR_FIELD in self.method._takes)
+        if rotates:
+            self.method._require(Ability.ORIENTATION_3D if dimensions == 3 else Ability.ORIENTATION_2D)
             if symmetry == "isotropic":
                 raise ValueError(
                     "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto"
                 )
-            symmetry = "layered" if count == 3 else symmetry
-        if isinstance(exemplar, Statistics):
-            self.method = _material.method_for(exemplar, self.method)
-            _material.require(self.method, "phases", bool(segmented) or fractions is not None)
-            _material.require(self.method, "colour", channel_axis is not None)
-            material = _material.from_statistics(exemplar, grid, count, symmetry)
+            symmetry = "layered" if dimensions == 3 else symmetry
+        self.encoding: Encoding
+        if isinstance(exemplar, SavedStatistics):
+            self.method._require(Ability.STATISTICS)
+            self.method = exemplar._fitted(self.method)
+            self.method._require(Ability.PHASES, bool(segmented) or fractions is not None)
+            self.method._require(Ability.COLOUR, channel_axis is not None)
+            self.exemplar, scale = exemplar._stand_in(dimensions, symmetry)
+            self.encoding, statistics = Tones(self.exemplar, self.method._needs, scale), exemplar._entries
         else:
-            material = _material.from_images(
-                exemplar,
-                grid,
-                count,
-                self.method,
-                symmetry=symmetry,
-                segmented=segmented,
-                fractions=fractions,
-                straighten=straighten,
-                channel_axis=channel_axis,
-            )
-        if turns and len(material.problem.distinct) > 1:
-            raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
-        self.problem = dataclasses.replace(material.problem, orientation=oriented)
-        self.exemplar, self.sample = material.exemplar, material.sample
-        self.tones, self.phases = material.tones, material.phases
-        # The exemplar's patterns are those of level layers, so curved ones get only their fractions.
-        pictures = {} if oriented else material.pictures
-        self.patterns = self.phases.patterns(workers, pictures, self.problem.symmetries) if self.phases else []
+            self.exemplar = as_exemplar(exemplar, dimensions, self.method, symmetry, straighten, channel_axis)
+            if rotates and len(self.exemplar.pictures) > 1:
+                raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
+            self.encoding = choose_encoding(self.exemplar, self.method, workers, segmented, fractions, bool(oriented))
+            statistics = None
+        self.problem = Problem(
+            self.encoding.pictures,
+            self.exemplar.planes,
+            self.exemplar.geometry,
+            field_shape(self.period),
+            self.exemplar.symmetry,
+            orientation=oriented,
+            labels=self.encoding.labels,
+            luminance=self.encoding.luminance,
+            statistics=statistics,
+        )
 
     def record(self, seed: int) -> dict[str, Any]:
         return new_record(
             seed=checks.whole("seed", seed, 0, _LARGEST_SEED),
             size=list(self.shape),
             symmetry=self.problem.symmetry,
-            segmented=self.phases is not None,
-            fractions=self.phases and self.phases.asked,
+            **self.encoding.record(),
             orientation=self._orientation_name,
             periodic=self._periodic,
             method=self.method.name,
@@ -121,6 +130,7 @@ def as_shape(shape: Any) -> Shape:
 
 
 def _period(length: int, periodic: bool) -> int:
+    """A result that must not be periodic is cut from a longer field, of a length that suits the FFT."""
     if not periodic and length < 2**40:
         return 4 * int(fft.next_fast_len(math.ceil(max(length + 16, 1.2 * length, _STAND_IN_PERIOD) / 4), True))
     return length if length >= _SHORTEST_PERIOD else _STAND_IN_PERIOD

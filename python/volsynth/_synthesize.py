@@ -11,45 +11,64 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _material
+from ._arguments.known import as_known
 from ._base import checks, machine
 from ._base.job import Job, Progress
 from ._base.messages import dimensions
 from ._base.types import Array
 from ._base.units import as_bytes
 from ._fields.grid import as_field, result_order
-from ._fields.known import Known, as_known
+from ._fields.known import Known
 from ._methods import as_method
-from ._methods.settings import Method, Sampler
+from ._methods.settings import Ability, Method, Sampler
 from ._methods.structure.method import Structure
-from ._recipe import Exemplar, Oriented, Recipe, as_seed
+from ._recipe import ExemplarLike, OrientationLike, Recipe, as_seed
 from .analysis._tensors import TensorField
 
+# The memory of the interpreter, its libraries and the exemplar's tables.
 _FIXED_BYTES = 100_000_000
 _MINUTES_WORTH_A_WARNING = 10
 
 
 class Synthesizer:
-    """One exemplar, analysed once, for any number of results. The arguments are those of `synthesize`.
+    """One exemplar, analysed once, from which any number of results can be made.
 
-    It can be pickled, so `client.map(synthesizer.sample, seeds)` makes the results on a Dask cluster.
+    A synthesizer can be pickled, so `client.map(synthesizer.sample, seeds)` makes the results on a Dask cluster.
+
+    Parameters
+    ----------
+    exemplar, shape, symmetry, method, segmented, fractions, known, orientation
+        What to make, as for `synthesize`.
+    periodic, straighten, channel_axis, threads, memory
+        How to make it, as for `synthesize`.
 
     Attributes
     ----------
-    shape, method
-        What will be made, and how.
-    symmetry
-        "layered" or "isotropic"; None for a 2D result, and when views are taken just as they are.
-    exemplar
-        The `Image` that is imitated, less its data bar and levelled; a mapping if there are several,
-        and None for `Statistics`.
-    pixel_size
-        That of the results, in metres; None if unknown.
+    shape : tuple of int
+        The shape of each result, without its channels.
+    method
+        The method, with all its settings.
+    symmetry : str or None
+        "layered" or "isotropic". It is None for a 2D result, and when views are taken just as they are.
+    exemplar : Image, dict or None
+        The image that is imitated, without its data bar and with its layers level. Several views come as a
+        mapping. It is None if the synthesizer was made from `Statistics`.
+    pixel_size : float or None
+        The pixel size of the results, in metres, if it is known.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> synthesizer = vs.Synthesizer(image, 16)
+    >>> [synthesizer.sample(seed).shape for seed in range(2)]
+    [(16, 16, 16), (16, 16, 16)]
     """
 
     def __init__(
         self,
-        exemplar: Exemplar,
+        exemplar: ExemplarLike,
         shape: int | Sequence[int] = 128,
         *,
         symmetry: str = "auto",
@@ -57,7 +76,7 @@ class Synthesizer:
         segmented: bool | None = None,
         fractions: Sequence[float] | None = None,
         known: ArrayLike | None = None,
-        orientation: Oriented | None = None,
+        orientation: OrientationLike | None = None,
         periodic: bool = True,
         straighten: bool = True,
         channel_axis: int | None = None,
@@ -78,21 +97,22 @@ class Synthesizer:
             straighten=straighten,
             channel_axis=channel_axis,
         )
-        self.shape, self.method, self.exemplar = recipe.shape, recipe.method, recipe.exemplar
-        self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.sample.pixel_size
-        self._channel_axis = recipe.sample.channel_axis and (0 if channel_axis in (0, -3) else -1)
-        _material.require(self.method, "known voxels", known is not None)
+        self.shape, self.method, self.exemplar = recipe.shape, recipe.method, recipe.exemplar.shown
+        self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.exemplar.pixel_size
+        self._channel_axis = recipe.exemplar.channel_axis and (0 if channel_axis in (0, -3) else -1)
+        self.method._require(Ability.KNOWN, known is not None)
         _check_size(recipe, known is not None, memory)
         _warn_if_long(recipe, workers.threads)
         self._problem = recipe.problem
-        self._known = None if known is None else as_known(known, self.shape, recipe.sample, self._channel_axis)
+        self._known = None if known is None else as_known(known, self.shape, recipe.exemplar, self._channel_axis)
         if self._known is not None:
             self._place_known(*self._known)
         self._sampler: Sampler | None = self.method._analyse(self._problem, workers)
 
     def _place_known(self, values: Array, mask: Array) -> None:
+        """Put the known voxels into the problem, as a field of the whole period."""
         recipe = self._recipe
-        encoded = recipe.phases.encode_known(values, mask) if recipe.phases else recipe.tones.encode(values)
+        encoded = recipe.encoding.encode_known(values, mask)
         margins = [(0, period - length) for period, length in zip(recipe.period, self.shape, strict=True)]
         field = np.array([as_field(np.pad(channel, margins)) for channel in encoded], order="C")
         placed, self._roll = Known(field, np.ascontiguousarray(as_field(np.pad(mask, margins)))).at_origin()
@@ -101,7 +121,7 @@ class Synthesizer:
         self._problem = dataclasses.replace(recipe.problem, known=placed, orientation=oriented)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The analysis lives in the kernels, and is done again where the copy first samples."""
+        """The analysis is held in Rust objects, which cannot be pickled. A copy repeats it when it first samples."""
         return vars(self) | {"_sampler": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -109,34 +129,72 @@ class Synthesizer:
         vars(self).update(copy.deepcopy(state))
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
-        """One result. See `synthesize` for `seed` and `progress`."""
+        """Make one result.
+
+        Parameters
+        ----------
+        seed, progress
+            As for `synthesize`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The same array that `synthesize` gives for this seed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> synthesizer = vs.Synthesizer(image, 16)
+        >>> np.array_equal(synthesizer.sample(1), vs.synthesize(image, 16, seed=1))
+        True
+        """
         recipe = self._recipe
         job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
         self._sampler = self._sampler or self.method._analyse(self._problem, job.workers)
-        field = self._sampler(job.part(0, 0.5) if recipe.phases else job)
+        decoding_starts = 1 - recipe.encoding.decoding_share
+        field = self._sampler(job.part(0, decoding_starts))
         if self._known is not None:
             field = np.roll(field, self._roll, (1, 2, 3))
-        if recipe.phases:
-            result = recipe.phases.decode(job.part(0.5, 1), field, self.shape, recipe.patterns, self._known)
-        else:
-            # A last histogram match would shift the new voxels against the known ones.
-            match = self.method._ends_on_histogram and self._known is None
-            result = recipe.tones.decode(job.workers, field, self.shape, match)
+        result = recipe.encoding.decode(job.part(decoding_starts, 1), field, self.shape, self._known)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
         return np.ascontiguousarray(result)
 
     def record(self, seed: int) -> dict[str, Any]:
-        """The version, seed and settings of `sample(seed)`, for `write` to store with it."""
+        """Describe how `sample(seed)` is made, for `write` to store with the result.
+
+        Parameters
+        ----------
+        seed
+            The seed of the result.
+
+        Returns
+        -------
+        dict
+            The version of volsynth, the seed and all the settings.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> record = vs.Synthesizer(image, 16).record(5)
+        >>> record["seed"], record["size"], record["method"]
+        (5, [16, 16, 16], 'optimize')
+        """
         return self._recipe.record(seed)
 
 
 def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> None:
-    per_voxel = recipe.method._bytes_per_voxel(recipe.problem) + recipe.sample.data[0, 0].nbytes
-    per_voxel += has_known * (50 if recipe.phases else 16 * recipe.problem.channels)
+    per_voxel = (
+        recipe.method._bytes_per_voxel(recipe.problem) + recipe.exemplar.channels * recipe.exemplar.dtype.itemsize
+    )
+    per_voxel += has_known * recipe.encoding.known_bytes_per_voxel()
     needed = _FIXED_BYTES + math.prod(recipe.period) * math.ceil(per_voxel)
-    with_what = "" if "blockwise synthesis" in recipe.method._takes else " with method optimize"
+    with_what = "" if Ability.BLOCKS in recipe.method._takes else " with method optimize"
     blockwise = f", or make it block by block{with_what}: -o NAME.zarr (synthesize_zarr in Python)"
     way_out = "ask for a smaller shape" + ("" if has_known else blockwise)
     limit = None if memory is None else as_bytes("memory", memory)
@@ -152,7 +210,7 @@ def _warn_if_long(recipe: Recipe, threads: int) -> None:
 
 
 def synthesize(
-    exemplar: Exemplar,
+    exemplar: ExemplarLike,
     shape: int | Sequence[int] = 128,
     *,
     symmetry: str = "auto",
@@ -161,7 +219,7 @@ def synthesize(
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     known: ArrayLike | None = None,
-    orientation: Oriented | None = None,
+    orientation: OrientationLike | None = None,
     periodic: bool = True,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -205,7 +263,7 @@ def synthesize(
     channel_axis
         The axis of an array's colour channels. In the result it is the first if it was, else the last.
     threads
-        By default, one per core.
+        How many threads to use. By default there is one for each core.
     memory
         Refuse the job if it needs more than this, in bytes or as in "4GB". `synthesize_zarr` makes larger ones.
     progress
@@ -213,12 +271,28 @@ def synthesize(
 
     Returns
     -------
-    An array in the exemplar's dtype, holding only values that the exemplar has.
+    numpy.ndarray
+        The result, in the exemplar's dtype. It holds only values that the exemplar has.
 
     Raises
     ------
     ValueError
         For bad input, or a job too big for memory, before any work.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> volume = vs.synthesize(image, (16, 20, 24), seed=0)
+    >>> volume.shape, volume.dtype
+    ((16, 20, 24), dtype('uint8'))
+
+    A segmented image gives phases, in other fractions if they are asked for:
+
+    >>> pores = vs.synthesize(image > 127, 16, fractions=[0.7, 0.3], seed=0)
+    >>> round(float(pores.mean()), 1)
+    0.3
     """
     if seed is not None:
         as_seed(seed)
@@ -241,21 +315,42 @@ def synthesize(
 
 
 def synthesize_tensors(
-    exemplar: Exemplar,
+    exemplar: ExemplarLike,
     shape: int | Sequence[int] = 128,
     *,
     method: str | Structure = "structure",
     seed: int | None = None,
     **options: Any,
 ) -> TensorField:
-    """The first stage of `Structure` alone: a new field of structure tensors, in units of the exemplar's variance.
+    """Make a new field of structure tensors like the exemplar's: the first stage of `Structure` alone.
 
-    The other arguments are those of `Synthesizer`. For the second stage, pass the field to `synthesize` as
-    `orientation`, with method "structure".
+    For the second stage, pass the field to `synthesize` as `orientation`, with method "structure".
+
+    Parameters
+    ----------
+    exemplar, shape, seed
+        As for `synthesize`.
+    method
+        "structure", or a `Structure` with its settings.
+    **options
+        Any other arguments of `Synthesizer`.
+
+    Returns
+    -------
+    analysis.TensorField
+        One tensor for each pixel or voxel, in units of the exemplar's variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> vs.synthesize_tensors(image, (16, 20), seed=0).tensors.shape
+    (16, 20, 2, 2)
     """
     if not isinstance(structure := as_method(method), Structure):
         raise ValueError(f"only method structure makes tensors, not {structure.name}")
     synthesizer = Synthesizer(exemplar, shape, method=structure, **options)
     problem, job = synthesizer._problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
-    variance = problem.main.reshape(problem.channels, -1).var(1).sum()
+    variance = problem.main.pixels().var(1).sum()
     return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)

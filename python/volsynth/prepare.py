@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
 from ._base.checks import real, whole
-from ._base.messages import dimensions, note
+from ._base.messages import note
 from ._base.resample import resize, transform
 from ._base.types import Array
+from ._exemplar import editing
 from ._exemplar.arrays import as_image, as_picture, luminance
 from ._exemplar.period import dominant_wave
 from ._exemplar.symmetry import alignment
-from ._exemplar.tones import Tones
+from ._exemplar.working import to_working
 from ._image import Image
 
 __all__ = ["band_pass", "crop", "downscale", "flatten", "reduce_grey_levels", "remove_data_bar", "rotate", "threshold"]
@@ -34,47 +35,89 @@ def _flat(source: ArrayLike | Image) -> Image:
 
 
 def _picture_only(source: ArrayLike | Image) -> Image:
-    """A data bar would spoil whatever is measured or resampled."""
+    """The checked image without its data bar, which would spoil whatever is measured or resampled."""
     return remove_data_bar(_flat(source))
 
 
 def crop(
     image: ArrayLike | Image, rows: tuple[int | None, int | None], columns: tuple[int | None, int | None]
 ) -> Image:
-    """Keep `rows` and `columns`, each (first, end) as in a slice; None stands for the edge."""
+    """Keep a rectangle of the image.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    rows, columns
+        Each is (first, end), as in a slice. None stands for the edge, and a negative number counts from the end.
+
+    Returns
+    -------
+    Image
+        A copy of the rectangle.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> vs.prepare.crop(np.zeros((40, 60)), (10, None), (0, -20)).shape
+    (30, 40)
+    """
     if not isinstance(image, Image):
         image = Image(np.asanyarray(image))
-    data = image.data if image.channel_axis is None else np.moveaxis(image.data, image.channel_axis, -1)
-    if data.ndim - (image.channel_axis is not None) != 2:
-        raise ValueError(f"only a 2D image can be cropped, not shape {image.shape}")
-    spans = []
-    for name, (first, end), length in zip(("rows", "columns"), (rows, columns), data.shape, strict=False):
-        first, end = (
-            edge if bound is None else whole(name, bound, -(2**62)) for bound, edge in ((first, 0), (end, length))
-        )
-        start, stop = first + length * (first < 0), end + length * (end < 0)
-        if not 0 <= start < stop <= length:
-            raise ValueError(f"crop {name} {first}:{end} are empty or outside the {dimensions(data.shape[:2])} image")
-        spans.append(slice(start, stop))
-    bar = image.data_bar
-    bar = bar - spans[0].start if bar is not None and spans[0].start < bar < spans[0].stop else None
-    return Image(data[tuple(spans)].copy(), image.pixel_size, None if image.channel_axis is None else -1, bar)
+    return editing.crop(image, rows, columns)
 
 
 def remove_data_bar(image: Image) -> Image:
-    """Cut off the data bar that `read` found, if it found one."""
+    """Cut off the microscope's data bar, if `read` found one.
+
+    Parameters
+    ----------
+    image
+        An `Image` from `read`.
+
+    Returns
+    -------
+    Image
+        The rows above the bar, or the image itself if it has none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> vs.prepare.remove_data_bar(vs.Image(np.zeros((40, 60)), data_bar=32)).shape
+    (32, 60)
+    """
     if not isinstance(image, Image):
         raise ValueError(
             "a data bar is found when a file is read; pass the Image from volsynth.read, or crop the array"
         )
-    if image.data_bar is None:
-        return image
-    note(f"cut off the data bar from row {image.data_bar}")
-    return crop(image, (0, image.data_bar), (None, None))
+    return editing.remove_data_bar(image)
 
 
 def downscale(image: ArrayLike | Image, factor: float) -> Image:
-    """Shrink by `factor`. Synthesis is best when the smallest features are 5 to 15 pixels across."""
+    """Shrink the image. Synthesis is best when the smallest features are 5 to 15 pixels across.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    factor
+        How many times smaller each side becomes. It need not be a whole number.
+
+    Returns
+    -------
+    Image
+        The smaller image, whose pixel size has grown to match.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> small = vs.prepare.downscale(vs.Image(np.eye(40), pixel_size=1e-9), 2)
+    >>> small.shape, small.pixel_size
+    ((20, 20), 2e-09)
+    """
     image = _picture_only(image)
     factor = real("downscale", factor, 1, min(image.shape[:2]))
     shape = tuple(round(length / factor) for length in image.shape[:2])
@@ -83,40 +126,58 @@ def downscale(image: ArrayLike | Image, factor: float) -> Image:
 
 
 def rotate(image: ArrayLike | Image, degrees: float | None = None) -> Image:
-    """Turn anticlockwise, by default until the layers are level, and keep the largest clean rectangle."""
+    """Turn the image anticlockwise.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    degrees
+        The angle. By default the image is turned until its layers are level.
+
+    Returns
+    -------
+    Image
+        The largest upright rectangle that has no empty corner.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> vs.prepare.rotate(np.zeros((40, 60)), 90).shape
+    (60, 40)
+    """
     image = _picture_only(image)
     if degrees is None:
-        picture = as_picture(image, None, "image")
-        degrees = -alignment(Tones([picture]).encode(picture))[1]
-    if real("degrees", degrees, -360, 360) % 90 == 0:
-        return replace(image, data=np.rot90(image.data, round(degrees / 90)).copy())
-    sine, cosine = math.sin(math.radians(degrees)), math.cos(math.radians(degrees))
-    shape = _largest_rectangle(image.shape[0] - 1, image.shape[1] - 1, abs(sine), abs(cosine))
-    matrix = np.array([[cosine, sine], [-sine, cosine]])
-    offset = (np.array(image.shape[:2]) - 1) / 2 - matrix @ (np.array(shape) - 1) / 2
-
-    def turn(channel: Array) -> Array:
-        return np.asarray(ndimage.affine_transform(channel, matrix, offset, shape, mode="mirror"))
-
-    return replace(image, data=transform(image.data, image.channel_axis is not None, turn))
-
-
-def _largest_rectangle(height: float, width: float, sine: float, cosine: float) -> tuple[int, int]:
-    """Maximise rows * columns under rows cos + columns sin <= height and rows sin + columns cos <= width."""
-    options = [(height / 2 / cosine, height / 2 / sine), (width / 2 / sine, width / 2 / cosine)]
-    if abs(determinant := cosine**2 - sine**2) > 1e-9:
-        options.append(((height * cosine - width * sine) / determinant, (width * cosine - height * sine) / determinant))
-    fitting = [
-        (r, c) for r, c in options if max(r * cosine + c * sine - height, r * sine + c * cosine - width, -r, -c) < 1e-6
-    ]
-    rows, columns = max(fitting, key=math.prod)
-    return int(rows) + 1, int(columns) + 1
+        degrees = -alignment(to_working(as_picture(image, None, "image")))[1]
+    return editing.rotate(image, real("degrees", degrees, -360, 360))
 
 
 def flatten(image: ArrayLike | Image, scale: float | None = None) -> Image:
-    """Even out lighting that varies over more than `scale` pixels, by default an eighth of the image.
+    """Even out uneven lighting.
 
-    Light multiplies, so a positive image is divided by its background; from any other it is subtracted.
+    Light multiplies, so a positive image is divided by its background. From any other, the background is subtracted.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    scale
+        Changes of brightness over more than this many pixels count as lighting. By default it is an eighth of the
+        image's shorter side.
+
+    Returns
+    -------
+    Image
+        The evenly lit image, with about the same mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> ramp = np.tile(np.linspace(100, 200, 40), (40, 1))
+    >>> round(float(np.ptp(vs.prepare.flatten(ramp).data)))
+    0
     """
     image = _picture_only(image)
     sigma = min(image.shape[:2]) / 8 if scale is None else real("scale", scale, 1, max(image.shape))
@@ -145,18 +206,33 @@ def band_pass(
 
     Parameters
     ----------
+    image
+        A 2D `Image` or array.
     period
         The fringe spacing in pixels. By default it is measured.
     width
-        The standard deviation of the radial Gaussian, as a share of the fringes' frequency.
+        How wide a band of spacings passes: the standard deviation of a Gaussian, as a share of the fringes' frequency.
     spread
-        That of the directional Gaussian about the layers' measured normal, in degrees. None keeps every
-        direction, as curved layers need.
+        How wide a fan of directions passes: the standard deviation, in degrees, of a Gaussian about the layers'
+        measured normal. None keeps every direction, as curved layers need.
+
+    Returns
+    -------
+    Image
+        The filtered image, with the same mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> fringes = np.tile(np.sin(2 * np.pi * np.arange(64) / 8)[:, None], 64)
+    >>> noisy = fringes + np.random.default_rng(0).normal(size=(64, 64))
+    >>> bool(np.std(vs.prepare.band_pass(noisy, 8).data - fringes) < 0.3)
+    True
     """
     image = _picture_only(image)
     width = real("width", width, 0.01, 10)
-    picture = as_picture(image, None, "image")
-    working = Tones([picture]).encode(picture)
+    working = to_working(as_picture(image, None, "image"))
     if period is None:
         period = dominant_wave(working[:1])
         note(f"band-pass centred on a period of {period:.2f} pixels")
@@ -177,7 +253,27 @@ def band_pass(
 
 
 def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
-    """Segment by Otsu's criterion into `phases` labels, spread evenly from 0 (darkest) to 255."""
+    """Segment the image by its grey levels, with Otsu's criterion.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    phases
+        How many phases to tell apart, from 2 to 16.
+
+    Returns
+    -------
+    Image
+        The labels as uint8, spread evenly from 0 for the darkest phase to 255 for the brightest.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> np.unique(vs.prepare.threshold(np.arange(400).reshape(20, 20), 3))
+    array([  0, 128, 255], dtype=uint8)
+    """
     image = _picture_only(image)
     count = whole("phases", phases, 2, 16)
     labels = _classes(luminance(as_picture(image, None, "image")), count)
@@ -187,7 +283,27 @@ def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
 
 
 def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:
-    """Keep at most `levels` values in each channel, placed for the least squared error."""
+    """Keep only a few grey levels, placed for the least squared error.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    levels
+        The most values that each channel may keep, from 2 to 256.
+
+    Returns
+    -------
+    Image
+        The image with each pixel replaced by the mean of its class.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> len(np.unique(vs.prepare.reduce_grey_levels(np.arange(400).reshape(20, 20), 4)))
+    4
+    """
     image = _picture_only(image)
     count = whole("levels", levels, 2, 256)
 
@@ -201,13 +317,15 @@ def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:
 def _classes(values: Array, count: int) -> Array:
     """Each value's class in the split with the least variance within classes.
 
-    Dynamic programming, because scikit-image's multi-Otsu takes exponential time in the number of classes.
+    This uses dynamic programming, because scikit-image's multi-Otsu takes exponential time in the number of classes.
     """
     low, high = np.quantile(values, [1e-4, 1 - 1e-4], method="nearest").astype(float)
     low, high = (low, high) if high > low else (float(values.min()), float(values.max()))
     bins = (np.clip((values - low) / (high - low or 1), 0, 1) * 511).astype(np.intp)
     sizes = np.bincount(bins.ravel())
     used = np.flatnonzero(sizes)
+    # merit[a, b] is sum^2 / count for a class made of the used bins from a up to b. The variance within classes is
+    # least where the sum of the classes' merits is greatest.
     weight, moment = (np.concatenate([[0], np.cumsum(sizes[used] * used**power, dtype=float)]) for power in (0, 1))
     between = weight - weight[:, None]
     merit = np.where(between > 0, (moment - moment[:, None]) ** 2 / np.maximum(between, 1), -np.inf)

@@ -11,14 +11,31 @@ from .. import _kernels
 
 @dataclass(frozen=True)
 class Progress:
-    """What a `progress` callback receives after each sweep."""
+    """What a `progress` callback receives after each sweep.
+
+    Parameters
+    ----------
+    fraction
+        The share of the work that is done. It rises to 1.
+    stage
+        The part of the job, such as "level 2 of 3".
+    errors
+        What the method minimises, by name. Values can be compared only within one stage.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> history = []
+    >>> volume = vs.synthesize(image, 16, seed=0, progress=history.append)
+    >>> history[-1].fraction
+    1.0
+    """
 
     fraction: float
-    """Share of the work done, rising to 1."""
     stage: str
-    """The part of the job, such as "level 2 of 3"."""
     errors: Mapping[str, float]
-    """What the method minimises, by name. Values compare within one stage."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,9 @@ from .tasks import Stage, Task
 
 def image(plan: Plan) -> ome_zarr.Multiscale:
     dtype = storable_dtype(np.zeros(1, plan.dtype), ome_zarr.DTYPES, "OME-Zarr")
-    return ome_zarr.Multiscale(plan.shape, dtype, plan.colours, plan.pixel_size, averaged=plan.phases is None)
+    return ome_zarr.Multiscale(
+        plan.shape, dtype, plan.colours, plan.pixel_size, averaged=not plan.encoding.makes_labels
+    )
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
@@ -59,7 +61,7 @@ def _write(plan: Plan, job: Job, path: Path, level: int, box: Box) -> None:
 
 
 def _halved(values: Array, averaged: bool) -> Array:
-    """Labels are sampled: a vote would let the largest phase grow from level to level."""
+    """Half the resolution. Labels are sampled, because a majority vote would let the largest phase grow."""
     if not averaged:
         return values[(slice(None, None, 2),) * values.ndim].copy()
     values = np.pad(values, [(0, length % 2) for length in values.shape], "edge")

@@ -40,13 +40,16 @@ def stages(plan: Plan) -> Iterator[Stage]:
 
 
 def _shares_a_fit(plan: Plan, level: int) -> bool:
-    """Curved layers lie another way in each block, and lose another share of their contrast: each fits its own."""
+    """Whether a level needs a pilot. Curved layers lie differently in each block, so there each fits its own."""
     return not plan.fields[level].layout.is_whole and plan.problems[level].orientation is None
 
 
 def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
-    """A small volume that goes through the same sweeps. Fitted in each block instead, the maps would give all blocks
-    the same histogram, and the jump where a window wraps would count as texture."""
+    """Make a small volume, and record the filters and histogram maps that its sweeps fit, for all blocks to use.
+
+    If each block fitted its own, all would get exactly the same histogram, which parts of a real material do not
+    have. The jump where a window wraps round would also be taken for texture.
+    """
     full = plan.problems[index].shape
     small = _pilot_shape(full, plan.most_voxels)
     problems = [
@@ -81,7 +84,7 @@ def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
 
 
 def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: Index) -> Callable[[Floats], None]:
-    """Holds a block to its finished neighbours."""
+    """A function that pulls a block's field to its finished neighbours' values where they overlap."""
     window = layer.layout.window(index)
     covered, earlier = layer.covered(window, index), scratch.unpack(layer.read(folder, window, index))
     shares = np.multiply(layer.layout.earlier_share(index), covered, order="C")
@@ -99,7 +102,7 @@ def _noise(level: Level, job: Job, window: Box) -> Floats:
         range(span.start - _NOISE_REACH, span.stop + _NOISE_REACH) if span != range(length) else span
         for span, length in zip(window, level.shape, strict=True)
     )
-    return np.ascontiguousarray(level.noise(job, level.noise_gains(), wider)[:, *inside(window, wider)])
+    return np.ascontiguousarray(level.noise(job, wider)[:, *inside(window, wider)])
 
 
 def _enlarged(plan: Plan, workers: _kernels.Workers, folder: Path, number: int, window: Box) -> Floats:

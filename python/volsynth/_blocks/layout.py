@@ -1,4 +1,8 @@
-"""Cutting a periodic field into blocks that fit in memory."""
+"""Cutting a periodic field into blocks that fit in memory.
+
+A block's *core* is the part of the field that it owns, and its *window* is the larger box in which it is made. Blocks
+have eight *colours*, like a 3D chessboard. Two of one colour never touch, so they can be made at the same time.
+"""
 
 import itertools
 import math
@@ -13,9 +17,11 @@ from .._base.types import Array, Box, Shape
 # A block is swept in a window this much wider on each side. The window wraps round like any field, and the damage
 # that does stays in the outer part, which is thrown away.
 HALO = 16
-# The inner part is kept. Neighbours overlap there, and the later one leads from the earlier one's voxels to its own.
+# This much of the halo is kept. Neighbours overlap there, and the later block fades from the earlier one's voxels to
+# its own.
 OVERLAP = 8
-# It does so over this many voxels. A mean of the two is softer than either and a cut sharper, and here the two cancel.
+# The fade takes this many voxels. A long one blurs the texture and a sudden one leaves an edge; at this length the
+# two effects cancel.
 _FADE = 3
 _SMALLEST_CORE = 32
 _LONGEST_WINDOW = 1 << 14
@@ -32,7 +38,7 @@ class Layout:
 
     @classmethod
     def fitting(cls, shape: Shape, most_voxels: int) -> "Layout":
-        """The least work among the layouts whose windows hold `most_voxels` at most, which `least_voxels` allows."""
+        """The cheapest layout whose windows hold no more than `most_voxels`, which must be `least_voxels` or more."""
         fitting = (
             (math.prod(map(math.prod, choice)), tuple(count for count, _ in choice))
             for choice in itertools.product(*map(_cuts, shape))
@@ -131,7 +137,7 @@ def _cuts(length: int) -> list[tuple[int, int]]:
 
 
 def _overlaps(length: int, count: int, span: range, margin: int) -> Iterator[tuple[int, slice, slice]]:
-    """Positions beyond `count` stand for the same blocks a period further on."""
+    """`Layout.overlaps` along one axis. Positions beyond `count` are the same blocks a period further on."""
     for position in range(span.start * count // length - 1, span.stop * count // length + 2):
         own = _span(length, count, position, margin)
         if shared := range(max(own.start, span.start), min(own.stop, span.stop)):

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _kernels
 from .._base import machine
 from .._base.messages import byte_size, dimensions
+from .._encodings.base import BlockwiseEncoding
 from .._fields.grid import field_shape, result_order
 from .._methods.optimize.level import Level
 from .._methods.optimize.method import Optimize
@@ -16,7 +17,8 @@ from .._recipe import Recipe
 from .layout import OVERLAP, Layout
 from .scratch import Layer
 
-# The interpreter and its libraries, one level's dictionaries, and the start's spectrum.
+# The memory that does not depend on a block's size: the interpreter and its libraries, one level's dictionaries,
+# and the start's spectrum. Each further channel adds to it.
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
@@ -27,9 +29,11 @@ class Plan:
     def __init__(self, recipe: Recipe, memory: int, threads: int | None) -> None:
         assert isinstance(recipe.method, Optimize)
         self.shape, self.method, self.memory, self._threads = recipe.shape, recipe.method, memory, threads
-        self.tones, self.phases, self.patterns = recipe.tones, recipe.phases, recipe.patterns
-        self.dtype, self.pixel_size = recipe.sample.dtype, recipe.sample.pixel_size
-        self.colours = recipe.sample.shape[-1] if recipe.sample.channel_axis else None
+        if not isinstance(recipe.encoding, BlockwiseEncoding):
+            raise ValueError("this kind of exemplar cannot be made block by block; write another format than .zarr")
+        self.encoding = recipe.encoding
+        self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
+        self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None
         self.problems = self.method._pyramid(recipe.problem)
         self.corner = field_shape(self.shape)
         """The part of the finest field that is the result."""
@@ -37,8 +41,8 @@ class Plan:
         channels = recipe.problem.channels
         # Beside the sweeps, a block holds its neighbours' voxels and its share in them.
         per_voxel = math.ceil(self.method._bytes_per_voxel(recipe.problem) + 4 * channels + 2)
-        fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - 1) + 8 * sum(table.nbytes for _, table in self.patterns)
-        fixed += 4 * sum(picture.nbytes for picture in recipe.problem.distinct)
+        fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - 1) + self.encoding.table_bytes()
+        fixed += 4 * sum(section.pixels.nbytes for picture in recipe.problem.pictures for section in picture.sections)
         least = max(_FEWEST_VOXELS, *(Layout.least_voxels(problem.shape) for problem in self.problems))
         self.most_voxels = (memory - fixed) // per_voxel
         if self.most_voxels < least:
@@ -60,7 +64,7 @@ class Plan:
         return machine.start_workers(self._threads)
 
     def level(self, index: int, workers: _kernels.Workers) -> Level:
-        """Kept for the next block, which is nearly always of the same level."""
+        """One level's analysis of the exemplar. It is kept, since the next block is nearly always of that level."""
         level = self._level
         if level is None or level.index != index:
             self._level = level = None
@@ -72,13 +76,13 @@ class Plan:
         return f"blocks: {math.prod(self.layout.counts)} of {core}, up to {self.layout.at_once} at a time"
 
     def identity(self) -> dict[str, Any]:
-        """What decides the result beside the record's settings."""
+        """What decides the result besides the settings. A store goes on only if this is unchanged."""
         problem = self.problems[-1]
-        pictures = [*problem.pictures.values(), self.phases.values if self.phases else self.tones.tables(None)]
+        pixels = [section.pixels for index in problem.planes.values() for section in problem.pictures[index].sections]
         normals = problem.orientation and problem.orientation.at(tuple(min(n, 61) for n in problem.shape))
         pilot = self.most_voxels if self.most_voxels < PILOT_VOXELS else 0
         return {
-            "exemplar": _digest([*problem.pictures, *pictures]),
+            "exemplar": _digest([*problem.planes, *pixels, self.encoding.identity()]),
             "orientation": _digest([normals]),
             "pixel size": self.pixel_size or 0,
             "memory": [pilot, *(layer.layout.counts for layer in self.fields)],

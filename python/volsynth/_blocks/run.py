@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import _material
 from .._base import checks, machine
 from .._base.extras import extra
 from .._base.job import Progress
@@ -21,20 +20,21 @@ from .._io.files import as_path
 from .._io.read import read
 from .._io.records import new_record
 from .._methods import as_method
-from .._methods.settings import Method
-from .._recipe import Exemplar, Oriented, Recipe, as_seed
+from .._methods.settings import Ability, Method
+from .._recipe import ExemplarLike, OrientationLike, Recipe, as_seed
 from . import decoding, export, fields
 from .plan import Plan
 from .store import Store
 from .tasks import perform
 
-# Fixed, and no share of the machine's: the blocks, and so the bytes, must not depend on where the job runs.
+# This is not a share of the machine's memory, because the blocks, and so the result, must not depend on where the
+# job runs.
 DEFAULT_MEMORY = "1GB"
 _STORES_AT_ONCE = 32
 
 
 def synthesize_zarr(
-    exemplar: Exemplar,
+    exemplar: ExemplarLike,
     path: str | os.PathLike[str],
     shape: int | Sequence[int] = 128,
     *,
@@ -43,7 +43,7 @@ def synthesize_zarr(
     seed: int | None = None,
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
-    orientation: Oriented | None = None,
+    orientation: OrientationLike | None = None,
     periodic: bool = True,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -55,16 +55,22 @@ def synthesize_zarr(
 ) -> Image:
     """Make a volume of any size block by block, into an OME-Zarr store. Needs the extra `cluster`.
 
-    If it is stopped, the same call goes on from the finished blocks. Arguments not listed are those of `synthesize`.
+    If it is stopped, the same call goes on from the finished blocks.
 
     Parameters
     ----------
+    exemplar
+        As for `synthesize`.
     path
         The store: a folder whose name ends in .zarr.
+    shape, symmetry, method
+        As for `synthesize`. Only method "optimize" works in blocks.
     seed
-        With None, that of the unfinished store, if there is one.
+        As for `synthesize`. With None, an unfinished store goes on with the seed that it began with.
+    segmented, fractions, orientation, periodic, straighten, channel_axis
+        As for `synthesize`.
     threads
-        For each block. By default one per core here, and one on a cluster.
+        How many threads work on each block: by default one for each core, or just one on a cluster.
     memory
         The most that a process may use for a block, in bytes or as in "4GB". It sets the size of the blocks, and
         is part of what a seed's bytes depend on.
@@ -72,10 +78,23 @@ def synthesize_zarr(
         A Dask `Client`, or a scheduler's address, to run the blocks on a cluster. Its workers must see `path`.
     overwrite
         Whether to replace a store of volsynth's that holds another job. It stays whole until the new one is.
+    progress
+        Called with a `Progress` after each block.
 
     Returns
     -------
-    The store as `read` opens it, with its data still on disk.
+    Image
+        The store as `read` opens it, with its data still on disk.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     vs.synthesize_zarr(image, f"{folder}/volume.zarr", 16, seed=0).shape
+    (16, 16, 16)
     """
     target = as_path(path)
     if target.suffix.lower() != ".zarr":
@@ -104,11 +123,11 @@ def synthesize_zarr(
 
 
 class Blockwise:
-    """One exemplar to some stores, with seeds counting up. Whatever can be refused is, before any is touched."""
+    """A job that fills one or more stores, with seeds counting up. Every check is made before a store is touched."""
 
     def __init__(
         self,
-        exemplar: Exemplar,
+        exemplar: ExemplarLike,
         paths: list[Path],
         shape: int | Sequence[int],
         *,
@@ -120,7 +139,7 @@ class Blockwise:
         overwrite: bool,
         **options: Any,
     ) -> None:
-        _material.require(as_method(method), "blockwise synthesis", True)
+        as_method(method)._require(Ability.BLOCKS)
         with extra("cluster", "blockwise synthesis"):
             import filelock  # noqa: F401
             import zarr  # noqa: F401
@@ -157,7 +176,7 @@ class Blockwise:
         return start_runner(self._plan, self._client)
 
     def run(self, runner: Runner, source: Mapping[str, Any], progress: Callable[[Progress], object] | None) -> None:
-        """`source` adds to each store's record."""
+        """Fill the stores. `source` describes the input files, and is added to each store's record."""
         note(self._plan.describe())
         count, batch = len(self._stores), 1 if self._client is None else _STORES_AT_ONCE
 

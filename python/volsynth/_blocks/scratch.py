@@ -69,7 +69,7 @@ class Layer:
         return values
 
     def covered(self, box: Box, before: Index) -> Array:
-        """Where `read` finds something."""
+        """A mask of the voxels of `box` that blocks made before the block `before` have filled."""
         mask = np.zeros(box_shape(box), bool)
         for _, _, target in self.layout.overlaps(box, self.margin, before):
             mask[target] = True
@@ -77,7 +77,7 @@ class Layer:
 
 
 def pack(workers: _kernels.Workers, field: Floats) -> Array:
-    """Working values in 16 bits: the bins by which they are looked up in the end, so that nothing is lost."""
+    """Working values in 16 bits. The codes are the bins by which decoding looks values up, so no more are needed."""
     codes = np.empty(field.shape, np.uint16)
     for values, output in zip(field, codes, strict=True):
         histograms.look_up(workers, values, np.arange(histograms.TABLE_BINS, dtype=np.uint16), output)

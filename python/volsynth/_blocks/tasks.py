@@ -29,7 +29,7 @@ class Stage:
     title: str
     tasks: list[Task]
     cost: float
-    """In sweeps over a voxel, for the progress bar."""
+    """The work of the whole stage, as voxels times sweeps, for the progress bar."""
 
 
 def perform(plan: "Plan", folder: Path, seed: int, task: Task) -> None:

@@ -105,7 +105,7 @@ def _to_files(
     as_seed(first + len(outputs) - 1)
     by_seed = dict(enumerate(outputs, first))
     for seed, data, history in _results(synthesizer, by_seed, options.get("scheduler")):
-        result, record = Image(data, synthesizer.pixel_size, recipe.sample.channel_axis), recipe.record(seed) | source
+        result, record = Image(data, synthesizer.pixel_size, recipe.exemplar.channel_axis), recipe.record(seed) | source
         write(by_seed[seed], result, record=record, overwrite=options.get("overwrite", False))
         if report and seed == first:
             _report(report, options, recipe, result, by_seed[seed], record, history)
@@ -138,9 +138,9 @@ def _report(
 ) -> None:
     from .._evaluation.report import page
 
-    assert recipe.exemplar
+    assert recipe.exemplar.shown
     evaluation = evaluate(
-        recipe.exemplar, result, symmetry=recipe.problem.symmetry or "auto", segmented=record["segmented"]
+        recipe.exemplar.shown, result, symmetry=recipe.problem.symmetry or "auto", segmented=record["segmented"]
     )
     names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}
     write_text(path, page(evaluation, names, to_text(record), history), options.get("overwrite", False))

@@ -9,7 +9,7 @@ from .. import analysis
 from .._base.types import Array
 from .._exemplar.arrays import luminance
 from .._exemplar.correlation import correlation_length
-from .._fields.pyramids import halve
+from .._exemplar.picture import halve
 from ..analysis._patches import PatchSearch
 from .description import LAG, Description, Frame, describe
 from .sections import Sections

@@ -1,1 +1,1 @@
-"""From the user's pictures to working values, and what can be measured of them."""
+"""The exemplar: the user's images, checked once and arranged by plane, and what can be measured of them."""

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import whole
+from .._base.colour import LUMINANCE
 from .._base.lazy import as_array, loaded, slabs
 from .._base.messages import dimensions
 from .._base.types import Array
 from .._image import Image
 
 SMALLEST = 16
-LUMINANCE = (0.299, 0.587, 0.114)
 _MOST_CHANNELS = 8
 
 
 def channels_first(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Array:
-    """Finite real values as (channel, ...) in native byte order. May be a view: never write to it.
+    """Check that values are real and finite, and return them as (channel, ...) in native byte order.
 
-    With `lazy`, a volume on disk stays there.
+    The result may be a view of the user's array: never write to it. With `lazy`, a volume on disk stays there.
     """
     if isinstance(source, Image) and channel_axis is None:
         channel_axis = source.channel_axis
@@ -67,15 +67,21 @@ def channels_of(image: Image) -> Array:
 
 
 def luminance(channels: Array) -> Array:
-    """Of a (channel, ...) array: the usual mix of RGB, else the mean."""
+    """The grey of a (channel, ...) array: the usual mix of red, green and blue, or else the channels' mean."""
     weights = LUMINANCE if len(channels) in (3, 4) else [1 / len(channels)] * len(channels)
     real = np.promote_types(channels.dtype, np.float32)
     return np.asarray(sum(channel.astype(real) * weight for channel, weight in zip(channels, weights, strict=False)))
 
 
 def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", solid: bool = False) -> Array:
-    """A (channel, row, column) picture that holds a texture to learn from; with `solid`, a volume may."""
+    """Any image as a (channel, row, column) array with a texture to learn from. With `solid` it may be a volume."""
     picture = channels_first(source, channel_axis, name)
+    require_texture(picture, name, solid)
+    return picture
+
+
+def require_texture(picture: Array, name: str, solid: bool = False) -> None:
+    """Refuse a (channel, ...) array that is not 2D (with `solid`, 3D will do), is too small, or is constant."""
     size = picture.shape[1:]
     if len(size) != 2 and not (solid and len(size) == 3 and size[-1] > 4):
         hint = "; for colour pass channel_axis=-1" if len(size) == 3 and size[-1] <= 4 else "; pass one section"
@@ -84,8 +90,11 @@ def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", so
         raise ValueError(
             f"the {name} is too small at {dimensions(size)}; it needs at least {SMALLEST} x {SMALLEST} pixels"
         )
+    require_contrast(picture, name)
+
+
+def require_contrast(picture: Array, name: str) -> None:
     if all(channel.min() == channel.max() for channel in picture):
         raise ValueError(
             f"the {name} is constant (every pixel is {picture.flat[0]}), so it has no texture to reproduce"
         )
-    return picture

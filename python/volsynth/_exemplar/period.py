@@ -9,9 +9,9 @@ from .._base.types import Array
 def dominant_wave(images: Array, near: float | None = None) -> float:
     """The period in pixels of the strongest ring in the spectrum of (image, row, column) `images`.
 
-    Rings are weighted toward high frequencies, so that slow changes of brightness
-    do not win. Periods over a third of the image are not sought, nor, where a broad spectrum could offer
-    two peaks, those over 1.6 times from `near`.
+    Rings are weighted toward high frequencies, so that slow changes of brightness do not win. Periods over a third
+    of the image are not sought. A broad spectrum may have two peaks, so `near` limits the search to periods within
+    a factor of 1.6 of it.
     """
     images = images[:, :1024, :1024].astype(np.float32)
     rows, columns = images.shape[1:]

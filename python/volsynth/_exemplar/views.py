@@ -1,75 +1,77 @@
-"""From the pictures that a user gives to one for each plane, and the symmetry between them."""
+"""From the images that a user gives to a checked exemplar: which plane each shows, and the symmetry between them."""
 
 import itertools
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .. import prepare
 from .._base.checks import choice
 from .._base.messages import note
 from .._base.resample import resize
 from .._base.types import Array
 from .._base.units import format_length
 from .._image import Image
-from .arrays import as_image, as_picture
-from .symmetry import SYMMETRIES, alignment, choose_symmetry
-from .tones import Tones
+from . import editing
+from .arrays import as_image, channels_of, require_texture
+from .checked import Exemplar, Geometry
+from .picture import Section
+from .symmetry import SYMMETRIES, alignment, choose_symmetry, symmetry_for
+from .working import to_working
 
 VIEWS = ("xz", "yz", "xy")
+# Layers that are tilted by more degrees than this are turned level.
 _MOST_TILT = 10.0
 
 
-@dataclass(frozen=True)
-class Views:
-    images: dict[str, Image]
-    """By plane. Planes that share an exemplar hold the same object."""
-    symmetry: str | None
-    turned: float = 0.0
-    """Degrees by which the exemplar was rotated to level its layers."""
-
-    @property
-    def main(self) -> Image:
-        return next(iter(self.images.values()))
+def arrange(exemplar: Any, dimensions: int, symmetry: str, channel_axis: int | None, straighten: bool) -> Exemplar:
+    """Check one image or a mapping of views, for a result with `dimensions` axes."""
+    return assign_planes(_gather(exemplar, channel_axis), dimensions, symmetry, straighten)
 
 
-def arrange(exemplar: Any, dimensions: int, symmetry: str, channel_axis: int | None, straighten: bool) -> Views:
+def assign_planes(images: dict[str, Image], dimensions: int, symmetry: str, straighten: bool) -> Exemplar:
+    """Decide which planes of the result must look like each of the checked `images`."""
     choice("symmetry", symmetry, SYMMETRIES)
-    images = _gather(exemplar, channel_axis)
-    first = next(iter(images.values()))
+    plane, first = next(iter(images.items()))
     if dimensions == 2:
         if len(images) > 1:
             raise ValueError(f"a 2D result takes one exemplar, not {len(images)} views; give a size of three numbers")
         if symmetry != "auto":
             note(f"symmetry={symmetry} has no bearing on a 2D result, which follows the exemplar as it is")
-        return Views({"image": first}, None)
+        return _exemplar({"image": first}, {"image": 0}, None, Geometry.IMAGE)
     if len(images) == 2 and "xy" not in images and np.array_equal(images["xz"].data, images["yz"].data):
         images, symmetry = {"xz": first}, "layered" if symmetry == "auto" else symmetry
     if len(images) > 1:
         return _several(images, symmetry)
+    measured = None
     if symmetry == "auto":
-        symmetry, reason = choose_symmetry(working_values(first))
+        measured = alignment(working_values(first))
+        symmetry, reason = symmetry_for(measured[0])
         note(reason)
     if symmetry == "isotropic":
-        return Views(dict.fromkeys(VIEWS, first), symmetry)
-    if "xy" in images:
+        return _exemplar(images, dict.fromkeys(VIEWS, 0), symmetry)
+    if plane == "xy":
         raise ValueError("a layered volume needs a section that contains z; give this image as xz, or add one")
-    turn = levelling_turn(first) if straighten else 0.0
-    if turn:
-        first = prepare.rotate(first, turn)
-        as_picture(first, None, "exemplar, once its layers are level,")
+    if straighten and (turn := _levelling_turn(*(measured or alignment(working_values(first))))):
+        first = editing.rotate(first, turn)
+        require_texture(channels_of(first), "exemplar, once its layers are level,")
         note(f"turned the layers level by {turn:.1f} degrees, which leaves {first.shape[0]} x {first.shape[1]} pixels")
-    return Views({"xz": first, "yz": first}, symmetry, turn)
+    return _exemplar({plane: first}, {"xz": 0, "yz": 0}, symmetry)
 
 
-def levelling_turn(image: Image) -> float:
-    """The rotation that levels clearly tilted layers, or 0. Upright stripes stand for fibres along z."""
-    working = working_values(image)
-    tilt = alignment(working)[1]
-    if abs(tilt) <= _MOST_TILT or choose_symmetry(working)[0] != "layered":
+def _exemplar(
+    images: dict[str, Image], planes: dict[str, int], symmetry: str | None, geometry: Geometry = Geometry.FROM_SECTIONS
+) -> Exemplar:
+    sections = tuple(Section(plane, channels_of(image)) for plane, image in images.items())
+    sources = tuple(images.values())
+    return Exemplar(sections, planes, geometry, symmetry, sources[0].pixel_size, sources[0].channel_axis, sources)
+
+
+def _levelling_turn(share: float, tilt: float) -> float:
+    """The rotation in degrees that levels clearly tilted layers, or 0. The arguments are from `alignment`."""
+    if abs(tilt) <= _MOST_TILT or symmetry_for(share)[0] != "layered":
         return 0.0
     if abs(tilt) >= 90 - _MOST_TILT:
         note("upright stripes are taken for fibres along z; if they are layers, rotate the image by 90 degrees")
@@ -78,12 +80,12 @@ def levelling_turn(image: Image) -> float:
 
 
 def working_values(image: Image) -> Array:
-    picture = as_picture(image, None)
-    return Tones([picture]).encode(picture)
+    """A checked image as (channel, row, column) working values."""
+    return to_working(channels_of(image))
 
 
 def _gather(exemplar: Any, channel_axis: int | None) -> dict[str, Image]:
-    """Checked images of one dtype and scale, without data bars."""
+    """Check each image, cut off its data bar, and bring all to the finest pixel size among them."""
     if not isinstance(exemplar, Mapping):
         return {"xz": _checked(exemplar, channel_axis, "exemplar")}
     for name in exemplar or [None]:
@@ -108,28 +110,32 @@ def _gather(exemplar: Any, channel_axis: int | None) -> dict[str, Image]:
 
 
 def _checked(source: Any, channel_axis: int | None, name: str) -> Image:
-    image = as_image(source, channel_axis, name)
+    return usable_part(as_image(source, channel_axis, name), name)
+
+
+def usable_part(image: Image, name: str) -> Image:
+    """The image without its data bar. What is left must hold a texture."""
     if image.data_bar is not None:
-        image, name = prepare.remove_data_bar(image), f"{name} above its data bar"
-    as_picture(image, None, name)
+        image, name = editing.remove_data_bar(image), f"{name} above its data bar"
+    require_texture(channels_of(image), name)
     return image
 
 
-def _several(images: dict[str, Image], symmetry: str) -> Views:
+def _several(images: dict[str, Image], symmetry: str) -> Exemplar:
     _warn_of_contradictions(images)
+    each_its_own = {plane: index for index, plane in enumerate(images)}
     if symmetry == "isotropic":
         raise ValueError(f"symmetry=isotropic takes one image, not {len(images)} views; leave the symmetry at auto")
     if "xz" in images and "yz" in images:
         if symmetry == "layered":
             note("both side views are given, so symmetry=layered has nothing to add")
-        return Views(images, None)
-    side = next(iter(images.values()))
+        return _exemplar(images, each_its_own, None)
     if symmetry == "auto" and choose_symmetry(working_values(images["xy"]))[0] == "layered":
         note("the xy view has a direction of its own, so nothing is assumed of the missing side view")
-        return Views(images, None)
+        return _exemplar(images, each_its_own, None)
     if symmetry == "auto":
         note("symmetry: layered (the xy view has no direction, so both side views are taken to be alike)")
-    return Views({"xz": side, "yz": side, "xy": images["xy"]}, "layered")
+    return _exemplar(images, {"xz": 0, "yz": 0, "xy": 1}, "layered")
 
 
 def _warn_of_contradictions(images: dict[str, Image]) -> None:
@@ -149,4 +155,4 @@ def _warn_of_contradictions(images: dict[str, Image]) -> None:
         if problems:
             advice = "check each image's orientation, scale and contrast"
             message = f"the {pair[0]} and {pair[1]} views contradict one another along {axis}: {' and '.join(problems)}"
-            warnings.warn(f"{message}; {advice}", stacklevel=5)
+            warnings.warn(f"{message}; {advice}", stacklevel=6)

@@ -35,7 +35,7 @@ class Plane:
 
     @property
     def axes(self) -> tuple[int, int]:
-        """The field axes of an axial plane."""
+        """The two field axes that the plane contains. A diagonal plane has none."""
         return self.down.index(1), self.across.index(1)
 
 
@@ -45,7 +45,8 @@ PLANES = {
     "xz": Plane((0, 1, 0), (0, 0, 1), transposed=True),
     "yz": Plane((1, 0, 0), (0, 0, 1), transposed=True),
 }
-# Lattice planes at 45 degrees. A diagonal step is sqrt(2) voxels long. The first two contain z.
+# Planes at 45 degrees to the axes. A diagonal step, down the rows or across the columns, is sqrt(2) voxels long.
+# The first two planes contain z.
 DIAGONAL_ROWS = (
     Plane((1, 1, 0), (0, 0, 1), transposed=True),
     Plane((1, -1, 0), (0, 0, 1), transposed=True),
@@ -60,12 +61,12 @@ def field_shape(shape: Shape) -> Shape:
 
 
 def field_order(axes: Sequence[T], unit: T) -> tuple[T, ...]:
-    """One item for each axis of the result, as one for each field axis. `unit` stands for the one an image lacks."""
+    """Reorder items from the result's axes to the field's. `unit` fills the axis that an image lacks."""
     return (axes[0], unit, axes[1]) if len(axes) == 2 else (axes[1], axes[2], axes[0])
 
 
 def result_order(axes: Sequence[T], dimensions: int) -> tuple[T, ...]:
-    """One item for each field axis, as one for each axis of the result."""
+    """Reorder items from the field's axes to those of a result with 2 or 3 `dimensions`."""
     return (axes[0], axes[2]) if dimensions == 2 else (axes[2], axes[0], axes[1])
 
 

@@ -6,24 +6,11 @@ import numpy as np
 
 from .. import _kernels
 from .._base.types import Array, Floats
+from .._exemplar.picture import Picture, sorted_channels
 
-# Fields hold working values of 0 to 127; filters overshoot that by less than half.
+# The range that histograms cover. Working values run from 0 to 127, and filters overshoot by less than half of that.
 SPAN = (-64.0, 192.0)
-_MOST_VALUES = 1 << 20
 TABLE_BINS = 1 << 16
-
-
-def sorted_values(images: Sequence[Array]) -> Array:
-    """The values of some images in ascending order; of large ones, an even sample."""
-    values = np.concatenate([image.ravel() for image in images])
-    if len(values) > _MOST_VALUES:
-        values = values[np.random.default_rng(0).integers(len(values), size=_MOST_VALUES)]
-    return np.sort(values, kind="stable" if values.itemsize <= 2 else None)
-
-
-def by_channel(pictures: Sequence[Array]) -> list[Array]:
-    """The `sorted_values` of each channel of (channel, ...) pictures."""
-    return [sorted_values(channel) for channel in zip(*pictures, strict=True)]
 
 
 def count(workers: _kernels.Workers, values: Floats, bins: int = TABLE_BINS) -> Array:
@@ -36,20 +23,21 @@ def _shares_below(counts: Array) -> Array:
 
 
 def at_shares(ordered: Array, shares: Array) -> Array:
+    """The quantiles of sorted values."""
     quantiles: Array = ordered[np.minimum((shares * len(ordered)).astype(np.intp), len(ordered) - 1)]
     return quantiles
 
 
-def match(workers: _kernels.Workers, field: Floats, pictures: Sequence[Floats]) -> None:
+def match(workers: _kernels.Workers, field: Floats, pictures: Sequence[Picture]) -> None:
     """Map each channel of `field` in place, keeping the order of its values, to its distribution in `pictures`."""
-    for values, ordered in zip(field, by_channel(pictures), strict=True):
+    for values, ordered in zip(field, sorted_channels(pictures), strict=True):
         remap(workers, values, matching_edges(workers, values, ordered))
 
 
 def matching_edges(workers: _kernels.Workers, values: Floats, ordered: Floats) -> Floats:
-    """The map of `match`, as the new values of evenly spaced ones."""
+    """The map that `match` applies, as the new value of each edge of evenly spaced bins."""
     edges = at_shares(ordered, _shares_below(count(workers, values, 2048)))
-    # A slight slope keeps voxels in order where the exemplar has many equal values, for later cuts.
+    # Where the exemplar has many equal values, a slight slope keeps the voxels in order for a later threshold.
     return np.asarray(edges + np.linspace(-0.5, 0.5, len(edges), dtype=np.float32))
 
 
@@ -73,13 +61,13 @@ def look_up(workers: _kernels.Workers, values: Floats, table: Array, output: Arr
 
 
 def match_levels(grey: Array, ordered: Array, key: int) -> Array:
-    """`match` for whole grey levels. Voxels of one level are ranked at random."""
+    """Match the histogram of integer grey levels. Voxels of one level are ranked at random."""
     shares = (np.bincount(grey.ravel()) / grey.size).astype(np.float32)
     chance = np.random.default_rng(key).random(grey.shape, np.float32)
     return at_shares(ordered, (np.cumsum(shares) - shares)[grey] + shares[grey] * chance)
 
 
 def match_ranks(values: Array, wanted: Array) -> Array:
-    """`match` for values on any scale."""
+    """Give values on any scale the distribution of `wanted`, by their ranks."""
     ranks = values.ravel().argsort().argsort().reshape(values.shape)
     return at_shares(np.sort(wanted, None), (ranks + 0.5) / values.size)

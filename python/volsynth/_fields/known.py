@@ -1,17 +1,16 @@
 """Voxels that the user has measured, and growing the rest from them with no seam."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from .._base.types import Array, Floats, Shape
-from .._exemplar.arrays import channels_first
-from .._image import Image
 
+# How many voxels deep the correction at a known voxel spreads into the unknown ones.
 _DEPTH = 3
-# The full correction, repeated on every sweep, overshoots and rings: it is kept for the last.
+# The share of that correction that a sweep applies. Repeated in full it overshoots and leaves ripples, so only the
+# last sweep applies it all.
 _SHARE = 0.45
 
 
@@ -58,6 +57,8 @@ class Anchor:
         profiles = [
             np.minimum.accumulate(np.pad(one, (0, _DEPTH))[: _DEPTH + 1].clip(0)) * fading for one in correlations
         ]
+        # Grow outward from the surface of the known voxels, a layer at a time. Each voxel reached keeps the known
+        # voxel that it came from, and in `way` how many steps it took along each axis.
         reached = known.mask.ravel().copy()
         front = np.flatnonzero(known.mask & ~ndimage.minimum_filter(known.mask, 3, mode="wrap"))
         sources, way = front, np.zeros((3, len(front)), np.uint8)
@@ -89,26 +90,3 @@ def _moved(indices: Array, shape: Shape, axis: int, step: int) -> Array:
     position = indices // stride % shape[axis]
     moved: Array = indices + ((position + step) % shape[axis] - position) * stride
     return moved
-
-
-def as_known(known: Any, shape: Shape, exemplar: Image, channel_axis: int | None) -> tuple[Array, Array] | None:
-    """(channel, ...) values in the exemplar's dtype and where they hold; None if nothing is known."""
-    if not np.ma.isMaskedArray(known):
-        raise ValueError("known must be a numpy masked array, masked wherever voxels are to be made")
-    channels = exemplar.shape[2:]
-    expected = (*channels, *shape) if channel_axis == 0 else (*shape, *channels)
-    if known.shape != expected:
-        raise ValueError(f"known has shape {known.shape}, and the result {expected}; they must be the same")
-    mask = ~channels_first(np.ma.getmaskarray(known), channel_axis, "mask").any(0)
-    if mask.all():
-        raise ValueError("known has no masked voxel, so there is nothing to make")
-    if not mask.any():
-        return None
-    given = channels_first(known.filled(0), channel_axis, "known array")
-    with np.errstate(invalid="ignore", over="ignore"):
-        values = given.astype(exemplar.dtype)
-    if (values != given).any():
-        raise ValueError(
-            f"known holds {given.dtype} values that the exemplar's {exemplar.dtype} cannot hold; convert them"
-        )
-    return values, np.asarray(mask)

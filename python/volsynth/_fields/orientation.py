@@ -1,6 +1,5 @@
-"""Fields of layer normals, from every form in which a user may give one."""
+"""Curved layers: the field of their normals, and the exemplar rotated to every angle that they may take."""
 
-import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,75 +8,30 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._base.checks import choice, real
-from .._base.messages import unknown
 from .._base.types import Array, Box, Floats, Shape
-from .._exemplar.arrays import channels_first
+from .._exemplar.picture import Picture
 from .._exemplar.symmetry import alignment
-from .._image import Image
-from ..analysis._tensors import TensorField, structure_tensor
-from .grid import field_shape, result_order
-from .pyramids import sample_tiles
+from .grid import result_order
 
 # From coordinates in the result's axis order, as arrays that broadcast, to the normal's parts in that order.
 Normals = Callable[..., Sequence[Any]]
 
 
-def _concentric(shape: Shape, z: Any = None, y: Any = None, x: Any = None) -> Normals:
-    if len(shape) == 2 and z is not None:
-        raise ValueError("an image has no z; give the centre as y and x")
-    given = dict(zip("zyx"[-len(shape) :], (z, y, x)[-len(shape) :], strict=True))
-    centre = [
-        (n - 1) / 2 if given[axis] is None else real(axis, given[axis], -1e9)
-        for axis, n in zip(given, shape, strict=True)
-    ]
-    return lambda *position: [part - middle for part, middle in zip(position, centre, strict=True)]
-
-
-def _cylindrical(shape: Shape, axis: str = "z", z: Any = None, y: Any = None, x: Any = None) -> Normals:
-    """An image is a cut across z."""
-    along = "zyx".index(choice("axis", axis, "zyx" if len(shape) == 3 else "z")) - (3 - len(shape))
-    shells = _concentric(shape, z, y, x)
-    return lambda *position: [part * (index != along) for index, part in enumerate(shells(*position))]
-
-
-def _waves(shape: Shape, amplitude: Any = None, wavelength: Any = None) -> Normals:
-    """Layers at z = amplitude * sin(2 pi x / wavelength)."""
-    wavelength = shape[-1] / 2 if wavelength is None else real("wavelength", wavelength, 2)
-    slope = 2 * np.pi * (0.1 if amplitude is None else real("amplitude", amplitude, 0) / wavelength)
-    return lambda *position: [1, *[0] * (len(shape) - 2), -slope * np.cos(2 * np.pi * position[-1] / wavelength)]
-
-
-SHAPES: dict[str, Callable[..., Normals]] = {"concentric": _concentric, "cylindrical": _cylindrical, "waves": _waves}
-
-
-def _named(text: str, shape: Shape) -> Normals:
-    name, _, listed = text.partition(":")
-    make, parameters = SHAPES[choice("orientation", name.strip(), SHAPES)], {}
-    for item in filter(None, listed.replace(" ", "").split(",")):
-        key, _, value = item.partition("=")
-        if key not in (known := list(inspect.signature(make).parameters)[1:]):
-            raise unknown(f"{name} parameter", key, known)
-        try:
-            parameters[key] = value if key == "axis" else float(value)
-        except ValueError:
-            raise ValueError(f"{name} parameter {item!r} must have the form {key}=NUMBER") from None
-    return make(shape, **parameters)
-
-
 @dataclass(frozen=True)
 class Orientation:
+    """The normals of the layers, and where a field lies among them."""
+
     normals: Normals
     shape: Shape
-    """The result's."""
+    """The shape of the result."""
     period: tuple[float, ...]
     """The extent that a field covers, in the result's axes."""
     origin: tuple[float, ...]
     """Where in the result a field's first voxel lies."""
     whole: Shape
-    """Positions wrap round this."""
+    """The period of the whole volume, at which positions wrap round. A block's `period` is smaller."""
     tensors: Array | None = None
-    """A guide's own structure tensors."""
+    """The structure tensors of the guide, if the normals came from one."""
     is_tensor_field: bool = False
 
     def positions(self, shape: Shape) -> list[Array]:
@@ -86,7 +40,7 @@ class Orientation:
         return [(start + np.arange(count) * period / count) % whole for start, period, whole, count in spans]
 
     def within(self, box: Box, shape: Shape) -> "Orientation":
-        """For a field that is the `box` of one of `shape`."""
+        """The same normals, for a field that covers only the `box` of a field of `shape`."""
         spans = zip(*(result_order(one, len(self.shape)) for one in (box, shape)), self.period, strict=True)
         origin, period = zip(*((span.start * end / n, len(span) * end / n) for span, n, end in spans), strict=True)
         return replace(self, origin=origin, period=period)
@@ -116,44 +70,6 @@ class Orientation:
         return normals
 
 
-def as_orientation(given: Any, shape: Shape, period: Shape) -> Orientation:
-    place = shape, period, (0,) * len(shape), period
-    if isinstance(given, str):
-        return Orientation(_named(given, shape), *place)
-    if callable(given):
-        try:
-            inspect.signature(given).bind(*shape)
-        except TypeError:
-            raise ValueError(
-                f"an orientation function takes the coordinates ({', '.join('zyx'[-len(shape) :])})"
-            ) from None
-        Orientation(given, *place).at(field_shape((2,) * len(shape)))
-        return Orientation(given, *place)
-    tensors = None
-    if isinstance(given, TensorField):
-        tensors = given.tensors
-        channels_first(tensors, None, "tensor field")
-    else:
-        data = channels_first(given, None, "orientation")
-        if isinstance(given, Image) or data.shape[1:] == shape or data.shape[-1] != len(shape):
-            if data.ndim != len(shape) + 1 or np.ptp(data.astype(np.float64)) == 0:
-                raise ValueError(
-                    f"a guide must be {len(shape)}D and not constant; normals need a last axis of {len(shape)}"
-                )
-            tensors = structure_tensor(data / np.abs(data.astype(np.float64)).max(), 3, channel_axis=0).tensors
-    vectors = data[0] if tensors is None else TensorField(tensors).normal
-    if vectors.shape[len(shape) :] != (len(shape),):
-        raise ValueError(
-            f"orientation has shape {vectors.shape}; it needs {len(shape)} axes and one of {len(shape)} parts"
-        )
-    return Orientation(
-        lambda *position: list(np.moveaxis(stretched(vectors, shape, position), -1, 0)),
-        *place,
-        tensors,
-        isinstance(given, TensorField),
-    )
-
-
 def stretched(values: Array, shape: Shape, position: Sequence[Array]) -> Array:
     """The nearest of `values` to each position, when they are stretched over `shape`."""
     spans = zip(position, values.shape, shape, strict=False)
@@ -162,17 +78,18 @@ def stretched(values: Array, shape: Shape, position: Sequence[Array]) -> Array:
     )
 
 
-def turned_tiles(picture: Floats, turns: int, spacing: tuple[float, float], side: int, order: int = 3) -> Floats:
+def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side: int, order: int = 3) -> Floats:
     """(turn, channel, row, column) pieces of a layered picture, sampled `spacing` apart. In turn k the layers'
     normal lies k / turns of half a circle from the direction down the rows, toward the columns."""
-    picture = sample_tiles(picture, 384, 384**2)[0]
+    picture = source.tiles(384, 384**2)[0]
     side = min(side, int((min(picture.shape[1:]) - 1) / math.sqrt(2)))
     down, across = np.ix_(*(np.arange(0, side, step) - (side - 1) / 2 for step in spacing))
     splines = [ndimage.spline_filter(channel, order, mode="mirror") for channel in picture]
     tilt = math.radians(alignment(picture)[1])
     tiles = np.empty((turns, len(picture), down.size, across.size), np.float32)
     for turn in range(turns):
-        # Every second turn is a mirror image. Otherwise an ordered region's own tilt winds shells into spirals.
+        # Every second copy is a mirror image. Otherwise a slight tilt of the layers in the picture would have the
+        # same sign at every angle, and closed shells would come out as spirals.
         hand = 1 - 2 * (turn % 2)
         angle = np.pi * turn / turns - hand * tilt
         cosine, sine = math.cos(angle), math.sin(angle)

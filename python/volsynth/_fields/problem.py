@@ -2,55 +2,77 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 from .._base.types import Array, Floats, Shape
+from .._exemplar.checked import Geometry, symmetry_count
+from .._exemplar.picture import Picture
+from .._exemplar.symmetry import alignment
 from .known import Known
-
-if TYPE_CHECKING:
-    from .orientation import Orientation
+from .orientation import Orientation
 
 
 @dataclass(frozen=True)
 class Problem:
-    pictures: Mapping[str, Floats]
-    """For each plane of `grid.PLANES` that has one, its (channel, row, column) exemplar in working values.
-    Planes that share an exemplar hold the same object. A 3D exemplar gives (channel, section, row,
-    column) stacks, or stands whole, in field order, under "solid"."""
+    """A field to be made, and the pictures that its sections must resemble. Each pyramid level has its own."""
+
+    pictures: tuple[Picture, ...]
+    """The exemplar in working values."""
+    planes: Mapping[str, int]
+    """For each plane that must resemble a picture, the index of that picture."""
+    geometry: Geometry
     shape: Shape
-    """Of the field, without its channels."""
+    """The shape of the field, without its channels."""
     symmetry: str | None
-    """"layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
+    """Either "layered" or "isotropic"; None when nothing is assumed beyond the pictures."""
     known: Known | None = None
-    orientation: "Orientation | None" = None
+    orientation: Orientation | None = None
+    labels: tuple[Picture, ...] | None = None
+    """The pictures as one channel of class numbers, if the encoding has them. Only the finest level holds them."""
     luminance: Array | None = None
     """What each channel adds to the luminance, for a colour exemplar."""
     statistics: Mapping[str, Array] | None = None
-    """Stand in for the pictures, which then hold only the exemplar's values."""
+    """Saved statistics that stand in for the exemplar. The picture is then only a row of its grey levels."""
 
     @property
     def symmetries(self) -> int:
-        """How many mirror images and rotations of a picture count as the picture."""
-        return {"layered": 2, "isotropic": 8, None: 1}[self.symmetry]
+        """How many mirror images and quarter turns of a picture count as the picture."""
+        return symmetry_count(self.symmetry)
 
     @property
     def channels(self) -> int:
-        return len(self.main)
+        return self.main.channels
 
     @property
-    def main(self) -> Floats:
-        """The picture that `symmetry` speaks of."""
-        return self.pictures["xz"] if "xz" in self.pictures else next(iter(self.pictures.values()))
+    def main(self) -> Picture:
+        """The picture that `symmetry` speaks of: a side view, unless one picture serves every plane."""
+        return self.pictures[0]
 
     @property
-    def distinct(self) -> list[Floats]:
-        return list({id(picture): picture for picture in self.pictures.values()}.values())
+    def is_image(self) -> bool:
+        return self.geometry is Geometry.IMAGE
 
     @property
     def lengths(self) -> Shape:
-        """The field's extents, without the unit axis of an image."""
-        return self.shape[::2] if "image" in self.pictures else self.shape
+        """The field's extents, without the axis of length 1 that an image has."""
+        return self.shape[::2] if self.is_image else self.shape
 
-    def with_pictures(self, change: Callable[[Floats], Floats]) -> "Problem":
-        changed = {id(picture): change(picture) for picture in self.distinct}
-        return replace(self, pictures={plane: changed[id(picture)] for plane, picture in self.pictures.items()})
+    @property
+    def shortest_side(self) -> int:
+        """The shortest side of any section, in pixels."""
+        return min(min(picture.size) for picture in self.pictures)
+
+    @cached_property
+    def alignment(self) -> float:
+        """How far the edges of the main picture share one direction, from 0 to 1.
+
+        The slices of a 3D exemplar are judged at their own scale alone.
+        """
+        return (alignment(self.main, 1) if self.geometry is Geometry.FROM_SLICES else alignment(self.main))[0]
+
+    def planes_of(self, index: int) -> list[str]:
+        """The planes that share the picture with this index."""
+        return [plane for plane, shown in self.planes.items() if shown == index]
+
+    def with_values(self, change: Callable[[Floats], Floats]) -> "Problem":
+        return replace(self, pictures=tuple(picture.map(change) for picture in self.pictures))

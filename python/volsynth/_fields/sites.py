@@ -1,4 +1,4 @@
-"""What the site-by-site methods share: windows, grey levels and the start."""
+"""What the methods that update one voxel (site) at a time share: windows, grey levels and the starting field."""
 
 import math
 
@@ -7,7 +7,8 @@ import numpy as np
 from .. import _kernels
 from .._base.types import Array, Floats
 from .._exemplar.correlation import correlation_length
-from .._exemplar.tones import TOP
+from .._exemplar.picture import all_pixels
+from .._exemplar.working import TOP
 from . import histograms
 from .grid import PLANES
 from .problem import Problem
@@ -35,11 +36,14 @@ def silverman(std: float, samples: int, dimensions: int) -> float:
 
 
 def levels_wanted(problem: Problem, start: str) -> int:
-    """The thesis's three; but each further level makes layers more regular, and a start with the
-    right spectrum needs only enough for the window to span a feature."""
+    """The default number of pyramid levels, which is three in Urs (2013).
+
+    Each level makes layers more regular than they should be. A start that has the right spectrum therefore gets
+    only as many as the window needs to span a feature.
+    """
     if start != "spectrum":
         return 3
-    return max(1, math.ceil(math.log2(correlation_length(problem.main[0]) / 2)))
+    return max(1, math.ceil(math.log2(correlation_length(problem.main) / 2)))
 
 
 def to_levels(values: Array, count: int) -> Array:
@@ -57,13 +61,13 @@ def starting_field(workers: _kernels.Workers, problem: Problem, start: str, key:
     if start == "spectrum":
         targets = (SpectrumTarget(problem, channel) for channel in range(problem.channels))
         field = np.stack([one.draw_noise(workers, one.noise_gain(False), key ^ c) for c, one in enumerate(targets)])
-        histograms.match(workers, field, problem.distinct)
+        histograms.match(workers, field, problem.pictures)
         return field
     rng = np.random.default_rng(key)
-    pixels = np.hstack([picture.reshape(len(picture), -1) for picture in problem.distinct])
+    pixels = all_pixels(problem.pictures)
     field = np.ascontiguousarray(pixels[:, rng.integers(pixels.shape[1], size=problem.shape)])
-    for name, picture in problem.pictures.items() if start == "patches" else ():
-        plane = PLANES[name]
+    for name, index in problem.planes.items() if start == "patches" else ():
+        plane, picture = PLANES[name], problem.pictures[index].whole()
         source, stack = plane.orient(picture), np.moveaxis(field, [axis + 1 for axis in plane.axes], (2, 3))
         size = np.minimum(source.shape[1:], np.maximum(np.array(stack.shape[2:]) // 2, 1))
         for _ in range(stack[0].size // (4 * size.prod()) or 1):

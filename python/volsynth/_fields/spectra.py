@@ -7,19 +7,25 @@ from scipy import fft
 
 from .. import _kernels
 from .._base.types import Array, Box, Floats, Shape
-from .._exemplar.correlation import covariance, parzen, sweep, tukey
+from .._exemplar.correlation import covariance
+from .._exemplar.picture import Picture
+from .correlation import parzen, sweep, tukey
 from .grid import PLANES, box_shape, whole_box
 from .problem import Problem
 
 Lags = tuple[Array, Array, Array]
 
+# The longest lag, in voxels, at which a field is held to the exemplar's covariance.
 _REACH = 32
-# A layered start favours its strongest waves: a dislocation that chance puts in it is never removed.
+# A layered start has its spectrum raised to this power, which favours the strongest waves. That gives it fewer
+# dislocations, and the sweeps never remove one that chance has put there.
 _SHARPENING = 1.6
+# The filter is the ratio of the wanted spectrum to the measured one, raised to this power.
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it.
 _GAIN_POWER = 0.85
-# After the last vote the limit rises with frequency, in cycles per voxel: votes average fine noise away.
+# Two frequencies, in cycles per voxel, and the most that the last filter may amplify each. The limit rises with
+# frequency, because votes average fine noise away.
 _LAST_LIMITS = ((0.1, 0.35), (2.0, 4.0))
 # Spectral power below this share of the variance is not worth matching, and its ratio is noise.
 _FLOOR, _LAST_FLOOR = 5e-3, 2e-4
@@ -29,8 +35,8 @@ class Evidence:
     """The covariance that one picture gives: swept into 3D by a symmetry, or within its own plane."""
 
     @classmethod
-    def of(cls, picture: Array, plane: str, symmetry: str | None) -> "Evidence":
-        return cls(covariance(picture, 2 * _REACH), picture.shape[-2:], plane, symmetry)
+    def of(cls, picture: Picture, plane: str, symmetry: str | None) -> "Evidence":
+        return cls(covariance(picture, 2 * _REACH), picture.size, plane, symmetry)
 
     def __init__(self, table: Array, size: Shape, plane: str, symmetry: str | None) -> None:
         self.symmetry, self.plane = symmetry, PLANES[plane]
@@ -48,6 +54,7 @@ class Evidence:
                 self.seen[axis] = length
 
     def at(self, lags: Lags) -> Array:
+        """The covariance at every combination of the lags along the three field axes."""
         if self.symmetry is not None:
             return sweep(self._table, self.symmetry, lags)
         table = self.plane.orient(self._table)
@@ -55,6 +62,7 @@ class Evidence:
         return np.expand_dims(table[np.ix_(down, across)], 3 - sum(self.plane.axes)).astype(np.float32)
 
     def taper(self, lags: Lags, reach: list[int], keep_layers: bool = False, round_window: bool = False) -> Array:
+        """The window that fades the covariance to zero at `reach`. `keep_layers` keeps it flat along layers."""
         y, x, z = np.ix_(*((lag / max(end, 1)).astype(np.float32) for lag, end in zip(lags, reach, strict=True)))
         if self.symmetry == "layered" and not round_window:
             return np.asarray((tukey if keep_layers else parzen)(np.hypot(y, x)) * parzen(z))
@@ -92,6 +100,8 @@ class Evidence:
 
 @dataclass(frozen=True)
 class _Term:
+    """The spectrum that one piece of evidence asks for, with the lag window that smoothed it."""
+
     grid: Shape
     taper: Array
     wanted: Array
@@ -103,13 +113,15 @@ class SpectrumTarget:
     def __init__(self, problem: Problem, channel: int) -> None:
         self._shape = problem.shape
         self._any_direction = problem.orientation is not None
-        self._mean = float(np.mean([picture[channel].mean() for picture in problem.distinct]))
-        self._floor = _FLOOR * float(problem.main[channel].var()) + 1e-9
-        self._evidence = [Evidence.of(problem.main[channel], "xz", problem.symmetry)] if problem.symmetry else []
+        pictures = [picture.channel(channel) for picture in problem.pictures]
+        self._mean = float(np.mean([picture.pixels().mean() for picture in pictures]))
+        self._floor = _FLOOR * float(pictures[0].pixels().var()) + 1e-9
+        # A symmetry lets the main picture speak for all three dimensions. Any other speaks for its own plane.
+        self._evidence = [Evidence.of(pictures[0], "xz", problem.symmetry)] if problem.symmetry else []
         self._evidence += [
-            Evidence.of(picture[channel], plane, None)
-            for plane, picture in problem.pictures.items()
-            if problem.symmetry is None or picture is not problem.main
+            Evidence.of(pictures[index], plane, None)
+            for plane, index in problem.planes.items()
+            if problem.symmetry is None or index > 0
         ]
         reach = [
             min(
@@ -141,7 +153,7 @@ class SpectrumTarget:
         spectrum.load(workers, values, self._mean)
 
     def gain(self, workers: _kernels.Workers, spectrum: _kernels.Spectrum, limit: float, last: bool) -> Floats:
-        """The filter that takes the loaded values toward the wanted spectrum; onto it, if no vote follows.
+        """The filter that takes the loaded values toward the wanted spectrum, or exactly to it if it is the `last`.
 
         With several pictures, the gain is the geometric mean of what each one's plane asks for.
         """
@@ -153,7 +165,7 @@ class SpectrumTarget:
             ratio = self._pooled(ratio)
             ratio += floor
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
-        # numpy has vector code for these two, and none for a power.
+        # numpy has vector code for log and exp, and none for a power.
         np.log(gain, out=gain)
         gain *= (0.5 if last else _GAIN_POWER) / len(self._terms)
         np.exp(gain, out=gain)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Array, Floats, Shape
+from .._exemplar.picture import Picture
 from .grid import PLANES, Step
 from .problem import Problem
 from .sites import square
@@ -13,7 +14,7 @@ from .sites import square
 _MOST_PLACES = {2: 1 << 16, 3: 1 << 18}
 _MOST_TABLE_BYTES = 1 << 27
 
-# A layer, and an offset in the exemplar's axes.
+# One value of a neighbourhood: the layer (channel) that it is read from, and its offset from the centre.
 Tap = tuple[int, Array]
 
 
@@ -29,35 +30,41 @@ def repeated(coarse: Array, shape: Shape) -> Array:
     return coarse
 
 
-def table(layers: Array, taps: Sequence[Tap], values: Floats, margin: int) -> tuple[Array, Floats]:
-    """The neighbourhoods of the sites at least `margin` from the edge, and the `values` there; of a large
-    exemplar, an even sample. Taps that reach further, as a parent's may, are mirrored."""
-    inner = np.subtract(values.shape[1:], 2 * margin)
-    total, most = int(inner.prod()), min(_MOST_PLACES[len(inner)], _MOST_TABLE_BYTES // len(taps))
-    picks = np.arange(total) if total <= most else np.sort(np.random.default_rng(0).choice(total, most, replace=False))
-    places = np.array(np.unravel_index(picks, inner)) + margin
+def table(layers: Picture, taps: Sequence[Tap], values: Picture, margin: int) -> tuple[Array, Floats]:
+    """The neighbourhoods in `layers` of the pixels at least `margin` from the edge, and the `values` of those pixels.
+
+    A large exemplar is sampled. Taps that reach past the edge, as those on the coarser level may, are mirrored.
+    """
+    most = min(_MOST_PLACES[len(values.size)], _MOST_TABLE_BYTES // len(taps))
     reach = max(int(np.abs(offset).max()) for _, offset in taps)
-    padded = np.pad(as_bytes(layers), [(0, 0), *[(reach, reach)] * len(inner)], "reflect").copy()
-    centres = (places.T + reach) @ padded.strides[1:]
-    offsets = np.array([(layer, *offset) for layer, offset in taps]) @ padded.strides
-    vectors = [padded.ravel()[part[:, None] + offsets] for part in np.array_split(centres, len(centres) // 1024 + 1)]
-    return np.concatenate(vectors), np.ascontiguousarray(values[:, *places].T)
+    vectors, centre_values = [], []
+    for section, own, places in zip(layers.sections, values.sections, values.places(margin, most), strict=True):
+        padded = np.pad(as_bytes(section.pixels), [(0, 0), *[(reach, reach)] * len(places)], "reflect").copy()
+        centres = (places.T + reach) @ padded.strides[1:]
+        offsets = np.array([(layer, *offset) for layer, offset in taps]) @ padded.strides
+        vectors += [
+            padded.ravel()[part[:, None] + offsets] for part in np.array_split(centres, len(centres) // 1024 + 1)
+        ]
+        centre_values.append(own.pixels[:, *places].T)
+    return np.concatenate(vectors), np.ascontiguousarray(np.concatenate(centre_values))
 
 
 def in_field(plane: str, taps: Sequence[Tap]) -> list[tuple[int, Step]]:
-    """The taps as steps in a field. A solid exemplar is in field order already."""
-    return [(layer, tuple(offset) if plane == "solid" else PLANES[plane].step(*offset)) for layer, offset in taps]
+    """The taps as steps in a field. Offsets with three parts, from a 3D exemplar, are such steps already."""
+    return [(layer, tuple(offset) if len(offset) == 3 else PLANES[plane].step(*offset)) for layer, offset in taps]
 
 
 @dataclass(frozen=True)
 class Window:
+    """A square neighbourhood, with a smaller one on the next coarser level, which is called the parent."""
+
     side: int
     parent_side: int
     causal: bool
     dimensions: int = 2
 
     def offsets(self, with_parent: bool) -> tuple[Array, Array]:
-        """On the level itself, and on the one above."""
+        """The window's offsets on the level itself, and on its parent."""
         own = square(self.side, self.dimensions)
         above = 2 * square(self.parent_side if with_parent else 0, self.dimensions)
         return own[: len(own) // 2 if self.causal else None], above
@@ -67,11 +74,12 @@ class Window:
         groups = zip((0, channels), self.offsets(with_parent), strict=True)
         return [(first + c, offset) for first, offsets in groups for c in range(channels) for offset in offsets]
 
-    def table(self, picture: Floats, parent: Floats | None) -> tuple[Array, Floats]:
-        layers = picture if parent is None else np.concatenate([picture, repeated(parent, picture.shape[1:])])
-        return table(layers, self.taps(len(picture), parent is not None), picture, self.side // 2)
+    def table(self, picture: Picture, parent: Picture | None) -> tuple[Array, Floats]:
+        """The picture's neighbourhoods and their centres. `parent` is the picture on the next coarser level."""
+        layers = picture if parent is None else picture.stacked_with(parent, repeated)
+        return table(layers, self.taps(picture.channels, parent is not None), picture, self.side // 2)
 
     def views(self, problem: Problem, with_parent: bool) -> list[tuple[int, list[tuple[int, Step]]]]:
-        """For each plane, the number of its exemplar and its taps."""
-        numbers, taps = [id(picture) for picture in problem.distinct], self.taps(problem.channels, with_parent)
-        return [(numbers.index(id(picture)), in_field(name, taps)) for name, picture in problem.pictures.items()]
+        """For each plane, the index of its picture, and its taps as steps in the field."""
+        taps = self.taps(problem.channels, with_parent)
+        return [(index, in_field(plane, taps)) for plane, index in problem.planes.items()]

@@ -10,16 +10,18 @@ from .. import _kernels
 from .._base.checks import choice, flag, odd, real, whole
 from .._base.job import Job
 from .._base.types import Array, Floats
+from .._exemplar.picture import sorted_channels
 from .._fields import histograms, pyramids, sites
 from .._fields.grid import PLANES, Step
 from .._fields.problem import Problem
 from .._fields.windows import repeated
-from .settings import Method, Sampler, setting
+from .settings import Ability, Method, Sampler, setting
 
 RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weighted-mean")
 # Annealing goes geometrically between these temperatures as the sites cool.
 _HOT, _COLD = 1.0, 0.002
-# Starting temperatures. At 1 a site is ignored, and neither a made start nor a copied parent would count.
+# The starting temperatures of a start that is better than noise, and of voxels copied from the coarser level.
+# At a temperature of 1 a voxel's neighbours ignore it, so these would count for nothing.
 _WARM, _COPIED = 0.1, 0.25
 
 Views = list[tuple[_kernels.Parzen, list[Step]]]
@@ -27,19 +29,22 @@ Views = list[tuple[_kernels.Parzen, list[Step]]]
 
 @dataclass(frozen=True, kw_only=True)
 class Likelihood(Method):
-    """Each voxel takes a grey level that is likely given its neighbours in every view: Urs, Da Costa and
-    Germain, "Synthèse de textures volumiques basée sur la vraisemblance de patches".
+    """Give each voxel a grey level that is likely, given its neighbours in every view.
+
+    This is the method of Urs, Da Costa and Germain, "Synthèse de textures volumiques basée sur la vraisemblance de
+    patches". Each voxel has a temperature, which says how little it is trusted and falls as the sweeps go on.
 
     Parameters
     ----------
     window, order
         The neighbourhood: a square of this side (9 by default), or the sites with 0 < |r|^2 <= order.
     levels
-        Of the decimation pyramid. By default as for `Kopf`.
+        The number of pyramid levels, each with every second pixel of the next. The default is as for `Kopf`.
     grey_levels
-        The exemplar is reduced to this many.
+        The exemplar is reduced to this many grey levels.
     bandwidth
-        The Parzen window, as a multiple of Silverman's. Smaller copies the exemplar more closely.
+        The width of the kernel that estimates the density, as a multiple of Silverman's rule. A smaller one copies
+        the exemplar more closely.
     samples
         The most neighbourhoods of the exemplar that the density sums over. Time grows in step.
     rule
@@ -61,10 +66,19 @@ class Likelihood(Method):
         Whether voxels inherited from the level above may still change.
     start, scan
         As for `Kopf`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.Likelihood(window=5, samples=128)
+    >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
+    (12, 12, 12)
     """
 
     name = "likelihood"
-    _takes = frozenset({"several views"})
+    _takes = frozenset({Ability.VIEWS})
 
     window: int | None = setting(None, odd, 3, 17)
     order: int | None = setting(None, whole, 1, 80)
@@ -95,9 +109,9 @@ class Likelihood(Method):
         return 22
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
-        samples = min(self.samples, problem.main.size)
+        samples = min(self.samples, problem.main.area)
         each = samples * (len(self._neighbours()) + 20) * 2.5e-11 + self.grey_levels**2 * 1e-10
-        seconds = 1.2 * math.prod(problem.shape) * len(problem.pictures) * min(self.iterations, 7) * each
+        seconds = 1.2 * math.prod(problem.shape) * len(problem.planes) * min(self.iterations, 7) * each
         return seconds, f"samples={max(min(samples // 4, 2048), 64)}, a smaller window"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
@@ -110,13 +124,9 @@ class Likelihood(Method):
         )
         views = []
         for level in levels:
-            densities = {id(picture): self._parzen(picture, offsets, side) for picture in level.distinct}
-            views.append(
-                [
-                    (densities[id(picture)], [PLANES[name].step(*offset) for offset in offsets])
-                    for name, picture in level.pictures.items()
-                ]
-            )
+            densities = [self._parzen(picture.whole(), offsets, side) for picture in level.pictures]
+            steps = {plane: [PLANES[plane].step(*offset) for offset in offsets] for plane in level.planes}
+            views.append([(densities[index], steps[plane]) for plane, index in level.planes.items()])
         return partial(self._sample, levels, views)
 
     def _parzen(self, picture: Floats, offsets: Array, side: int) -> _kernels.Parzen:
@@ -126,7 +136,7 @@ class Likelihood(Method):
         return _kernels.Parzen(grey, self.grey_levels, offsets.tolist(), bandwidth, min(self.samples, 8 * grey.size))
 
     def _power(self, cooled: float) -> float | None:
-        """Of the density that a level is drawn from; None for Metropolis."""
+        """The power to which the density is raised before a grey level is drawn from it; None for Metropolis."""
         annealing: float = 1 / (_HOT * (_COLD / _HOT) ** cooled)
         return {"icm": math.inf, "gibbs": 1.0, "metropolis": None, "annealing": annealing}[self.relaxation]
 
@@ -148,7 +158,7 @@ class Likelihood(Method):
             relaxation = _kernels.Relaxation(
                 views[index], self.rule, self.cooling, self.revisit and index > 0, self.scan
             )
-            ordered = histograms.sorted_values([sites.to_levels(picture, count) for picture in level.distinct])
+            ordered = sites.to_levels(sorted_channels(level.pictures)[0], count)
             heat, cooled = float(temperatures.sum(dtype=np.float64)), 0.0
             for sweep in range(self.iterations):
                 surprise = relaxation.sweep(job.workers, grey, temperatures, self._power(cooled), job.key(index, sweep))

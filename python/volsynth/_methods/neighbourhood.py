@@ -1,5 +1,6 @@
 """Synthesis by neighbourhood search: one engine, and three published choices of its parts (Urs 2013, chapter 3)."""
 
+import inspect
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -10,12 +11,13 @@ from .. import _kernels
 from .._base.checks import choice, flag, odd, real, whole
 from .._base.job import Job
 from .._base.types import Floats
-from .._exemplar.tones import TOP
+from .._exemplar.working import TOP
 from .._fields import histograms, pyramids, sites
 from .._fields.problem import Problem
 from .._fields.windows import Window, as_bytes, repeated
-from .settings import Method, Sampler, setting
+from .settings import Ability, Method, Sampler, setting
 
+# The width, in pixels, of the Gaussian blur before a pyramid level is halved.
 BLUR = 0.8
 
 
@@ -33,13 +35,13 @@ class NeighbourhoodSearch(Method):
     window
         The side of a neighbourhood. Larger keeps larger shapes and makes the result more regular.
     parent_window
-        That of the neighbourhood on the level above; 0 for none. By default about half the window.
+        The side of the neighbourhood on the next coarser level; 0 for none. By default about half the window.
     levels
-        Of the Gaussian pyramid. By default three; from a "spectrum" start, as few as its features allow.
+        The number of pyramid levels. By default three; from a "spectrum" start, as few as the features allow.
     iterations
         Sweeps on each level. More make the result cleaner and more regular.
     scan
-        "random", "raster", "z-curve" or "hilbert".
+        The order in which voxels are visited: "random", "raster", "z-curve" or "hilbert".
     causal
         Whether a window holds only the sites before its centre. It needs scan="raster", and runs on one core.
     start
@@ -49,18 +51,28 @@ class NeighbourhoodSearch(Method):
     grey_levels
         Reduce each channel to this many levels.
     exponent
-        r of the robust energy. At 2 the views count alike; lower favours the view that matches best.
+        The power of the distance in the energy (the papers' r). At 2 the views count alike; a lower one favours
+        the view that matches best.
     repeats
         How often a voxel is searched again with its new value, until its matches stay.
     grey_histogram, index_histogram, position_histogram
         How strongly overused grey levels, neighbourhoods and pixels are avoided; 0 for not at all.
     candidates
-        The size of the k-coherence sets that the index histogram chooses from.
+        How many similar neighbourhoods (a k-coherence set) the index histogram may choose from.
     discrete
         Whether to take the match nearest to the weighted mean, so that no new grey level arises.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.NAME(window=5, iterations=1)
+    >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
+    (12, 12, 12)
     """
 
-    _takes = frozenset({"colour", "several views"})
+    _takes = frozenset({Ability.COLOUR, Ability.VIEWS})
 
     window: int = setting(9, odd, 3, 31)
     parent_window: int | None = setting(None, whole, 0, 15)
@@ -95,15 +107,15 @@ class NeighbourhoodSearch(Method):
         return 14 * problem.channels + 16 * bool(counted) + 100 * self.causal
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
-        places = min(problem.main[0].size, 1 << 16)
+        places = min(problem.main.area, 1 << 16)
         compared = {"tsvq": 150, "pca": 1500, "exhaustive": places}[self.search] + self.candidates
-        searches = 1.2 * math.prod(problem.shape) * len(problem.pictures) * self.iterations * (1 + self.repeats / 3)
+        searches = 1.2 * math.prod(problem.shape) * len(problem.planes) * self.iterations * (1 + self.repeats / 3)
         seconds = searches * compared * 3e-11 * 1.4 * self.window**2 * problem.channels
         return seconds, "fewer iterations" if self.search == "tsvq" else "search=tsvq"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         if self.grey_levels:
-            problem = problem.with_pictures(self._reduced)
+            problem = problem.with_values(self._reduced)
         levels = pyramids.pyramid(
             problem,
             pyramids.choose_levels(problem, self.levels, self.window, sites.levels_wanted(problem, self.start)),
@@ -111,9 +123,9 @@ class NeighbourhoodSearch(Method):
         )
         sources = []
         for level, above in zip(levels, [None, *levels], strict=False):
-            parents = above.distinct if above else [None] * len(level.distinct)
+            parents = above.pictures if above else [None] * len(level.pictures)
             tables = (
-                self._window().table(picture, parent) for picture, parent in zip(level.distinct, parents, strict=True)
+                self._window().table(picture, parent) for picture, parent in zip(level.pictures, parents, strict=True)
             )
             sources.append([_kernels.Source(workers, *table, self.search, self.candidates) for table in tables])
         return partial(self._sample, levels, sources)
@@ -137,7 +149,7 @@ class NeighbourhoodSearch(Method):
             if index > 0:
                 layers = np.concatenate([layers, repeated(as_bytes(field), level.shape)])
                 field = pyramids.enlarge(job.workers, field, level.shape)
-                histograms.match(job.workers, field, level.distinct)
+                histograms.match(job.workers, field, level.pictures)
             engine = _kernels.Engine(layers, sources[index], self._window().views(level, index > 0), rule, self.causal)
             for sweep in range(self.iterations):
                 error = engine.sweep(job.workers, field, self.scan, job.key(index, sweep))
@@ -151,8 +163,10 @@ class NeighbourhoodSearch(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class WeiLevoy(NeighbourhoodSearch):
-    """The mean of the views, repeated until stable: Wei and Levoy, "Fast texture synthesis using
-    tree-structured vector quantization"."""
+    """Give each voxel the mean of its views' best matches, again and again until it stays.
+
+    This is the method of Wei and Levoy, "Fast texture synthesis using tree-structured vector quantization".
+    """
 
     name = "wei-levoy"
 
@@ -161,7 +175,10 @@ class WeiLevoy(NeighbourhoodSearch):
 
 @dataclass(frozen=True, kw_only=True)
 class Kopf(NeighbourhoodSearch):
-    """Robust weights and grey-histogram reweighting: Kopf et al., "Solid texture synthesis from 2D exemplars"."""
+    """Weight each view's best match by how good it is, and avoid grey levels that are overused.
+
+    This is the method of Kopf et al., "Solid texture synthesis from 2D exemplars".
+    """
 
     name = "kopf"
 
@@ -173,8 +190,11 @@ class Kopf(NeighbourhoodSearch):
 
 @dataclass(frozen=True, kw_only=True)
 class ChenWang(NeighbourhoodSearch):
-    """k-coherence sets and the discrete solver: Chen and Wang, "High quality solid texture synthesis using
-    position and index histogram matching"."""
+    """Copy only the exemplar's own values, and use all parts of the exemplar equally often.
+
+    This is the method of Chen and Wang, "High quality solid texture synthesis using position and index histogram
+    matching".
+    """
 
     name = "chen-wang"
 
@@ -187,5 +207,7 @@ class ChenWang(NeighbourhoodSearch):
     discrete: bool = setting(True, flag)
 
 
-for _method in (WeiLevoy, Kopf, ChenWang):
-    _method.__doc__ = f"{_method.__doc__}\n\n    {NeighbourhoodSearch.__doc__}"
+# The three share their settings, so they share the text that describes them. `python -OO` leaves no text.
+for _method in (WeiLevoy, Kopf, ChenWang) if NeighbourhoodSearch.__doc__ else ():
+    _shared = inspect.cleandoc(NeighbourhoodSearch.__doc__ or "").replace("NAME", _method.__name__)
+    _method.__doc__ = f"{inspect.cleandoc(_method.__doc__ or '')}\n\n{_shared}\n"

@@ -1,22 +1,56 @@
-"""The base of every method's settings."""
+"""What every method is: checked settings, a list of abilities, and a way to make a field."""
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, ClassVar, Self
 
 from .. import _kernels
 from .._base.job import Job
 from .._base.messages import unknown
-from .._base.types import Floats
+from .._base.types import Array, Floats
+from .._encodings.base import Needs
+from .._exemplar.checked import Exemplar
+from .._exemplar.working import WorkingScale
 from .._fields.problem import Problem
 
+# Makes one field from a job's seed.
 Sampler = Callable[[Job], Floats]
 
 
+class Ability(StrEnum):
+    """What a method may take beyond one grey image. Each value is its wording in an error."""
+
+    COLOUR = "colour"
+    VIEWS = "several views"
+    PHASES = "phases"
+    KNOWN = "known voxels"
+    VOLUME = "a 3D exemplar"
+    ORIENTATION_2D = "an orientation in 2D"
+    ORIENTATION_3D = "an orientation in 3D"
+    TENSOR_FIELD = "a tensor field"
+    STATISTICS = "saved statistics"
+    BLOCKS = "blockwise synthesis"
+
+
+class SavedStatistics(ABC):
+    """Measurements that stand in for an exemplar, for a method with `Ability.STATISTICS`."""
+
+    _entries: Mapping[str, Array]
+
+    @abstractmethod
+    def _stand_in(self, dimensions: int, symmetry: str) -> tuple[Exemplar, WorkingScale]:
+        """An exemplar that holds only the measured image's grey levels, and the scale they were measured on."""
+
+    @abstractmethod
+    def _fitted(self, method: "Method") -> "Method":
+        """The method, with the settings that the measurement has fixed."""
+
+
 def setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
-    """A field that is passed through `check(name, value, *limits)`. A default of None may be kept."""
+    """Declare a setting, whose value must pass `check(name, value, *limits)`. A default of None needs no check."""
     return dataclasses.field(default=default, metadata={"check": check, "limits": limits})
 
 
@@ -25,12 +59,11 @@ class Method(ABC):
     """A method with its settings, which are checked when it is made."""
 
     name: ClassVar[str]
-    _takes: ClassVar[frozenset[str]]
-    """What it can work with beyond one grey picture, in the words of an error."""
-    _takes_solids_whole: ClassVar[bool] = False
-    """Whether a 3D exemplar comes to it as it is, and not as sections."""
-    _ends_on_histogram: ClassVar[bool] = False
-    """Whether its last step is to give the result the exemplar's histogram."""
+    _takes: ClassVar[frozenset[Ability]]
+    _takes_volumes_whole: ClassVar[bool] = False
+    """Whether a 3D exemplar comes to the method as it is, and not as slices."""
+    _needs: ClassVar[Needs] = Needs()
+    """What the method asks of the encoding."""
 
     def __new__(cls, **settings: Any) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]
@@ -45,6 +78,11 @@ class Method(ABC):
             if value is not None or field.default is not None:
                 checked = field.metadata["check"](field.name, value, *field.metadata["limits"])
                 object.__setattr__(self, field.name, checked)
+
+    def _require(self, ability: Ability, needed: bool = True) -> None:
+        if needed and ability not in self._takes:
+            other = "parametric" if ability is Ability.STATISTICS else "optimize"
+            raise ValueError(f"method {self.name} does not take {ability}; use method {other}")
 
     @abstractmethod
     def _bytes_per_voxel(self, problem: Problem) -> float:

@@ -1,18 +1,18 @@
 """One pyramid level of `optimize`: what it takes from the exemplar, and its sweeps."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from ... import _kernels
 from ..._base.job import Job
 from ..._base.types import Box, Floats, Shape
-from ..._exemplar.correlation import axis_correlations
-from ..._exemplar.symmetry import alignment
-from ..._exemplar.tones import TOP
+from ..._exemplar.picture import sorted_channels
+from ..._exemplar.working import TOP
 from ..._fields import histograms, pyramids
+from ..._fields.correlation import axis_correlations
 from ..._fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step
 from ..._fields.known import Anchor
 from ..._fields.orientation import turned_tiles
@@ -51,14 +51,14 @@ class Level:
         if self._orientation and depth:
             # Orderly shells need long to find one another all round the field. Given as long, disordered layers
             # grow into flat facets.
-            self.sweeps = math.ceil((0.25 + 2 * alignment(problems[-1].main)[0] ** 5) * self.sweeps)
+            self.sweeps = math.ceil((0.25 + 2 * problems[-1].alignment ** 5) * self.sweeps)
         self._rate = tuned.diversity[column]
         if diversity is not None:
             self._rate = min(diversity, self._rate) if depth else diversity
         self.stride = self.stride_for(self.shape)
         self.cost = math.prod(self.shape) // self.stride**2 + 1
         self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
-        self._ordered = histograms.by_channel(problem.distinct)
+        self._ordered = sorted_channels(problem.pictures)
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
         self._dictionaries = [
@@ -74,12 +74,13 @@ class Level:
         """A denser grid of patches steadies the vote, and on a small field costs next to nothing."""
         return 2 if math.prod(shape) <= 32**3 else 4
 
-    def noise_gains(self) -> Iterator[Floats]:
-        return (target.noise_gain(sharpen=True) for target in self._spectra)
+    @cached_property
+    def _noise_gains(self) -> list[Floats]:
+        return [target.noise_gain(sharpen=True) for target in self._spectra]
 
-    def noise(self, job: Job, gains: Iterable[Floats], box: Box | None = None) -> Floats:
+    def noise(self, job: Job, box: Box | None = None) -> Floats:
         """The start of the coarsest level."""
-        channels = enumerate(zip(self._spectra, gains, strict=True))
+        channels = enumerate(zip(self._spectra, self._noise_gains, strict=True))
         return np.stack([one.draw_noise(job.workers, gain, job.key("noise", c), box) for c, (one, gain) in channels])
 
     def refine(
@@ -149,11 +150,11 @@ def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, value
 
 def _groups(problem: Problem, finest: bool) -> list[Group]:
     groups: list[Group] = []
-    for picture in problem.distinct:
-        planes = [PLANES[name] for name, shown in problem.pictures.items() if shown is picture]
-        tiles = planes[0].orient(pyramids.sample_tiles(picture, 40, _MOST_PIXELS))
+    for index, picture in enumerate(problem.pictures):
+        planes = [PLANES[name] for name in problem.planes_of(index)]
+        tiles = planes[0].orient(picture.tiles(40, _MOST_PIXELS))
         groups.append((planes, tiles, problem.symmetries))
-        if problem.symmetry == "layered" and picture is problem.main:
+        if problem.symmetry == "layered" and index == 0:
             groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), problem.symmetries))
         # Axial planes alone line shapes up with the axes. On the finest level nine planes would only blur.
         if problem.symmetry == "isotropic" and not finest:
@@ -170,7 +171,7 @@ def _squeeze_rows(tiles: Floats) -> Floats:
 def _turned_groups(problem: Problem) -> list[Group]:
     """Curved layers take all nine lattice planes, so that some cut them square everywhere."""
     families = {(1.0, 1.0): [PLANES["image"]]}
-    if "image" not in problem.pictures:
+    if not problem.is_image:
         axial = [PLANES[name] for name in ("xz", "yz", "xy")]
         families = {
             (1.0, 1.0): axial,

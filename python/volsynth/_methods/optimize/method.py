@@ -8,9 +8,10 @@ from ... import _kernels
 from ..._base.checks import flag, real, whole
 from ..._base.job import Job
 from ..._base.types import Floats
+from ..._encodings.base import Needs
 from ..._fields import pyramids
 from ..._fields.problem import Problem
-from ..settings import Method, Sampler, setting
+from ..settings import Ability, Method, Sampler, setting
 from .level import Level
 from .pyramid import pyramid
 from .tape import Tape
@@ -34,22 +35,31 @@ class Optimize(Method):
         else 0.5.
     spectrum
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.Optimize(iterations=3)
+    >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
+    (12, 12, 12)
     """
 
     name = "optimize"
     _takes = frozenset(
         {
-            "colour",
-            "several views",
-            "phases",
-            "known voxels",
-            "a 3D exemplar",
-            "an orientation in 2D",
-            "an orientation in 3D",
-            "blockwise synthesis",
+            Ability.COLOUR,
+            Ability.VIEWS,
+            Ability.PHASES,
+            Ability.KNOWN,
+            Ability.VOLUME,
+            Ability.ORIENTATION_2D,
+            Ability.ORIENTATION_3D,
+            Ability.BLOCKS,
         }
     )
-    _ends_on_histogram = True
+    _needs = Needs(match_histogram=True)
 
     levels: int | None = setting(None, whole, 1, 8)
     iterations: int = setting(7, whole, 1, 1000)
@@ -76,7 +86,7 @@ class Optimize(Method):
 def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
     """One field, coarse to fine. What the last level fits goes on the `tape`."""
     total, done = sum(level.sweeps * level.cost for level in levels), 0
-    field = levels[0].noise(job, levels[0].noise_gains())
+    field = levels[0].noise(job)
     for level in levels:
         if level.index > 0:
             field = pyramids.enlarge(job.workers, field, level.shape)

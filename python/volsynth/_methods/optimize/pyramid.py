@@ -7,14 +7,13 @@ from scipy import fft
 
 from ..._exemplar.correlation import correlation_length
 from ..._exemplar.period import dominant_wave
-from ..._exemplar.symmetry import alignment
 from ..._fields import pyramids
 from ..._fields.problem import Problem
 
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
 _SMALLEST_EXEMPLAR = 12
-# And after any turn.
+# An 8 x 8 patch must still fit after the exemplar is rotated by 45 degrees.
 _SMALLEST_TURNED = 18
 _BLUR = 0.9
 # Straighter layers would heal into a faultless stack on a coarse level that resolved them.
@@ -33,14 +32,13 @@ def pyramid(problem: Problem, levels: int | None) -> list[Problem]:
 
 def _choose_levels(problem: Problem) -> int:
     """Enough levels for a patch of the coarsest to span several features, if exemplar and result allow."""
-    wanted = max(3, math.ceil(math.log2(correlation_length(problem.main[0]))))
+    wanted = max(3, math.ceil(math.log2(correlation_length(problem.main))))
     if problem.orientation:
         # Layers that vanish on a level cannot follow anything there.
-        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main[:1]) / 1.6)))
-    smallest = min(min(picture.shape[-2:]) for picture in problem.distinct)
+        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / 1.6)))
     return min(
         wanted,
-        pyramids.levels_that_fit(smallest, 24 if problem.orientation else 16),
+        pyramids.levels_that_fit(problem.shortest_side, 24 if problem.orientation else 16),
         pyramids.levels_that_fit(min(problem.lengths), _WINDOW),
     )
 
@@ -51,14 +49,14 @@ def _row_blur(level: Problem, finest: Problem) -> float | None:
     spacing = _layer_spacing(level) / 2
     if spacing < 2:
         return 2 * _BLUR
-    return None if spacing < 3 and alignment(finest.main)[0] < _STRAIGHT else _BLUR
+    return None if spacing < 3 and finest.alignment < _STRAIGHT else _BLUR
 
 
 def _layer_spacing(problem: Problem) -> float:
     """The period of the strongest waves down the rows, if they are short and the picture has few across them."""
-    if problem.orientation or problem.symmetry == "isotropic" or problem.main is problem.pictures.get("xy"):
+    if problem.orientation or problem.symmetry == "isotropic" or problem.planes.get("xy") == 0:
         return math.inf
-    tiles = pyramids.sample_tiles(problem.main[:1], 128, 1 << 18)[:, 0]
+    tiles = problem.main.channel(0).tiles(128, 1 << 18)[:, 0]
     power = (np.abs(fft.fft2(tiles - tiles.mean())) ** 2).sum(0)
     frequencies = [np.abs(fft.fftfreq(length)) for length in power.shape]
     down, across = (power.sum(1 - axis) * (frequencies[axis] > 1 / 6) for axis in range(2))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from ..._exemplar.symmetry import alignment
 from ..._fields.problem import Problem
 
 
@@ -34,5 +33,5 @@ def tuning(problem: Problem) -> Tuning:
     if problem.orientation:
         return _CURVED
     if problem.symmetry == "layered":
-        return _ORDERLY_LAYERS if alignment(problem.main)[0] >= _ORDERLY_FROM else _PATCHY_LAYERS
+        return _ORDERLY_LAYERS if problem.alignment >= _ORDERLY_FROM else _PATCHY_LAYERS
     return _ISOTROPIC if problem.symmetry and not problem.known else _OTHER

@@ -68,7 +68,7 @@ def impose_autocovariance(values: Array, target: Array, threads: int = 1) -> tup
 
 
 def shape_moments(values: Array, weights: Array | None = None) -> Array:
-    """Skewness and kurtosis. Any weights sum to 1."""
+    """The skewness and kurtosis of the values. `weights`, if given, must sum to 1."""
     values = values.ravel()
     weights = np.full(len(values), 1 / len(values)) if weights is None else weights
     centred = values - values @ weights
@@ -93,7 +93,7 @@ def impose_moments(values: Array, target: Array) -> tuple[Array, float]:
     if std < 1e-6:
         return values, 0.0
     scaled = values / np.float32(std)
-    # An odd stride, so that the sample does not keep to a few columns.
+    # The stride is odd, so that the sample does not keep to a few columns.
     sample = scaled.ravel()[:: 2 * (flat.size >> 19) + 1]
     low, high = float(sample.min()), float(sample.max())
     counts = np.bincount(((sample - low) * ((_BINS - 0.01) / max(high - low, 1e-6))).astype(np.intp), minlength=_BINS)
@@ -122,14 +122,14 @@ def impose_moments(values: Array, target: Array) -> tuple[Array, float]:
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    """Of the nearest positive semi-definite matrix; a negative power leaves out its null space."""
+    """A power of the nearest positive semi-definite matrix. A negative power leaves out its null space."""
     values, vectors = np.linalg.eigh(matrix)
     kept = values > 1e-6 * values.max(initial=1e-20)
     return np.asarray((vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T)
 
 
 def products(rows: Array, others: Array) -> Array:
-    """The mean product of each row with each other. Piece by piece, so that each is read from memory once."""
+    """The mean product of each row with each other. It goes in pieces that fit the cache."""
     sums = np.zeros((len(rows), len(others)))
     for start in range(0, rows.shape[1], _PIECE):
         sums += np.vecdot(rows[:, None, start : start + _PIECE], others[:, start : start + _PIECE])

@@ -15,7 +15,7 @@ from ..._base.types import Array, Floats, Shape
 from ..._fields.grid import as_field
 from ..._fields.problem import Problem
 from ..._fields.spectra import Evidence, white_noise
-from ..settings import Method, Sampler, setting
+from ..settings import Ability, Method, Sampler, setting
 from .model import Imposer, Model, infer
 from .statistics import measure_all
 from .steerable import Pyramid
@@ -25,24 +25,35 @@ _COARSE_PASSES = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric(Method):
-    """Impose the statistics of a steerable pyramid on noise: Portilla and Simoncelli, "A parametric texture
-    model based on joint statistics of complex wavelet coefficients".
+    """Impose the statistics of a steerable pyramid on noise.
+
+    This is the method of Portilla and Simoncelli, "A parametric texture model based on joint statistics of complex
+    wavelet coefficients". A steerable pyramid splits an image into bands by scale and direction.
 
     Parameters
     ----------
     levels
-        Band-pass scales. Shapes up to about window * 2^levels pixels are described.
+        The number of scales. Shapes up to about window * 2^levels pixels are described.
     orientations
-        Bands at each scale. More tell nearby directions apart, at a cost in step.
+        The number of directions at each scale. More tell nearby directions apart, and take proportionally longer.
     window
-        The side of the autocorrelations.
+        The side of the square of lags over which autocorrelations are matched.
     iterations
         Passes over all the statistics. By default 30 for an image and 5 for a volume, in which each
         follows three over the coarse scales alone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.Parametric(levels=2, iterations=2)
+    >>> vs.synthesize(image, (32, 32), method=method, seed=0).shape
+    (32, 32)
     """
 
     name = "parametric"
-    _takes = frozenset({"saved statistics"})
+    _takes = frozenset({Ability.STATISTICS})
 
     levels: int = setting(3, whole, 1, 8)
     orientations: int = setting(4, whole, 2, 16)
@@ -50,14 +61,16 @@ class Parametric(Method):
     iterations: int | None = setting(None, whole, 1, 10_000)
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
-        return 70 + 45 * self.orientations * (2 if "image" in problem.pictures else 1)
+        return 70 + 45 * self.orientations * (2 if problem.is_image else 1)
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
         return 1e-7 * math.prod(problem.shape) * self.orientations * (2 * (self.iterations or 5)), "fewer iterations"
 
     @serial_blas()
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        entries = problem.statistics or measure_all(problem.main[0], self.levels, self.orientations, self.window)
+        entries = problem.statistics or measure_all(
+            problem.main.whole()[0], self.levels, self.orientations, self.window
+        )
         planes, lines, columns = problem.shape
         shape = (columns, planes, lines) if problem.symmetry else (planes, columns)
         kind = problem.symmetry or "image"

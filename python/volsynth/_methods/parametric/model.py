@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._base.types import Array
-from ..._exemplar.correlation import sweep
+from ..._fields.correlation import sweep
 from . import imposing
 from .steerable import Pyramid, resized
 
@@ -17,7 +17,7 @@ Model = Mapping[str, Array]
 
 
 def _rows(arrays: list[Array], voxels: int) -> Array:
-    """(array, voxel) with zero means."""
+    """The arrays as the rows of one matrix, each with its mean taken off."""
     rows = np.array(arrays, np.float32).reshape(len(arrays), voxels)
     rows -= rows.mean(1, keepdims=True)
     return rows
@@ -71,7 +71,7 @@ def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
 
 
 def infer(model: Model, power: Array, pyramid: Pyramid) -> dict[str, Array]:
-    """The 3D model from that of a section, measured with the swept filters.
+    """Infer the 3D model from a section's, which was measured with the 2D filters that are spun about z.
 
     Moments and correlation coefficients carry over, and magnitudes' autocorrelations are swept about z. A band
     of a volume is not the band of its section, though, so energies cannot carry over. They and the low-pass

@@ -1,5 +1,6 @@
 """An exemplar's statistics, which can be saved and synthesized from without the image."""
 
+import dataclasses
 import math
 import os
 import zipfile
@@ -10,16 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.checks import flag, odd, whole
+from ..._base.checks import choice, flag, odd, whole
 from ..._base.machine import serial_blas
+from ..._base.messages import note
 from ..._base.types import Array
-from ..._exemplar.arrays import as_picture
+from ..._exemplar.checked import Exemplar, Geometry
 from ..._exemplar.correlation import covariance
-from ..._exemplar.tones import Tones
+from ..._exemplar.picture import Picture, Section
+from ..._exemplar.symmetry import SYMMETRIES
 from ..._exemplar.views import arrange
-from ..._fields.pyramids import sample_tiles
+from ..._exemplar.working import WorkingScale
 from ..._image import Image
 from ..._io.files import as_path, write_files
+from ..settings import Method, SavedStatistics
 from . import imposing, model
 from .steerable import Pyramid, periodic_part
 
@@ -62,7 +66,7 @@ def measure_all(working: Array, levels: int, orientations: int, window: int) -> 
         "covariance": covariance(image, 64),
         "size": np.array(image.shape),
     }
-    tiles = [periodic_part(tile) for tile in sample_tiles(image[None], max(512, window << levels), 1 << 20)[:, 0]]
+    tiles = [periodic_part(tile) for tile in Picture.of(image[None]).tiles(max(512, window << levels), 1 << 20)[:, 0]]
     # A section of a volume can be seen from either side, and of an isotropic one at any turn.
     sides = {"image": tiles, "layered": tiles + [tile[:, ::-1] for tile in tiles]}
     sides["isotropic"] = sides["layered"] + [tile.T for tile in sides["layered"]]
@@ -75,11 +79,28 @@ def measure_all(working: Array, levels: int, orientations: int, window: int) -> 
     return entries
 
 
-class Statistics(Mapping[str, Array]):
-    """The Portilla-Simoncelli statistics of a grey image, by name. Make them with `of` or `load`.
+class Statistics(Mapping[str, Array], SavedStatistics):
+    """The Portilla-Simoncelli statistics of a grey image, as a mapping from names to arrays.
 
-    Pass them to `synthesize` in place of the exemplar, with method="parametric". The `pixel_` entries are in the
-    image's own values; the others describe it scaled to unit variance, with levels from fine to coarse.
+    Make them with `of` or `load`, and pass them to `synthesize` in place of the exemplar, with method="parametric".
+    The `pixel_` entries are in the image's own values. The others describe the image scaled to unit variance, and
+    their first axis is the scale, from fine to coarse.
+
+    Parameters
+    ----------
+    entries
+        The arrays of a file that `save` wrote.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> statistics = vs.Statistics.of(image, levels=2)
+    >>> float(statistics["pixel_max"])
+    255.0
+    >>> vs.synthesize(statistics, (32, 32), method=vs.Parametric(iterations=2), seed=0).shape
+    (32, 32)
     """
 
     def __init__(self, entries: Mapping[str, Array]) -> None:
@@ -97,33 +118,78 @@ class Statistics(Mapping[str, Array]):
         window: int = 7,
         straighten: bool = True,
     ) -> "Statistics":
-        """Measure an image as `synthesize` would for a volume: less its data bar, and with tilted layers levelled."""
+        """Measure an image, without its data bar, as `synthesize` would for a volume.
+
+        Parameters
+        ----------
+        exemplar
+            A grey 2D image.
+        levels, orientations, window
+            As for `Parametric`.
+        straighten
+            Whether tilted layers are turned level first.
+
+        Returns
+        -------
+        Statistics
+            All that method "parametric" needs of the image.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> statistics = vs.Statistics.of(image, levels=2)
+        >>> statistics["magnitude_mean"].shape
+        (2, 4)
+        """
         settings = (
             whole("levels", levels, 1, 8),
             whole("orientations", orientations, 2, 16),
             odd("window", window, 3, 11),
         )
-        views = arrange(exemplar, 3, "auto", None, flag("straighten", straighten))
-        picture = as_picture(views.main, None)
+        checked = arrange(exemplar, 3, "auto", None, flag("straighten", straighten))
+        picture = checked.pictures[0].whole()
         if len(picture) > 1 or isinstance(exemplar, Mapping):
             raise ValueError("statistics are those of one grey image; for colour or several views use method optimize")
-        tones = Tones([picture])
+        scale = WorkingScale(checked.pictures)
         values = picture.astype(np.float64)
         with np.errstate(over="ignore"):
             pixels = [values.mean(), values.var(), 0, 0, values.min(), values.max()]
-        entries = measure_all(tones.encode(picture)[0], *settings) | tones.stored()
+        entries = measure_all(scale.apply(picture)[0], *settings)
+        greys = np.unique(scale.ordered[0])
+        entries |= {"tone_values": greys[:: len(greys) // 2**17 + 1], "tone_range": np.array([scale.low, scale.high])}
         pixels[2:4] = entries["pixel_shape"]
         described = {
             "pixels": pixels,
-            "symmetry": views.symmetry,
-            "pixel_size": views.main.pixel_size or 0.0,
+            "symmetry": checked.symmetry,
+            "pixel_size": checked.pixel_size or 0.0,
             "format": FORMAT,
         }
         return cls(entries | {name: np.array(value) for name, value in described.items()})
 
     def _sample(self) -> Image:
-        """One row of the exemplar's values."""
+        """An image of one row that has the exemplar's grey levels, dtype and pixel size."""
         return Image(self._entries["tone_values"][None], self.pixel_size)
+
+    def _stand_in(self, dimensions: int, symmetry: str) -> tuple[Exemplar, WorkingScale]:
+        if choice("symmetry", symmetry, SYMMETRIES) == "auto" and dimensions == 3:
+            symmetry = str(self._entries["symmetry"])
+            note(f"symmetry: {symmetry}, as found when the statistics were measured")
+        elif symmetry != "auto" and dimensions == 2:
+            note(f"symmetry={symmetry} has no bearing on a 2D result, which follows the exemplar as it is")
+        plane, geometry = ("xz", Geometry.FROM_SECTIONS) if dimensions == 3 else ("image", Geometry.IMAGE)
+        row = Section(plane, self._sample().data[None])
+        exemplar = Exemplar((row,), {plane: 0}, geometry, symmetry if dimensions == 3 else None, self.pixel_size, None)
+        return exemplar, WorkingScale(exemplar.pictures, self._entries["tone_range"].tolist())
+
+    def _fitted(self, method: Method) -> Method:
+        """The steerable pyramid must be the one that the statistics were measured with."""
+        measured = {name: getattr(self, name) for name in ("levels", "orientations", "window")}
+        for name, value in measured.items():
+            if (asked := getattr(method, name)) not in (value, getattr(type(method)(), name)):
+                raise ValueError(f"{name}={asked}, but the statistics were measured with {name}={value}")
+        return dataclasses.replace(method, **measured)
 
     def __getitem__(self, name: str) -> Array:
         return np.array(
@@ -137,11 +203,31 @@ class Statistics(Mapping[str, Array]):
         return len(PIXEL_NAMES) + len(_shapes(0, 0, 0))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a versioned .npz file."""
+        """Write the statistics to a file, which later versions can also read.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .npz.
+        overwrite
+            Whether an existing file may be replaced.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> import tempfile
+        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> statistics = vs.Statistics.of(image, levels=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     statistics.save(f"{folder}/image.npz")
+        ...     vs.Statistics.load(f"{folder}/image.npz").levels
+        2
+        """
 
         def write(part: Path) -> None:
             with part.open("wb") as file:
-                entries: dict[str, Any] = self._entries
+                entries: dict[str, Any] = dict(self._entries)
                 np.savez_compressed(file, **entries)
 
         target = as_path(path)
@@ -151,6 +237,30 @@ class Statistics(Mapping[str, Array]):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Statistics":
+        """Read statistics that `save` or `volsynth analyse` wrote.
+
+        Parameters
+        ----------
+        path
+            The .npz file.
+
+        Returns
+        -------
+        Statistics
+            The statistics as they were saved.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> import tempfile
+        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> statistics = vs.Statistics.of(image, levels=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     statistics.save(f"{folder}/image.npz")
+        ...     vs.Statistics.load(f"{folder}/image.npz").levels
+        2
+        """
         source = as_path(path)
         try:
             with zipfile.ZipFile(source) as archive:

@@ -36,17 +36,18 @@ class Scale:
     """The low-pass that leads to this scale."""
     bands: list[Array]
     duals: list[Array]
+    """The filters that take each band back to the image."""
 
 
 class Pyramid:
-    """Spectra are normalised so that cropping one keeps the amplitudes."""
+    """The filters of every scale for one shape. Spectra are normalised so that cropping one keeps the amplitudes."""
 
     def __init__(self, shape: Shape, levels: int, orientations: int, swept: bool, threads: int = 1) -> None:
         self.threads = threads
         self.scales: list[Scale] = []
         for level in range(levels + 1):
             size = tuple(-(-length >> level) for length in shape)
-            # In half-cycles per finest pixel, so that an odd length does not shift the filters.
+            # Frequencies are in half-cycles per finest pixel, so that an odd length does not shift the filters.
             z, *rest = np.ix_(
                 *((2 * fft.fftfreq(n) * n / whole).astype(np.float32) for n, whole in zip(size, shape, strict=True))
             )
@@ -80,11 +81,11 @@ class Pyramid:
         return np.asarray(fft.fftn(values, norm="forward", workers=self.threads))
 
     def inverse(self, spectrum: Array) -> Array:
-        """Spends `spectrum`."""
+        """The inverse transform, which overwrites `spectrum`."""
         return np.asarray(fft.ifftn(spectrum, norm="forward", overwrite_x=True, workers=self.threads))
 
     def real_inverse(self, spectrum: Array) -> Array:
-        """Of the spectrum of real values."""
+        """The inverse transform of a spectrum whose values are known to be real."""
         half = spectrum[..., : spectrum.shape[-1] // 2 + 1]
         return np.asarray(fft.irfftn(half, spectrum.shape, norm="forward", workers=self.threads))
 
@@ -102,7 +103,7 @@ class Pyramid:
     def enlarged(self, level: int, values: Array) -> Array:
         """Values of the scale above `level`, on the grid of `level`."""
         spectrum = self.forward(values)
-        # Axis by axis, so that lines of zeros are not transformed.
+        # The transform goes axis by axis, so that lines of zeros are not transformed.
         for axis, length in enumerate(self.scales[level].shape):
             spectrum = resized(spectrum, (*spectrum.shape[:axis], length, *spectrum.shape[axis + 1 :]))
             spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True, workers=self.threads)

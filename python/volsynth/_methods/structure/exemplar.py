@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.types import Array, Floats
-from ..._fields.pyramids import halve
+from ..._exemplar.picture import halve
 from ...analysis._tensor_metrics import as_parts, as_tensors
 from ...analysis._tensors import structure_tensor
 
@@ -23,6 +23,8 @@ def usable_lengths(length: int, levels: int, gradient_sigma: float, sigma: float
 
 @dataclass(frozen=True)
 class Sample:
+    """One pyramid level of a picture, with its tensors."""
+
     picture: Floats
     tensors: Array
     margin: int
@@ -30,7 +32,7 @@ class Sample:
 
 
 def samples(picture: Floats, grey: Floats, levels: int, sigma: float, blur: float) -> list[Sample]:
-    """Coarsest first. `grey` are the channels whose tensors are summed."""
+    """The picture and its tensors at each level, coarsest first. The tensors of the `grey` channels are summed."""
     count = picture.ndim - 1
     parts, found = as_parts(structure_tensor(grey, sigma, gradient_sigma=GRADIENT_SIGMA, channel_axis=0).tensors), []
     for usable in usable_lengths(min(picture.shape[1:]), levels, GRADIENT_SIGMA, sigma, blur):

@@ -11,6 +11,7 @@ from ... import _kernels
 from ..._base.checks import choice, flag, odd, real, whole
 from ..._base.job import Job
 from ..._base.types import Array, Floats
+from ..._exemplar.checked import Geometry
 from ..._exemplar.period import dominant_wave
 from ..._fields import pyramids, sites
 from ..._fields.orientation import Orientation, stretched, turned_tiles
@@ -19,7 +20,7 @@ from ..._fields.windows import Window
 from ...analysis._tensor_metrics import METRICS, Features
 from ...analysis._tensors import TensorField
 from ..neighbourhood import BLUR, WeiLevoy, check_causal
-from ..settings import Method, Sampler, setting
+from ..settings import Ability, Method, Sampler, setting
 from .exemplar import GRADIENT_SIGMA, rotation, samples, usable_lengths
 from .stages import Plan, TensorStage, TextureStage
 
@@ -27,6 +28,9 @@ from .stages import Plan, TensorStage, TextureStage
 @dataclass(frozen=True, kw_only=True)
 class Structure(Method):
     """First make a field of structure tensors like the exemplar's, then the texture under it.
+
+    A structure tensor gives the direction and strength of the edges around a pixel. This is the method of Akl et al.,
+    "Structure tensor based synthesis of directional textures for virtual material design".
 
     Parameters
     ----------
@@ -36,11 +40,12 @@ class Structure(Method):
     levels, iterations, scan, causal, search
         As for `WeiLevoy`, in both stages.
     weight
-        p: the share of grey levels against tensors in a match. At 1 this is plain Wei-Levoy.
+        How much grey levels count against tensors in a match (the paper's p). At 1 this is plain `WeiLevoy`.
     metric, alpha
-        See `analysis.tensor_distance`.
+        How two tensors are compared; see `analysis.tensor_distance`.
     sigma
-        The width of the tensors' mean. Start near a quarter of the layer spacing.
+        The width, in pixels, of the Gaussian over which a tensor is averaged. Start near a quarter of the
+        layer spacing.
     interpolate
         How many of the finest levels of the tensor field are interpolated, not searched. By default none in an
         image and one in a volume.
@@ -51,11 +56,20 @@ class Structure(Method):
     constraint
         With an orientation, the tensors that guide the texture: a "synthesis" from the turned copies, the
         exemplar's own after "modulation" by the angle, or the "guide"'s.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.Structure(window=5, iterations=1)
+    >>> vs.synthesize(image, (24, 24), method=method, seed=0).shape
+    (24, 24)
     """
 
     name = "structure"
-    _takes = frozenset({"colour", "several views", "a 3D exemplar", "an orientation in 2D", "a tensor field"})
-    _takes_solids_whole = True
+    _takes = frozenset({Ability.COLOUR, Ability.VIEWS, Ability.VOLUME, Ability.ORIENTATION_2D, Ability.TENSOR_FIELD})
+    _takes_volumes_whole = True
 
     window: int | None = setting(None, odd, 3, 31)
     structure_window: int | None = setting(None, odd, 3, 31)
@@ -80,7 +94,7 @@ class Structure(Method):
             raise ValueError(f"alpha belongs to metric=shape-orientation, not {self.metric}")
 
     def _side(self, problem: Problem) -> int:
-        return self.window or (5 if "solid" in problem.pictures else 9)
+        return self.window or (5 if problem.geometry is Geometry.FROM_VOLUME else 9)
 
     def _plain(self, problem: Problem) -> WeiLevoy:
         return WeiLevoy(
@@ -97,13 +111,13 @@ class Structure(Method):
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
         seconds, way_out = self._plain(problem)._cost(problem)
-        return seconds * (self._side(problem) / 2 if "solid" in problem.pictures else 4), way_out
+        return seconds * (self._side(problem) / 2 if problem.geometry is Geometry.FROM_VOLUME else 4), way_out
 
     def _window(self, problem: Problem, side: int) -> Window:
-        return Window(side, side // 2 | 1, self.causal, problem.main.ndim - 1)
+        return Window(side, side // 2 | 1, self.causal, len(problem.main.size))
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        if self.weight == 1 and problem.orientation is None and "solid" not in problem.pictures:
+        if self.weight == 1 and problem.orientation is None and problem.geometry is not Geometry.FROM_VOLUME:
             return self._plain(problem)._analyse(problem, workers)
         plan = self._plan(problem)
         tensors = self._guide(plan, workers)
@@ -116,23 +130,20 @@ class Structure(Method):
             raise ValueError("angle_step and constraint apply only with an orientation")
         count = round(180 / self.angle_step)
         # A quintic spline is as near to a band-limited rotation as a finite image allows.
-        copies = {
-            id(one): list(turned_tiles(one, count, (1, 1), 128, order=5)) if turned else [one]
-            for one in problem.distinct
-        }
+        copies = [
+            list(turned_tiles(one, count, (1, 1), 128, order=5)) if turned else [one.whole()]
+            for one in problem.pictures
+        ]
         levels = pyramids.pyramid(
-            problem, self._levels(problem, min(min(tiles[0].shape[1:]) for tiles in copies.values()), turned), BLUR
+            problem, self._levels(problem, min(min(tiles[0].shape[1:]) for tiles in copies), turned), BLUR
         )
         weights = problem.luminance if self.colour == "luminance" else None
 
         def grey(tile: Floats) -> Floats:
             return tile if weights is None else np.einsum("c,c...->...", weights, tile)[None].astype(np.float32)
 
-        found = {
-            key: [samples(tile, grey(tile), len(levels), self.sigma, BLUR) for tile in tiles]
-            for key, tiles in copies.items()
-        }
-        finest = [turn[-1].tensors for turns in found.values() for turn in turns]
+        found = [[samples(tile, grey(tile), len(levels), self.sigma, BLUR) for tile in tiles] for tiles in copies]
+        finest = [turn[-1].tensors for turns in found for turn in turns]
         features = Features.fit(
             np.concatenate([one.reshape(-1, *one.shape[-2:]) for one in finest]), self.metric, self.alpha
         )
@@ -142,8 +153,7 @@ class Structure(Method):
                 (np.rint(_angles(problem.orientation, level) / np.pi * count) % count).astype(np.uint8)
                 for level in levels
             ]
-        by_plane = {plane: found[id(picture)] for plane, picture in problem.pictures.items()}
-        return Plan(levels, by_plane, features, turns, self.search, self.scan, self.iterations)
+        return Plan(levels, found, features, turns, self.search, self.scan, self.iterations)
 
     def _levels(self, problem: Problem, shortest: int, turned: bool) -> int:
         side = max(self._side(problem), self.structure_window or 0)
@@ -157,15 +167,15 @@ class Structure(Method):
             )
         roomy = [n for n in fitting if usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] >= side + 8]
         # Turned layers come out too far apart if they are laid on a level that barely resolves them.
-        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main[:1]) / 2.5))) if turned else 3
+        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / 2.5))) if turned else 3
         return self.levels or min(wanted, max(roomy, default=1), pyramids.levels_that_fit(min(problem.lengths), side))
 
     def _guide(self, plan: Plan, workers: _kernels.Workers) -> Callable[[Job], Array]:
-        """The first stage, or what stands in for it."""
+        """What makes the guiding tensors: the first stage, unless the orientation supplies them."""
         problem = plan.levels[-1]
         orientation = problem.orientation
         if orientation is None or (self.constraint == "synthesis" and not orientation.is_tensor_field):
-            interpolated = int("image" not in problem.pictures) if self.interpolate is None else self.interpolate
+            interpolated = int(not problem.is_image) if self.interpolate is None else self.interpolate
             return TensorStage(
                 plan, self._window(problem, self.structure_window or self._side(problem)), interpolated, workers
             )
@@ -175,7 +185,7 @@ class Structure(Method):
             )
             tensors = tensors / max(float(TensorField(tensors).energy.mean()), 1e-300) * plan.features.energy
         else:
-            level = plan.samples["image"][0][-1]
+            level = plan.samples[0][0][-1]
             own = level.tensors[level.margin : -level.margin, level.margin : -level.margin]
             if self.constraint == "guide":
                 own = own.mean((0, 1), keepdims=True)
@@ -187,7 +197,7 @@ class Structure(Method):
     def _tensors(self, problem: Problem, job: Job) -> Array:
         """The first stage alone, in the result's axis order."""
         tensors = self._guide(self._plan(problem), job.workers)(job)
-        return tensors[:, 0] if "image" in problem.pictures else np.moveaxis(np.roll(tensors, 1, (-2, -1)), 2, 0)
+        return tensors[:, 0] if problem.is_image else np.moveaxis(np.roll(tensors, 1, (-2, -1)), 2, 0)
 
 
 def _angles(orientation: Orientation, level: Problem) -> Array:

@@ -1,4 +1,4 @@
-"""The two stages, both on the neighbourhood-search engine."""
+"""The two stages of method `structure`, tensors and then texture. Both use the neighbourhood-search engine."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,8 @@ from scipy import ndimage
 from ... import _kernels
 from ..._base.job import Job
 from ..._base.types import Array, Floats, Shape
-from ..._exemplar.tones import TOP
+from ..._exemplar.picture import Picture
+from ..._exemplar.working import TOP
 from ..._fields import histograms, pyramids, sites
 from ..._fields.problem import Problem
 from ..._fields.windows import Tap, Window, as_bytes, in_field, repeated, table
@@ -18,9 +19,10 @@ from ...analysis._tensor_metrics import Features, as_parts, as_tensors, nearest_
 from .exemplar import Sample
 from .projection import join, picture_axes, project
 
-# By plane: for each turn of the exemplar (one, unless an orientation is imposed), its levels.
-Samples = Mapping[str, list[list[Sample]]]
+# Indexed by picture, then by rotated copy (there is one, unless an orientation is imposed), then by pyramid level.
+Samples = list[list[list[Sample]]]
 
+# The engine's plain rule: the mean of the views' matches, with no histogram to steer it.
 _RULE = {
     "exponent": 2.0,
     "grey_strength": 0.0,
@@ -39,10 +41,14 @@ class Plan:
     samples: Samples
     features: Features
     turns: list[Array] | None
-    """For each level, the turn that each site searches."""
+    """With an orientation: for each level, which rotated copy of the exemplar each pixel searches."""
     search: str
     scan: str
     iterations: int
+
+    @property
+    def planes(self) -> Mapping[str, int]:
+        return self.levels[-1].planes
 
     def steer(self, engine: _kernels.Engine, index: int) -> _kernels.Engine:
         if self.turns:
@@ -51,8 +57,10 @@ class Plan:
 
 
 def _tensor_taps(window: Window, count: int, own: int, above: int | None) -> list[Tap]:
-    """Tensor by tensor, from the layers that start at `own` and `above`. Tensors are smooth, so a cube of
-    them is sampled at every second voxel."""
+    """The taps of a window of tensors, whose `count` parts lie in the layers from `own` on.
+
+    The coarser level's lie in those from `above` on. Tensors vary smoothly, so a 3D window takes every second voxel.
+    """
     offsets, parent_offsets = window.offsets(above is not None)
     if window.dimensions == 3:
         offsets, parent_offsets = (one[(one % step == 0).all(1)] for one, step in ((offsets, 2), (parent_offsets, 4)))
@@ -65,7 +73,7 @@ def _tensor_taps(window: Window, count: int, own: int, above: int | None) -> lis
 
 
 def _resized(tensors: Array, shape: Shape) -> Array:
-    """Periodic and linear, which keeps tensors semi-definite."""
+    """Resize a periodic field of tensors. The interpolation is linear, which keeps them semi-definite."""
     parts = as_parts(tensors)
     for axis, length in enumerate(shape, 1):
         position = np.arange(length) * parts.shape[axis] / length
@@ -78,7 +86,7 @@ def _resized(tensors: Array, shape: Shape) -> Array:
 
 
 def _match_energy(tensors: Array, exemplar: Array) -> None:
-    """Of the tensors' parts, only the trace keeps its histogram when layers are turned."""
+    """Give the tensors' traces the exemplar's histogram. No other part keeps its histogram when layers turn."""
     energy, wanted = (np.trace(one, axis1=-2, axis2=-1) for one in (tensors, exemplar))
     tensors *= (histograms.match_ranks(energy, wanted) / np.maximum(energy, 1e-9))[..., None, None]
 
@@ -88,12 +96,10 @@ class TensorStage:
 
     def __init__(self, plan: Plan, window: Window, interpolated: int, workers: _kernels.Workers) -> None:
         self._plan, self._window = plan, window
-        self._sources: list[dict[int, list[_kernels.Source]]] = []
-        for index in range(max(len(plan.levels) - interpolated, 1)):
-            distinct = {id(turns): turns for turns in plan.samples.values()}
-            self._sources.append(
-                {key: [self._source(levels, index, workers) for levels in turns] for key, turns in distinct.items()}
-            )
+        self._sources = [
+            [[self._source(levels, index, workers) for levels in turns] for turns in plan.samples]
+            for index in range(max(len(plan.levels) - interpolated, 1))
+        ]
 
     def _taps(self, channels: int, index: int) -> list[Tap]:
         return _tensor_taps(self._window, self._plan.features.count, 0, channels if index else None)
@@ -103,16 +109,17 @@ class TensorStage:
         layers = own = features.encode(levels[index].tensors)
         if index:
             layers = np.concatenate([own, repeated(features.encode(levels[index - 1].tensors), own.shape[1:])])
-        vectors = table(layers, self._taps(len(own), index), own, levels[index].margin + self._window.side // 2)
+        margin = levels[index].margin + self._window.side // 2
+        vectors = table(Picture.of(layers), self._taps(len(own), index), Picture.of(own), margin)
         return _kernels.Source(workers, *vectors, self._plan.search, 1, features.ranking(0, 1))
 
     def _start(self, plane: str, shape: Shape, rng: np.random.Generator) -> Array:
         """Random blocks of the exemplar's tensors. From white noise the whole field settles on the mean tensor."""
-        coarsest = [levels[0] for levels in self._plan.samples[plane]]
+        coarsest = [levels[0] for levels in self._plan.samples[self._plan.planes[plane]]]
         inner = np.subtract(coarsest[0].picture.shape[1:], 2 * coarsest[0].margin)
         side = min(2 * self._window.side, int(inner.min()) // 2 + 1)
         places = np.indices(shape, sparse=True)
-        along = places if plane == "solid" else [places[axis] for axis in picture_axes(plane)]
+        along = places if len(inner) == 3 else [places[axis] for axis in picture_axes(plane)]
         corners = rng.integers(inner - side + 1, size=(*(length // side + 1 for length in shape), len(inner)))
         corners = corners[tuple(site // side for site in places)] + coarsest[0].margin
         picks = (corners[..., axis] + site % side for axis, site in enumerate(along))
@@ -122,14 +129,14 @@ class TensorStage:
     def __call__(self, job: Job) -> Array:
         plan, features, rng = self._plan, self._plan.features, np.random.default_rng(job.key("tensors"))
         shapes = [level.shape for level in plan.levels[: len(self._sources)]]
-        tensors = join({plane: self._start(plane, shapes[0], rng) for plane in plan.samples})
+        tensors = join({plane: self._start(plane, shapes[0], rng) for plane in plan.planes})
         for index, (shape, part) in enumerate(zip(shapes, job.parts(shapes), strict=True)):
             above, tensors, engines = tensors, _resized(tensors, shape), {}
-            for plane, turns in plan.samples.items():
+            for plane, picture in plan.planes.items():
                 parent = repeated(as_bytes(features.encode(project(above, plane))), shape)
                 views = [(0, in_field(plane, self._taps(len(parent), index)))]
                 engine = _kernels.Engine(
-                    np.concatenate([parent, parent]), self._sources[index][id(turns)], views, _RULE, self._window.causal
+                    np.concatenate([parent, parent]), self._sources[index][picture], views, _RULE, self._window.causal
                 )
                 engines[plane] = plan.steer(engine, index)
             for sweep in range(plan.iterations):
@@ -138,12 +145,12 @@ class TensorStage:
                     field = features.encode(project(tensors, plane))
                     errors.append(engine.sweep(job.workers, field, plan.scan, job.key("tensors", plane, index, sweep)))
                     if not plan.turns:
-                        sample = plan.samples[plane][0][index]
-                        histograms.match(job.workers, field, [features.encode(sample.tensors)])
+                        sample = plan.samples[plan.planes[plane]][0][index]
+                        histograms.match(job.workers, field, [Picture.of(features.encode(sample.tensors))])
                     seen[plane] = features.decode(field)
                 tensors = join(seen)
                 if plan.turns:
-                    _match_energy(tensors, plan.samples["image"][0][index].tensors)
+                    _match_energy(tensors, plan.samples[0][0][index].tensors)
                 part.report(
                     (sweep + 1) / plan.iterations,
                     f"tensors, level {index + 1}",
@@ -160,7 +167,7 @@ class TextureStage:
         self._channels = plan.levels[0].channels
         # Each term is divided by its mean between random sites, and then weighted by p and 1 - p.
         grey_taps, tensor_taps = len(window.taps(1, False)), len(_tensor_taps(window, 1, 0, None))
-        grey_spread = 2 * float(plan.levels[-1].main.reshape(self._channels, -1).var(1).sum())
+        grey_spread = 2 * float(plan.levels[-1].main.pixels().var(1).sum())
         scales = np.sqrt(
             [
                 max(weight, 1e-12) / (grey_spread * grey_taps),
@@ -168,15 +175,13 @@ class TextureStage:
             ]
         )
         self._grey_scale, self._scale = (scales / scales.max()).tolist()
-        self._numbers = {key: number for number, key in enumerate(dict.fromkeys(map(id, plan.samples.values())))}
-        distinct = {id(turns): turns for turns in plan.samples.values()}.values()
         self._sources = [
-            [self._source(levels, index, workers) for turns in distinct for levels in turns]
+            [self._source(levels, index, workers) for turns in plan.samples for levels in turns]
             for index in range(len(plan.levels))
         ]
 
     def _taps(self, index: int, view: int) -> tuple[list[Tap], list[Tap]]:
-        """Layers: the grey, its parent, then for each view the tensors and their parents."""
+        """The taps into the layers, which are the grey, its parent, and each view's tensors and their parents."""
         count = self._plan.features.count
         first = 2 * self._channels + 2 * count * view
         return self._window.taps(self._channels, index > 0), _tensor_taps(
@@ -194,7 +199,9 @@ class TextureStage:
         layers = np.concatenate(
             [grey, repeated(above.picture * self._grey_scale, grey.shape[1:]), *self._guide(own.tensors, above.tensors)]
         )
-        vectors = table(layers, grey_taps + tensor_taps, grey, own.margin + self._window.side // 2)
+        vectors = table(
+            Picture.of(layers), grey_taps + tensor_taps, Picture.of(grey), own.margin + self._window.side // 2
+        )
         return _kernels.Source(
             workers, *vectors, self._plan.search, 1, self._plan.features.ranking(len(grey_taps), self._scale)
         )
@@ -211,13 +218,13 @@ class TextureStage:
             zip(plan.levels, job.parts([level.shape for level in plan.levels]), strict=True)
         ):
             layers, views = [repeated(as_bytes(field * scale), level.shape)] * 2, []
-            for view, (plane, turns) in enumerate(plan.samples.items()):
+            for view, (plane, picture) in enumerate(plan.planes.items()):
                 layers += self._guide(project(guides[index], plane), project(guides[max(index - 1, 0)], plane))
                 grey_taps, tensor_taps = self._taps(index, view)
-                views.append((self._numbers[id(turns)], in_field(plane, grey_taps + tensor_taps)))
+                views.append((picture, in_field(plane, grey_taps + tensor_taps)))
             if index:
                 field = pyramids.enlarge(job.workers, field, level.shape)
-                histograms.match(job.workers, field, level.distinct)
+                histograms.match(job.workers, field, level.pictures)
             rule = _RULE | {"repeats": 3 * (len(views) > 1)}
             engine = plan.steer(
                 _kernels.Engine(np.concatenate(layers), self._sources[index], views, rule, self._window.causal), index
@@ -226,7 +233,7 @@ class TextureStage:
                 field *= scale
                 error = engine.sweep(job.workers, field, plan.scan, job.key(index, sweep))
                 field /= scale
-                histograms.match(job.workers, field, level.distinct)
+                histograms.match(job.workers, field, level.pictures)
                 part.report(
                     (sweep + 1) / plan.iterations, f"texture, level {index + 1}", neighbourhoods=math.sqrt(error) / TOP
                 )

@@ -1,0 +1,1 @@
+"""Checks and conversions for the arguments of `synthesize` that take many forms."""

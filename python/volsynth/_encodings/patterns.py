@@ -1,0 +1,48 @@
+"""Counting the 4 x 4 patterns of a segmented exemplar, and making them as common in a result."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _kernels
+from .._base.job import Job
+from .._base.types import Array, Floats, Shape
+from .._exemplar.checked import Exemplar, symmetry_count
+from .._exemplar.picture import Picture
+from .._fields.grid import PLANES
+
+# The flags of a voxel in `PatternMatcher`: it must not change; it does not count toward the fractions.
+FIXED, UNCOUNTED = 1, 2
+# A pattern that holds a voxel reaches this far from it.
+REACH = 3
+_SWEEPS = 8
+
+# For each plane, its two field axes and the share of each pattern in its picture.
+Patterns = list[tuple[Shape, Floats]]
+
+
+def count_patterns(workers: _kernels.Workers, exemplar: Exemplar, labels: Sequence[Picture], phases: int) -> Patterns:
+    """`labels` holds the exemplar's pictures as phase numbers."""
+
+    @functools.cache
+    def shares(index: int, transposed: bool) -> Floats:
+        picture = labels[index].map(lambda pixels: pixels.swapaxes(1, 2)) if transposed else labels[index]
+        tiles = picture.tiles(256, 1 << 19)[:, 0]
+        flips = [tiles, tiles[:, ::-1], tiles[:, :, ::-1], tiles[:, ::-1, ::-1]]
+        alike = (flips + [one.swapaxes(1, 2) for one in flips])[: symmetry_count(exemplar.symmetry)]
+        counts = np.sum([_kernels.count_patterns(workers, tile, phases) for one in alike for tile in one], axis=0)
+        # The last bins hold the 2 x 2 patterns of labels. Every place is in exactly one, so they sum to the total.
+        return np.asarray(counts / counts[-(phases**4) :].sum(), np.float32)
+
+    return [(PLANES[name].axes, shares(index, PLANES[name].transposed)) for name, index in exemplar.planes.items()]
+
+
+def match_patterns(
+    job: Job, labels: Array, flags: Array, patterns: Patterns, fractions: Array, wraps: Sequence[bool] = (True,) * 3
+) -> None:
+    """Roughen `labels` in place. Cut from smooth fields alone, they would lack a fifth of the interface."""
+    matcher = _kernels.PatternMatcher(job.workers, labels, flags, patterns, fractions.tolist(), wraps)
+    for sweep in range(_SWEEPS):
+        matcher.sweep(job.workers, labels, flags, job.key("patterns", sweep))
+        job.report((sweep + 1) / _SWEEPS, "patterns", patterns=matcher.distance())

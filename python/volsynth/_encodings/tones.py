@@ -1,0 +1,83 @@
+"""Grey levels and colours: the field holds the values themselves, on the working scale."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from .._base.job import Job
+from .._base.types import Array, Floats, Shape
+from .._exemplar.checked import Exemplar
+from .._exemplar.working import WorkingScale
+from .._fields import histograms
+from .._fields.grid import as_field, field_shape
+from .base import BlockwiseEncoding, KnownVoxels, Needs
+
+
+class Tones(BlockwiseEncoding):
+    """The first channels of a field are the exemplar's. Any after them only guide the method, and are dropped."""
+
+    makes_labels = False
+
+    def __init__(self, exemplar: Exemplar, needs: Needs, scale: WorkingScale | None = None) -> None:
+        self._needs, self._scale = needs, scale or WorkingScale(exemplar.pictures)
+        self.pictures = tuple(picture.map(self._scale.apply) for picture in exemplar.pictures)
+        self.luminance = self._scale.luminance()
+
+    def record(self) -> dict[str, Any]:
+        return {"segmented": False}
+
+    def encode_known(self, values: Array, mask: Array) -> Floats:
+        return self._scale.apply(values)
+
+    def known_bytes_per_voxel(self) -> int:
+        return 16 * self.pictures[0].channels
+
+    def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:
+        corner = field[: self._scale.channels, *map(slice, field_shape(shape))]
+        field = self._own_channels(np.ascontiguousarray(corner))
+        # A last histogram match would shift the new voxels against the known ones.
+        if self._needs.match_histogram and known is None:
+            tables = self.fit(job.workers, [_count(job.workers, field)])
+        else:
+            tables = self._nearest_values()
+        return _through_tables(job.workers, field, shape, tables)
+
+    def identity(self) -> Array:
+        return self._nearest_values()
+
+    def survey(self, workers: _kernels.Workers, field: Floats, share: float) -> Array:
+        """The histogram of each channel."""
+        return _count(workers, self._own_channels(field))
+
+    def fit(self, workers: _kernels.Workers, surveys: Iterable[Array]) -> Array:
+        """For each channel, the table that gives the surveyed voxels the exemplar's histogram."""
+        counts = sum(surveys, np.zeros((), np.uint64))
+        return np.stack([histograms.matching_table(*pair) for pair in zip(counts, self._scale.ordered, strict=True)])
+
+    def look_up(self, workers: _kernels.Workers, part: Array, shape: Shape, fitted: Array) -> Array:
+        return _through_tables(workers, self._own_channels(part), shape, fitted)
+
+    def _own_channels(self, field: Floats) -> Floats:
+        """The exemplar's grey or colour channels, which overwrite the field's."""
+        return self._scale.unmix(field[: self._scale.channels])
+
+    def _nearest_values(self) -> Array:
+        """For each channel, the table from a working value to the nearest value that the exemplar has."""
+        tables = []
+        for values in map(np.unique, self._scale.ordered):
+            working = self._scale.stretch(values)
+            tables.append(values[np.searchsorted((working[1:] + working[:-1]) / 2, histograms.table_centres())])
+        return np.stack(tables)
+
+
+def _count(workers: _kernels.Workers, field: Floats) -> Array:
+    return np.stack([histograms.count(workers, values) for values in field])
+
+
+def _through_tables(workers: _kernels.Workers, field: Floats, shape: Shape, tables: Array) -> Array:
+    result = np.empty((*shape, len(tables)), tables.dtype)
+    for channel, (values, table) in enumerate(zip(field, tables, strict=True)):
+        histograms.look_up(workers, values, table, as_field(result[..., channel]))
+    return result
