@@ -1,5 +1,6 @@
 //! Site-by-site updates in parallel: a periodic field is cut into blocks, and blocks that cannot see one
-//! another form a phase. Each is scanned in order on its own copy, so threads change nothing.
+//! another form a *phase* of the sweep (no phase of the material). Each block is scanned in order on its own
+//! copy, so the number of threads changes nothing.
 
 use std::collections::BTreeMap;
 
@@ -30,7 +31,8 @@ pub fn phases(field: Shape, reach: Shape, whole: bool) -> Vec<Vec<Block>> {
     let cuts = [0, 1, 2].map(|axis| {
         let side = if whole { field[axis] } else { reach[axis].next_power_of_two().max(side) };
         let count = (field[axis] / side).max(1);
-        // Neighbours alternate; round an odd ring the last one needs a third colour.
+        // Neighbouring blocks take two phases in turn. If their number is odd, the last meets the first
+        // across the periodic edge, and needs a third phase.
         let piece = |index: usize| match index + 1 == count {
             true => (index * side, field[axis] - index * side, if count % 2 == 1 { 2 } else { 1 }),
             false => (index * side, side, index % 2),

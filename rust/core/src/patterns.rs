@@ -19,20 +19,32 @@ pub const FIXED: u8 = 1;
 pub const UNCOUNTED: u8 = 2;
 
 const SIDE: usize = 4;
+/// The patterns that hold a given voxel cover a square of this side, with that voxel at its centre.
 const SPAN: usize = 2 * SIDE - 1;
+/// A pattern's code has bit `SIDE * row + column` set where the phase is present, so there are this many.
 const CODES: usize = 1 << (SIDE * SIDE);
 /// Phase counts may stray from their targets by this share of the voxels at no cost.
 const SLACK: f64 = 1e-4;
-/// Beyond that a spring pulls back. The patterns' pull stretches it to under 0.002.
+/// Beyond the slack, the energy grows by this times the squared excess over the slack. That holds a phase's
+/// fraction to within 0.002 of its target against the pull of the patterns.
 const STIFFNESS: f64 = 2.0;
 
-/// With three phases or more, which ones meet would otherwise count for little beside their shapes.
+/// The weight of the 2 x 2 patterns of labels. With three phases or more, which ones meet would otherwise count
+/// for little beside their shapes.
 const MEETING_WEIGHT: f32 = 16.0;
 
-/// The labels around a voxel in one plane, a row in each word.
+/// The labels around a voxel in one plane. Each word holds a row, with column k in byte k.
 type Surroundings = [u64; SPAN];
 
-/// Bit k is set where byte k of `row` equals `phase`.
+/// Bit k is set where byte k of `row` equals `phase`. All eight bytes are compared at once:
+///
+/// 1. `ONES * phase` has the phase in every byte, so the XOR leaves zero in just the bytes that match.
+/// 2. Labels are under 128, so adding 0x7F carries into a byte's top bit if the byte is not zero, and never
+///    into the next byte. The shift by 7 brings that bit to the bottom of its byte.
+/// 3. `!differs & ONES` therefore has bit 8k set if byte k matches, and nothing else.
+/// 4. The multiplier has bits 7m set, for m from 1 to 8, so it copies bit 8k to every bit 8k + 7m. No two copies
+///    fall on one bit, so nothing carries. The copy with m = 8 - k lands on bit 56 + k, and no other lands in
+///    the top byte, which the last shift returns.
 #[inline(always)]
 fn indicator(row: u64, phase: u8) -> u32 {
     const ONES: u64 = 0x0101_0101_0101_0101;
@@ -40,7 +52,8 @@ fn indicator(row: u64, phase: u8) -> u32 {
     ((!differs & ONES).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32
 }
 
-/// Where the histograms of one plane lie in its table.
+/// Where the histograms of one plane lie in its table: `CODES` bins for each tracked phase, and then one bin
+/// for each 2 x 2 pattern of labels.
 #[derive(Clone, Copy)]
 pub struct Layout {
     phases: usize,
@@ -51,7 +64,7 @@ impl Layout {
         (2..=MOST_PHASES).contains(&phases).then_some(Self { phases }).ok_or(format!("{phases} phases"))
     }
 
-    /// With two phases, one's patterns say all.
+    /// How many phases have a histogram of their own. Of two phases, one's patterns determine the other's.
     fn tracked(self) -> usize {
         if self.phases == 2 { 1 } else { self.phases }
     }
@@ -64,6 +77,7 @@ impl Layout {
         self.tracked() * CODES + self.phases.pow(4)
     }
 
+    /// The bin of the 2 x 2 labels in the two low bytes of each row, read as a number in base `phases`.
     #[inline(always)]
     fn meeting(self, upper: u64, lower: u64) -> usize {
         let labels = [upper as u8, (upper >> 8) as u8, lower as u8, (lower >> 8) as u8];
@@ -83,16 +97,22 @@ impl Layout {
     /// The bin that each pattern leaves and the one it enters when the centre goes from `old` to `new`.
     #[inline(always)]
     fn moves(self, around: &Surroundings, old: u8, new: u8, mut visit: impl FnMut(usize, usize)) {
+        // To any other phase, the voxel is outside both before and after.
         for phase in [old, new].into_iter().filter(|&phase| usize::from(phase) < self.tracked()) {
             let rows = around.map(|row| indicator(row, phase) as usize);
             for left in 0..SIDE {
+                // The `SIDE` columns from `left` on, of all `SPAN` rows, packed at `SIDE` bits a row. The code of
+                // the pattern that starts at row `top` is then the `SIDE * SIDE` bits from bit `SIDE * top` on.
                 let strip: usize = (0..SPAN).map(|row| (rows[row] >> left & ((1 << SIDE) - 1)) << (SIDE * row)).sum();
                 for top in 0..SIDE {
                     let bin = usize::from(phase) * CODES + (strip >> (SIDE * top)) % CODES;
+                    // In that pattern the centre lies at row `SIDE - 1 - top` and column `SIDE - 1 - left`.
+                    // The flip toggles that one bit, whether this phase loses the voxel or gains it.
                     visit(bin, bin ^ 1 << (SIDE * (SIDE - 1 - top) + SIDE - 1 - left));
                 }
             }
         }
+        // XOR with `old ^ new` turns the centre's byte into `new`. Four 2 x 2 patterns hold the centre.
         let mut after = *around;
         after[SIDE - 1] ^= u64::from(old ^ new) << (8 * (SIDE - 1));
         for top in SIDE - 2..SIDE {
@@ -127,7 +147,9 @@ impl Table {
     #[inline(always)]
     fn add(&mut self, bin: usize, change: i64) {
         self.counts[bin] += change;
-        // Differences of (n - t)^2 / (n + t + 1), in a form that keeps its digits for large n.
+        // A bin with count n and target t has the energy (n - t)^2 / s, where s = n + t + 1. As n - t = s - (2t + 1),
+        // that is s - 2 (2t + 1) + (2t + 1)^2 / s. One more pattern changes it by 1 - (2t + 1)^2 / (s (s + 1)), and
+        // one fewer by minus the same with s - 1. Subtracting two energies would lose the digits for large n.
         let (total, square) =
             (self.counts[bin] as f32 + self.wanted[bin] + 1.0, (2.0 * self.wanted[bin] + 1.0).powi(2));
         let slope = |other: f32| self.layout.weight(bin) * (1.0 - square / (total * other));
@@ -232,6 +254,8 @@ impl PatternMatcher {
         std::array::from_fn(|row| {
             let start = base + rows[row];
             match labels[start + columns[0]..].first_chunk() {
+                // Away from the edges a row along the last axis is contiguous, and one load fetches it. The
+                // bytes beyond N lie outside every pattern, and are masked off later.
                 Some(&bytes) if across == 2 && site[2] >= SIDE && site[2] + SIDE < self.shape[2] => {
                     u64::from_le_bytes(bytes)
                 }
@@ -265,6 +289,8 @@ impl PatternMatcher {
     #[inline(always)]
     fn propose(&self, labels: &[u8], flags: &[u8], site: Shape) -> Option<u8> {
         let index = self.index(site);
+        // Bit p of `beside` is set if a neighbour has phase p. The loop below takes the lowest set bit each time,
+        // and `beside & (beside - 1)` clears it.
         let mut beside = 0_u32;
         for (offsets, position) in self.offsets.iter().zip(site) {
             let near = &offsets[position + SIDE - 2..][..3];

@@ -2,7 +2,8 @@
 //!
 //! The rows of those images are lines that lie inside one plane of the field, so a kernel can own
 //! one plane and still serve every family. Diagonal sections of an oblong field wrap into one
-//! another: there are gcd of them, each lcm rows long, which keeps any shape exactly tileable.
+//! another. On an m x n grid there are gcd(m, n) of them, each lcm(m, n) rows long, which keeps any
+//! shape exactly tileable.
 
 use crate::Shape;
 
@@ -25,7 +26,8 @@ pub struct Sections {
     beside: Vec<[u32; 2]>,
 }
 
-/// Cells of a periodic grid, orbit after orbit of `step`, and the length of an orbit.
+/// Repeating `step` on a periodic grid leads back to the first cell, along a loop called an orbit. This returns
+/// all the cells, orbit after orbit, and the length of an orbit.
 fn orbits(shape: [usize; 2], step: [isize; 2]) -> (Vec<u32>, usize) {
     let mut seen = vec![false; shape[0] * shape[1]];
     let mut cells = Vec::with_capacity(seen.len());

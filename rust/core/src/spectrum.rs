@@ -59,7 +59,7 @@ impl PlaneTransform {
         self.inverse.process_with_scratch(input, &mut scratch.fft);
         transpose::transpose(input, &mut scratch.complex, self.lines, self.half);
         for (line, spectrum) in values.chunks_exact_mut(self.columns).zip(scratch.complex.chunks_exact_mut(self.half)) {
-            // Rounding leaves imaginary dust where realfft insists on none.
+            // Rounding leaves tiny imaginary parts in the terms that realfft requires to be real.
             spectrum[0].im = 0.0;
             if self.columns.is_multiple_of(2) {
                 spectrum[self.half - 1].im = 0.0;
@@ -210,7 +210,7 @@ impl Spectrum {
     }
 }
 
-/// Filled in parallel: the first touch of fresh pages is most of the cost.
+/// The buffer is filled in parallel, because the first touch of fresh memory is most of the cost.
 fn zeros(rows: usize, columns: usize) -> Array2<Complex32> {
     Array2::from_shape_vec((rows, columns), rayon::iter::repeat_n(ZERO, rows * columns).collect())
         .expect("matching length")

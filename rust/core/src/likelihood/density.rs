@@ -12,9 +12,9 @@ use crate::simd::{Kernel, Vector};
 /// A neighbour's confidence (1 - t)^2 is a whole number of this many steps, which keeps the sums of
 /// squares exact in integers.
 pub const FULL_WEIGHT: f32 = 127.0;
-/// More would overflow those sums.
+/// More neighbours than this would overflow the integer sums of squares.
 const MOST_NEIGHBOURS: usize = 320;
-/// This, times the number of neighbourhoods, is below the precision of the density.
+/// A weight this small, times the number of neighbourhoods, is below the precision of the density.
 const NEGLIGIBLE: f32 = 1e-10;
 
 pub struct Parzen {

@@ -43,13 +43,13 @@ impl Join {
         crate::named(name, &known)
     }
 
-    /// `densities` holds `levels` values for each view, and is spent.
+    /// `densities` holds `levels` values for each view, and is overwritten.
     pub fn level(self, densities: &mut [f32], levels: usize, choice: Choice, current: usize, key: Key) -> usize {
         if let Self::Min | Self::Max | Self::Product = self {
             let (joint, others) = densities.split_at_mut(levels);
             for other in others.chunks_exact(levels) {
                 for (joint, &other) in joint.iter_mut().zip(other) {
-                    // The floor keeps views that rule out one another's levels from leaving none.
+                    // Without the floor, views that rule out one another's grey levels would leave none to choose.
                     let (a, b) = (joint.max(1e-12), other.max(1e-12));
                     *joint = match self {
                         Self::Min => a.min(b),
@@ -86,7 +86,7 @@ pub enum Choice {
     Mode,
     /// A draw from the density raised to this power: 1 is Gibbs sampling, more is annealing.
     Draw(f32),
-    /// One step with a uniform proposal.
+    /// One Metropolis step, in which every grey level is equally likely to be proposed.
     Metropolis,
 }
 

@@ -7,7 +7,7 @@ use super::Ranking;
 use crate::context::Context;
 use crate::nearest::{Projection, Tree};
 use crate::random::Key;
-use crate::simd::{BLOCK, Kernel, LONGEST_RANKED, Vector, self_term};
+use crate::simd::{BLOCK, Kernel, LONGEST_RANKED, Vector, self_term, squared_distance};
 
 const COMPONENTS: usize = 8;
 
@@ -121,7 +121,7 @@ impl Index {
             groups = groups.into_par_iter().flat_map_iter(|group| self.split(context, group)).collect();
         }
         if groups.len() == 1 {
-            // They are all alike, so any few stand for the rest.
+            // Members that cannot be split are all alike, so any few stand for the rest.
             return Node::Leaf(groups[0].iter().copied().take(8).collect());
         }
         let centroids: Vec<_> = (0..8).flat_map(|k| self.centroid(&groups[k.min(groups.len() - 1)])).collect();
@@ -245,9 +245,4 @@ impl Index {
         };
         (0..queries.nrows()).into_par_iter().map(|row| context.path.run(Query(self, padded(row)))).collect()
     }
-}
-
-#[inline(always)]
-pub(super) fn squared_distance(first: &[u8], second: &[u8]) -> i32 {
-    first.iter().zip(second).map(|(&a, &b)| i32::from(i16::from(a) - i16::from(b)).pow(2)).sum()
 }

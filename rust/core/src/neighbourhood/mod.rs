@@ -68,7 +68,8 @@ pub struct Engine {
     tallies: Tallies,
     /// Each site's matches; empty unless a histogram counts them.
     uses: Vec<Use>,
-    /// For each site, how far beyond its view's source the one to search lies; empty for none.
+    /// For each site, the rotated copy of the exemplar that it searches, counted from its view's source.
+    /// This is empty if there is no orientation.
     turns: Vec<u8>,
 }
 
@@ -103,7 +104,8 @@ impl Engine {
         Ok(Self { shape, channels, sources, views, rule, phases, layers, tallies, uses, turns: Vec::new() })
     }
 
-    /// Has each site search its own turn of the exemplar. The histograms of places do not follow that.
+    /// Makes each site search its own rotated copy of the exemplar. The index and position histograms cannot
+    /// be used with that.
     pub fn steer(&mut self, turns: Vec<u8>) -> Result<(), String> {
         let first = &self.sources[0];
         let alike = |source: &Arc<Source>| {
@@ -134,7 +136,7 @@ impl Engine {
         self.tallies.count_grey(&self.layers[..field.len()]);
         let mut total = 0.0;
         for (round, phase) in blocks::schedule(&self.phases, scan) {
-            // In batches, so that histograms stay fresh and little waits to be written.
+            // Blocks go in batches, so that the histograms stay up to date and few updates wait in memory.
             for batch in phase.chunks(32).take_while(|_| context.running()) {
                 let run = |block| context.path.run(BlockScan { engine: self, context, block, scan, key, round });
                 let updates: Vec<_> = batch.par_iter().map(run).collect();
@@ -218,7 +220,7 @@ impl Kernel for BlockScan<'_> {
     }
 }
 
-/// Not inlined: the sweep leaves this loop no registers.
+/// This is not inlined, because inside the sweep its loop would run out of registers.
 #[inline(never)]
 fn gather(copy: &[u8], site: usize, offsets: &[isize], query: &mut [u8]) {
     let byte = |offset: isize| copy[site.wrapping_add_signed(offset)];
@@ -253,7 +255,7 @@ fn best_candidate<V: Vector>(vector: V, index: &Index, query: &[u8], tallies: &T
     best.1
 }
 
-/// Eqs. 3.3, 3.5 to 3.7 and 3.10 to 3.12.
+/// Joins the views' matches into one value, by eqs. 3.3, 3.5 to 3.7 and 3.10 to 3.12.
 #[inline(always)]
 fn join(engine: &Engine, turn: usize, matches: &[Match; MOST_VIEWS], tallies: &Tallies) -> (Value, Use) {
     let (channels, rule) = (engine.channels, engine.rule);

@@ -1,9 +1,9 @@
-//! Tensor metrics that are no sums of squares (Akl 2016, eqs. 8 to 13 and 16). A tree can only propose
+//! Tensor metrics that are not sums of squares (Akl 2016, eqs. 8 to 13 and 16). A tree can only propose
 //! candidates for them; they are ranked here.
 
 /// The byte that stands for zero in a tensor's components.
 const ZERO: f32 = 64.0;
-/// Coherence divides in eq. 10, so it needs a floor.
+/// Eq. 10 divides by the coherence, so that must not fall below this.
 const LEAST_COHERENCE: f32 = 0.05;
 
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ pub struct Ranking {
 
 impl Ranking {
     pub fn cost(&self, first: &[u8], second: &[u8]) -> f32 {
-        let squares = |a: &[u8], b: &[u8]| super::index::squared_distance(a, b) as f32;
+        let squares = |a: &[u8], b: &[u8]| crate::simd::squared_distance(a, b) as f32;
         let tensors =
             first[self.grey..].chunks_exact(self.components).zip(second[self.grey..].chunks_exact(self.components));
         let total: f32 = match self.shape_orientation {

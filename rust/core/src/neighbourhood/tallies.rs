@@ -29,10 +29,10 @@ impl Use {
 pub struct Tallies {
     rule: Rule,
     voxels: f32,
-    /// By channel: counts in the field, and shares in the exemplar.
+    /// For each channel, the count of each grey level in the field, and its share in the exemplar.
     grey: Vec<[i64; GREY_BINS]>,
     wanted: Vec<[f32; GREY_BINS]>,
-    /// By source and place.
+    /// How often each place of each source is used.
     indices: Vec<Vec<i32>>,
     pub positions: Vec<Vec<i32>>,
     /// By source, the count of `indices` if all places were used alike; at least 1.
@@ -104,7 +104,7 @@ impl Tallies {
         1.0 + self.rule.grey_strength * GREY_BINS as f32 * value.iter().enumerate().map(excess).sum::<f32>()
     }
 
-    /// Eq. 3.9.
+    /// The factor by which an overused neighbourhood's distance grows (eq. 3.9).
     #[inline(always)]
     pub fn index_penalty(&self, source: usize, place: u32) -> f32 {
         penalty(self.indices[source].get(place as usize), self.fair[source], self.rule.index_strength)

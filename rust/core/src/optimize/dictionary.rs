@@ -1,8 +1,25 @@
-//! Every 8 x 8 patch of an exemplar and of its mirror images, with k-coherence sets.
+//! Every 8 x 8 patch of an exemplar and of its mirror images, and for each the eight patches most like it (its
+//! k-coherence set).
 //!
-//! The images are stacked in one atlas, and a patch is named by the index of its first pixel, so
-//! that shifting a patch is adding to its name. For the search each pixel stores the eight bytes
-//! below it: a patch is then 64 contiguous bytes at an eighth of the memory, and stays in cache.
+//! # The atlas
+//!
+//! The exemplar comes as tiles of one size. Each symmetry of each tile is drawn into a cell, and the cells are
+//! stacked top to bottom into one tall image, the atlas: first all tiles as they are, then all under symmetry 1,
+//! and so on. Cells are square if transposes are among the symmetries, so that the atlas has one `width`. So
+//!
+//! ```text
+//! index = ((symmetry * tiles + tile) * cell rows + row) * width + column.
+//! ```
+//!
+//! A patch is named by the index of its top left pixel. The patch r rows down and c columns across from it is
+//! then `name + r * width + c`, which is how the search continues a neighbour's match with one addition.
+//!
+//! # The strips
+//!
+//! Storing each patch apart would take 64 bytes a pixel and channel. Instead each pixel stores a strip: its own
+//! byte and the seven below it, for each channel. A patch consists of the strips of eight pixels in a row, and
+//! those lie side by side in memory. So a patch is still one contiguous run of bytes, in the order (column,
+//! channel, row), at an eighth of the memory, and the dictionary stays in the cache.
 
 use ndarray::ArrayView4;
 use rayon::prelude::*;
@@ -40,6 +57,10 @@ const FLIP_ROWS: usize = 1;
 const FLIP_COLUMNS: usize = 2;
 const TRANSPOSE: usize = 4;
 
+/// The symmetry that does `first` and then `then`.
+///
+/// Each flip undoes itself, and so does the transpose, so bits combine by XOR. But once `first` has transposed,
+/// the rows that `then` flips are the original columns, so its two flip bits change places.
 fn compose(first: usize, then: usize) -> usize {
     let swapped = (then & TRANSPOSE) | (then & FLIP_ROWS) << 1 | (then & FLIP_COLUMNS) >> 1;
     first ^ if first & TRANSPOSE == 0 { then } else { swapped }
@@ -54,6 +75,9 @@ struct Atlas {
 
 impl Atlas {
     /// Where the square of side `side` at `corner` of a tile lands under a symmetry.
+    ///
+    /// A flip takes row r to `rows - 1 - r`. The square's last row, `row + side - 1`, thus becomes its first,
+    /// `rows - side - row`. A side of 1 places a pixel, and a side of `SIDE` names a patch.
     fn index(&self, symmetry: usize, [tile, row, column]: [usize; 3], side: usize) -> usize {
         let row = if symmetry & FLIP_ROWS == 0 { row } else { self.tile[0] - side - row };
         let column = if symmetry & FLIP_COLUMNS == 0 { column } else { self.tile[1] - side - column };
@@ -63,6 +87,9 @@ impl Atlas {
 
     /// The number of the patch that lies `shift` on from the one at `corner`, as seen under a symmetry. At the
     /// tile's edge it stays.
+    ///
+    /// Patches are numbered in the unmirrored tile, so the shift is taken back through the symmetry: a transpose
+    /// swaps its parts, and a flip reverses one.
     fn shifted(&self, symmetry: usize, [tile, row, column]: [usize; 3], [down, across]: [usize; 2]) -> usize {
         let (down, across) = if symmetry & TRANSPOSE == 0 { (down, across) } else { (across, down) };
         let [rows, columns] = self.tile.map(|length| length - SIDE + 1);
