@@ -7,6 +7,7 @@ mod likelihood;
 mod neighbourhood;
 mod optimize;
 mod patterns;
+mod shapes;
 mod workers;
 
 #[pyo3::pymodule]
@@ -25,6 +26,8 @@ mod _kernels {
     use crate::optimize::{Dictionary, Optimizer};
     #[pymodule_export]
     use crate::patterns::{PatternMatcher, count_patterns, strongest};
+    #[pymodule_export]
+    use crate::shapes::{draw_capsules, find_walls, measure_steps, pack_spheres, shift_slices};
     #[pymodule_export]
     use crate::workers::{Workers, vector_paths};
 }

@@ -5,6 +5,7 @@
 #![deny(unsafe_code)]
 
 pub mod blocks;
+pub mod bodies;
 pub mod context;
 pub mod histogram;
 pub mod likelihood;
@@ -19,6 +20,8 @@ pub mod sections;
 #[allow(unsafe_code)]
 pub mod simd;
 pub mod spectrum;
+pub mod steps;
+pub mod watershed;
 
 /// Planes, lines per plane and columns per line.
 pub type Shape = [usize; 3];

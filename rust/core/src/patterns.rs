@@ -29,6 +29,9 @@ const SLACK: f64 = 1e-4;
 /// fraction to within 0.002 of its target against the pull of the patterns.
 const STIFFNESS: f64 = 2.0;
 
+/// A voxel whose best flip would add more than this to the energy is left alone until a neighbour flips.
+const HOPELESS: f32 = 1.0;
+
 /// The weight of the 2 x 2 patterns of labels. With three phases or more, which ones meet would otherwise count
 /// for little beside their shapes.
 const MEETING_WEIGHT: f32 = 16.0;
@@ -168,6 +171,9 @@ pub struct PatternMatcher {
     first: Shape,
     /// For each axis, the memory offset of coordinates from -(SIDE - 1) on, wrapped.
     offsets: [Vec<usize>; 3],
+    /// Whether a voxel is worth a visit. Most lie inside a phase, or could only flip into patterns that the exemplar
+    /// lacks, and that stays so until a voxel next to them flips.
+    awake: Vec<bool>,
 }
 
 impl PatternMatcher {
@@ -202,6 +208,7 @@ impl PatternMatcher {
             slack: (SLACK * total).max(0.5),
             first: wraps.map(|wraps| if wraps { 0 } else { SIDE - 1 }),
             offsets: [0, 1, 2].map(|axis| (0..shape[axis] + SPAN).map(|index| offset(axis, index)).collect()),
+            awake: vec![true; labels.len()],
         };
         let counted: usize =
             shape.iter().zip(matcher.first).map(|(length, first)| length.saturating_sub(first)).product();
@@ -268,26 +275,28 @@ impl PatternMatcher {
         (site[0] * self.shape[1] + site[1]) * self.shape[2] + site[2]
     }
 
-    /// The change in energy from a flip.
+    /// The change in energy from a flip: that of the patterns, and that of the spring which holds the fractions.
     #[inline(always)]
-    fn change(&self, labels: &[u8], site: Shape, new: u8, counted: bool) -> f32 {
+    fn change(&self, labels: &[u8], site: Shape, new: u8, counted: bool) -> (f32, f32) {
         let old = labels[self.index(site)];
         let stray = |excess: f64| (excess.abs() - self.slack).max(0.0).powi(2);
         let strays = [(old, -1.0), (new, 1.0)].map(|(phase, step)| {
             let excess = self.excess[usize::from(phase)];
             stray(excess + step) - stray(excess)
         });
-        let mut change = if counted { (STIFFNESS * (strays[0] + strays[1]) / self.slack) as f32 } else { 0.0 };
+        let spring = if counted { (STIFFNESS * (strays[0] + strays[1]) / self.slack) as f32 } else { 0.0 };
+        let mut change = 0.0;
         for table in &self.tables {
             let around = self.gather(labels, site, table.axes);
             self.layout.moves(&around, old, new, |from, to| change += table.slopes[from][0] + table.slopes[to][1]);
         }
-        change
+        (change, spring)
     }
 
-    /// The best label for a voxel among those of its six neighbours, if one lowers the energy.
+    /// The best label for a voxel among those of its six neighbours, if one lowers the energy; and whether the voxel
+    /// stays awake.
     #[inline(always)]
-    fn propose(&self, labels: &[u8], flags: &[u8], site: Shape) -> Option<u8> {
+    fn propose(&self, labels: &[u8], flags: &[u8], site: Shape) -> (Option<u8>, bool) {
         let index = self.index(site);
         // Bit p of `beside` is set if a neighbour has phase p. The loop below takes the lowest set bit each time,
         // and `beside & (beside - 1)` clears it.
@@ -298,16 +307,17 @@ impl PatternMatcher {
         }
         beside &= !(1 << labels[index]);
         let flag = flags.get(index).copied().unwrap_or(0);
-        let mut best = (0.0, None);
+        let (mut best, mut awake) = ((0.0, None), false);
         while beside != 0 && flag & FIXED == 0 {
             let new = beside.trailing_zeros() as u8;
             beside &= beside - 1;
-            let change = self.change(labels, site, new, flag & UNCOUNTED == 0);
-            if change < best.0 {
-                best = (change, Some(new));
+            let (change, spring) = self.change(labels, site, new, flag & UNCOUNTED == 0);
+            awake |= change + spring.min(0.0) < HOPELESS;
+            if change + spring < best.0 {
+                best = (change + spring, Some(new));
             }
         }
-        best.1
+        (best.1, awake)
     }
 
     /// Visits every voxel once and returns the number of flips. Voxels go by sparse lattices in random
@@ -318,24 +328,29 @@ impl PatternMatcher {
         lattices.sort_by_key(|first| key.at(first[0]).at(first[1]).at(first[2]).0);
         let mut flips = 0;
         for first in lattices {
-            let planes = (first[0]..self.shape[0].max(first[0])).into_par_iter().step_by(APART);
-            let propose_plane = |plane| {
+            let mut awake = std::mem::take(&mut self.awake);
+            let planes = awake.par_chunks_mut(self.shape[1] * self.shape[2]).enumerate().skip(first[0]).step_by(APART);
+            let propose_plane = |(plane, awake): (usize, &mut [bool])| {
                 let mut found = Vec::new();
                 for line in (first[1]..self.shape[1]).step_by(APART).take_while(|_| context.running()) {
                     for column in (first[2]..self.shape[2]).step_by(APART) {
-                        let site = [plane, line, column];
-                        if let Some(new) = self.propose(labels, flags, site) {
-                            found.push((key.at(self.index(site)).0, site, new));
+                        let (site, awake) = ([plane, line, column], &mut awake[line * self.shape[2] + column]);
+                        if *awake {
+                            let new;
+                            (new, *awake) = self.propose(labels, flags, site);
+                            found.extend(new.map(|new| (key.at(self.index(site)).0, site, new)));
                         }
                     }
                 }
                 found
             };
             let mut proposals: Vec<_> = planes.flat_map_iter(propose_plane).collect();
+            self.awake = awake;
             proposals.par_sort_unstable();
             for (_, site, new) in proposals.into_iter().take_while(|_| context.running()) {
                 let counted = flags.get(self.index(site)).is_none_or(|flag| flag & UNCOUNTED == 0);
-                if self.change(labels, site, new, counted) < 0.0 {
+                let (change, spring) = self.change(labels, site, new, counted);
+                if change + spring < 0.0 {
                     self.flip(labels, site, new, counted);
                     flips += 1;
                 }
@@ -359,6 +374,10 @@ impl PatternMatcher {
             self.excess[usize::from(new)] += 1.0;
         }
         labels[self.index(site)] = new;
+        let [planes, lines, columns] = [0, 1, 2].map(|axis| &self.offsets[axis][site[axis] + SIDE - 2..][..3]);
+        for line in planes.iter().flat_map(|plane| lines.iter().map(move |line| plane + line)) {
+            columns.iter().for_each(|column| self.awake[line + column] = true);
+        }
     }
 
     /// The chi-square distance per voxel, averaged over the planes.
