@@ -6,6 +6,7 @@ from ._fringes import Fringes, layer_spacing, track_fringes
 from ._grey import divergence, histogram, moments
 from ._patches import copying, patch_likeness, position_map
 from ._phases import chord_lengths, euler_number, interface_areas, phase_fractions, spanning_shares, two_point
+from ._stacks import layer_stacks
 from ._tensor_metrics import tensor_distance
 from ._tensors import TensorField, orientation_histogram, structure_tensor
 
@@ -23,6 +24,7 @@ __all__ = [
     "histogram",
     "interface_areas",
     "layer_spacing",
+    "layer_stacks",
     "moments",
     "orientation_autocorrelation",
     "orientation_histogram",

@@ -20,19 +20,39 @@ def conditional_density(
     bandwidth: float | None = None,
     temperatures: ArrayLike | None = None,
 ) -> Array:
-    """The probability of each grey level at the centre of `window`, by Parzen's estimate (Urs eq. 4.8).
+    """Estimate the probability of each grey level at the centre of a window, given its other pixels.
+
+    This is Parzen's estimate (Urs 2013, eq. 4.8), which method `likelihood` uses. Each window of the exemplar votes
+    for its own centre, and the more alike the two windows are, the more its vote weighs.
 
     Parameters
     ----------
-    exemplar, window
-        Integers from 0 to `grey_levels` - 1. The window is a square of odd side, up to 17; its centre is not read.
-    order
-        Use only the neighbours with |r|^2 <= order.
-    bandwidth
-        h, in grey levels. By default Silverman's (eq. 4.7).
-    temperatures
-        For each site of the window, from 0 (trusted) to 1 (ignored), as in eq. 4.10. The weights (1 - t)^2 are
-        rounded to steps of 1/127.
+    exemplar : array_like of int
+        A 2D image with values from 0 to `grey_levels` - 1.
+    window : array_like of int
+        A square of such values with an odd side, from 3 to 17. Its centre is not read.
+    grey_levels : int
+        The number of grey levels, up to 256.
+    order : int, optional
+        Use only the neighbours whose squared distance from the centre is at most this. By default all are used.
+    bandwidth : float, optional
+        The width of the Gaussian kernel in grey levels. By default it follows Silverman's rule (eq. 4.7).
+    temperatures : array_like, optional
+        For each pixel of the window, a value t from 0 (trusted) to 1 (ignored), as in eq. 4.10. The weights (1 - t)^2
+        are rounded to steps of 1/127.
+
+    Returns
+    -------
+    numpy.ndarray
+        The probability of each grey level.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> board = np.indices((16, 16)).sum(0) % 2
+    >>> int(analysis.conditional_density(board, board[:3, 1:4], grey_levels=2).argmax())
+    1
     """
     count = whole("grey_levels", grey_levels, 2, 256)
     source, values = (channels(array, None, (2,))[0] for array in (exemplar, window))

@@ -10,14 +10,15 @@ from scipy import ndimage
 from .._base.checks import whole
 from .._base.resample import distinct_values
 from .._base.types import Array
-from ._correlations import along_axis
 from ._input import channels
 
-# The share of all directions that lies nearest to a lattice step, by its number of non-zero parts.
+# The weight in Crofton's formula of a step to a neighbouring pixel: the share of all directions that are nearer to it
+# than to any other step. It is listed by dimension, then by the number of axes that the step moves along.
 _DIRECTION_SHARES = {2: (0, 0.25, 0.25), 3: (0, 0.09155578, 0.07396126, 0.07039128)}
 
 
 def _labels(image: ArrayLike) -> tuple[list[Any], Array]:
+    """The labels in ascending order, and each pixel's index among them."""
     data = channels(image)
     values = distinct_values(data[0], False, 16) if len(data) == 1 else None
     if values is None:
@@ -42,15 +43,51 @@ def _shifted(array: Array, step: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def phase_fractions(image: ArrayLike) -> dict[Any, float]:
-    """The share of each label."""
+    """Count the share of each label.
+
+    Parameters
+    ----------
+    image : array_like
+        A segmented image or volume of at most 16 labels.
+
+    Returns
+    -------
+    dict
+        Each label's share of the pixels.
+
+    Examples
+    --------
+    >>> from volsynth import analysis
+    >>> float(analysis.phase_fractions([[0, 255], [255, 255]])[0])
+    0.25
+    """
     values, indices = _labels(image)
     return {value: np.count_nonzero(indices == index) / indices.size for index, value in enumerate(values)}
 
 
 def interface_areas(image: ArrayLike) -> dict[tuple[Any, Any], float]:
-    """The area between each pair of labels, in square voxels; in an image, the length.
+    """Measure the area of the interface between each pair of labels; in an image, its length.
 
-    By Crofton's formula over 13 directions (4 in 2D): counting voxel faces would overrate a sphere by half.
+    Crofton's formula estimates it from how often lines in 13 directions (4 in an image) cross the interface.
+    Counting the faces of voxels instead would overrate a sphere's area by half.
+
+    Parameters
+    ----------
+    image : array_like
+        A segmented image or volume of at most 16 labels.
+
+    Returns
+    -------
+    dict
+        For each pair of labels, the lower first, the area in square pixels or the length in pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> disc = np.hypot(*np.ogrid[-20:21, -20:21]) < 10.1
+    >>> round(analysis.interface_areas(disc)[False, True] / (2 * np.pi))
+    10
     """
     values, indices = _labels(image)
     count, crossings = len(values), np.zeros(len(values) ** 2)
@@ -58,7 +95,10 @@ def interface_areas(image: ArrayLike) -> dict[tuple[Any, Any], float]:
         here, there = _shifted(indices, step)
         if step > (0,) * indices.ndim:
             differs, parts = here != there, np.count_nonzero(step)
-            found = np.bincount(here[differs] * np.uint8(count) + there[differs], minlength=count**2)
+            if count == 2:
+                found = np.array([0, np.count_nonzero(differs), 0, 0])
+            else:
+                found = np.bincount(here[differs] * np.uint8(count) + there[differs], minlength=count**2)
             crossings += _DIRECTION_SHARES[indices.ndim][parts] / np.sqrt(parts) * found
     table = crossings.reshape(count, count) * (2 if indices.ndim == 3 else np.pi / 2)
     return {
@@ -67,14 +107,64 @@ def interface_areas(image: ArrayLike) -> dict[tuple[Any, Any], float]:
 
 
 def two_point(phase: ArrayLike, axis: int, lag: int = 15) -> Array:
-    """The chance that two points 0 to `lag` apart along `axis` both lie in the phase."""
+    """Compute the chance that two points at a given distance both lie in the phase.
+
+    Parameters
+    ----------
+    phase : array_like of bool
+        True inside the phase, as in ``volume == 0``. 2D or 3D.
+    axis : int
+        The axis to measure along.
+    lag : int
+        The largest distance, in pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        The chance at each distance from 0 to `lag`. The first is the phase's fraction.
+
+    Examples
+    --------
+    >>> from volsynth import analysis
+    >>> analysis.two_point([[True, False, True, False]], axis=1, lag=2).tolist()
+    [0.5, 0.0, 0.5]
+    """
     data = _phase(phase)
     axis = whole("axis", axis, -data.ndim, data.ndim - 1)
-    return along_axis(data.astype(np.float32), axis, whole("lag", lag, 0, data.shape[axis] - 1))
+    return both_inside(data, axis, whole("lag", lag, 0, data.shape[axis] - 1))
+
+
+def both_inside(phase: Array, axis: int, lag: int) -> Array:
+    """`two_point` without its checks."""
+    lines = np.ascontiguousarray(np.moveaxis(phase, axis, 0))
+    pairs = (lines[step:] & lines[: len(lines) - step] for step in range(lag + 1))
+    return np.array([np.count_nonzero(both) / both.size for both in pairs])
 
 
 def chord_lengths(phase: ArrayLike, axis: int) -> Array:
-    """The lengths of the phase's runs along `axis`, without those that reach an edge."""
+    """List the lengths of the unbroken runs of a phase along an axis.
+
+    Runs that reach an edge are left out, so long runs are undercounted in a small image.
+
+    Parameters
+    ----------
+    phase : array_like of bool
+        True inside the phase, as in ``volume == 0``. 2D or 3D.
+    axis : int
+        The axis to measure along.
+
+    Returns
+    -------
+    numpy.ndarray
+        The lengths in pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> analysis.chord_lengths(np.array([[1, 0, 1, 1, 0, 1, 0]], bool), axis=1).tolist()
+    [2, 1]
+    """
     data = _phase(phase)
     lines = np.moveaxis(data, whole("axis", axis, -data.ndim, data.ndim - 1), -1)
     padded = np.pad(lines.reshape(-1, lines.shape[-1]), ((0, 0), (1, 1)))
@@ -83,7 +173,29 @@ def chord_lengths(phase: ArrayLike, axis: int) -> Array:
 
 
 def euler_number(phase: ArrayLike) -> int:
-    """Pieces less tunnels plus cavities (in 2D, pieces less holes), with voxels joined through faces."""
+    """Count a phase's pieces, less its tunnels, plus its cavities; in an image, its pieces less its holes.
+
+    Voxels are joined only through their faces. A well-connected network has a large negative number.
+
+    Parameters
+    ----------
+    phase : array_like of bool
+        True inside the phase, as in ``volume == 0``. 2D or 3D.
+
+    Returns
+    -------
+    int
+        The Euler number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> ring = np.pad([[False]], 1, constant_values=True)
+    >>> analysis.euler_number(ring)
+    0
+    """
+    # Voxels, less pairs of neighbours, plus 2 x 2 squares, less 2 x 2 x 2 cubes: each axis doubles the list of terms.
     cells = [(1, _phase(phase))]
     for step in np.eye(cells[0][1].ndim, dtype=int):
         cells += [(-sign, np.logical_and(*_shifted(cell, tuple(step)))) for sign, cell in cells]
@@ -91,7 +203,26 @@ def euler_number(phase: ArrayLike) -> int:
 
 
 def spanning_shares(phase: ArrayLike) -> tuple[float, ...]:
-    """For each axis, the share of the phase that joins the two opposite faces, through faces of voxels."""
+    """Find for each axis the share of a phase that joins the two opposite faces.
+
+    Voxels are joined only through their faces. Nothing can flow along an axis whose share is 0.
+
+    Parameters
+    ----------
+    phase : array_like of bool
+        True inside the phase, as in ``volume == 0``. 2D or 3D.
+
+    Returns
+    -------
+    tuple of float
+        A share from 0 to 1 for each axis.
+
+    Examples
+    --------
+    >>> from volsynth import analysis
+    >>> analysis.spanning_shares([[True, False], [True, False]])
+    (1.0, 0.0)
+    """
     pieces, _ = ndimage.label(_phase(phase))
     sizes = np.bincount(pieces.ravel())
     sizes[0] = 0

@@ -12,6 +12,7 @@ from ._tensors import TensorField
 
 METRICS = ("squared-euclidean", "frobenius", "log-euclidean", "shape-orientation")
 _LEAST_COHERENCE = 0.05
+# The search works on values from 0 to 127, so features are centred in that range.
 _ZERO, _HALF_RANGE = 64.0, 63.0
 
 
@@ -27,15 +28,33 @@ def nearest_semidefinite(tensors: Array) -> Array:
 def tensor_distance(
     first: ArrayLike, second: ArrayLike, metric: str = "squared-euclidean", *, alpha: float = 0.5, floor: float = 1e-6
 ) -> Array:
-    """The distance between structure tensors, (..., 2, 2) or (..., 3, 3), one by one (Akl eqs. 7 to 12).
+    """Compute the distance between structure tensors, pair by pair (Akl 2016, eqs. 7 to 12).
 
     Parameters
     ----------
-    metric
-        "squared-euclidean"; "frobenius", its root; "log-euclidean", that of the logarithms; or
-        "shape-orientation", (|sin of the angle| * the lesser coherence)^alpha * (ratio of coherences)^(1 - alpha).
-    floor
-        The least eigenvalue under a logarithm. In the ratio, coherences count as 0.05 at least.
+    first, second : array_like
+        Tensors of shape (..., 2, 2) or (..., 3, 3).
+    metric : str
+        "squared-euclidean" is the sum of the squared differences, and "frobenius" its root. "log-euclidean" is the
+        Frobenius distance between the matrix logarithms. "shape-orientation" ignores contrast: it is (abs(sin(angle
+        between the normals)) * lesser coherence)^alpha * (greater / lesser coherence)^(1 - alpha). In that ratio,
+        coherences count as at least 0.05.
+    alpha : float
+        For "shape-orientation", the weight of the orientation against the shape, from 0 to 1.
+    floor : float
+        For "log-euclidean", the least eigenvalue of which a logarithm is taken.
+
+    Returns
+    -------
+    numpy.ndarray
+        A distance for each pair.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> float(analysis.tensor_distance(np.diag([3, 0]), np.diag([0, 4]), "frobenius"))
+    5.0
     """
     a, b = (np.asarray(one, np.float64) for one in (first, second))
     if (
@@ -59,7 +78,10 @@ def tensor_distance(
 
 
 def as_parts(tensors: Array) -> Floats:
-    """(part, ...) with the terms off the diagonal times sqrt(2), so that lengths are Frobenius norms."""
+    """The upper triangle of each tensor as (part, ...) channels.
+
+    Terms off the diagonal occur twice, so they are multiplied by sqrt(2). Euclidean lengths are then Frobenius norms.
+    """
     rows, columns = np.triu_indices(tensors.shape[-1])
     return np.ascontiguousarray(
         np.moveaxis(tensors[..., rows, columns] * np.where(rows == columns, 1, math.sqrt(2)), -1, 0), np.float32
@@ -76,7 +98,11 @@ def as_tensors(parts: Array) -> Array:
 
 @dataclass(frozen=True)
 class Features:
-    """Tensors as working values in which their metric is, or is ranked from, the Euclidean distance."""
+    """Turns tensors into channels that the neighbourhood search can compare as it does grey levels.
+
+    The search finds candidates by the Euclidean distance between channels. For a metric that is not that distance,
+    `ranking` tells it how to choose among them.
+    """
 
     metric: str
     alpha: float
@@ -117,7 +143,7 @@ class Features:
         return as_parts(tensors)
 
     def encode(self, tensors: Array, scale: float = 1.0) -> Floats:
-        """`count` features; shape-orientation adds the energy, which it does not compare."""
+        """The `count` channels of each tensor. Shape-orientation adds one for the energy, which is not compared."""
         features = (self._plain(tensors).T - self.centre.astype(np.float32)).T * (self.gain * scale) + _ZERO
         if self.metric == "shape-orientation":
             features = np.concatenate([features, TensorField(tensors).energy[None] * (16 / self.energy)])
@@ -135,7 +161,10 @@ class Features:
         return tensors
 
     def ranking(self, grey: int, scale: float) -> tuple[int, int, float, tuple[float, float] | None] | None:
-        """For `Source`: the true metric, weighing on average what the features' squares do at `scale`."""
+        """The arguments with which the search ranks candidates by the true metric; None if it needs none.
+
+        The metric is weighted so that on average it counts as much as the channels' squared distance does at `scale`.
+        """
         if self.metric == "squared-euclidean":
             return None
         weight = scale**2 * self.spread / self.typical

@@ -15,10 +15,23 @@ from ._input import channels
 
 @dataclass(frozen=True, eq=False)
 class TensorField:
-    """A symmetric, positive semi-definite matrix at each pixel."""
+    """A structure tensor at each pixel: a symmetric matrix that tells the local direction and how clear it is.
+
+    Parameters
+    ----------
+    tensors : numpy.ndarray
+        Of shape (y, x, 2, 2) or (z, y, x, 3, 3), positive semi-definite. The matrix's axes are in the array's order.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> field = analysis.TensorField(np.diag([3.0, 1.0]) * np.ones((4, 4, 1, 1)))
+    >>> float(field.energy[0, 0]), float(field.coherence[0, 0])
+    (4.0, 0.5)
+    """
 
     tensors: Array
-    """(y, x, 2, 2) or (z, y, x, 3, 3). The matrix's axes are in the array's order."""
 
     @property
     def energy(self) -> Array:
@@ -27,7 +40,7 @@ class TensorField:
 
     @property
     def coherence(self) -> Array:
-        """(l1 - l2) / (l1 + l2) of the two largest eigenvalues: 1 in clean layers, 0 with no direction."""
+        """How clear the direction is: (l1 - l2) / (l1 + l2) of the two largest eigenvalues, so 1 in clean layers."""
         if self.tensors.shape[-1] == 2:
             return np.abs(self.double_angle)
         values = self._eigen[0].clip(0)
@@ -40,7 +53,10 @@ class TensorField:
 
     @property
     def double_angle(self) -> Array:
-        """Coherence times exp(2i angle), the angle being the normal's from x toward y (Akl eq. 19). 2D only."""
+        """Coherence times exp(2i angle), the angle being the normal's from x toward y (Akl eq. 19). 2D only.
+
+        Doubling the angle makes opposite normals equal, so these numbers can be averaged.
+        """
         if self.tensors.shape[-1] != 2:
             raise ValueError("a volume's orientation is no single angle; use .normal")
         yy, xy, xx = self.tensors[..., 0, 0], self.tensors[..., 0, 1], self.tensors[..., 1, 1]
@@ -50,7 +66,7 @@ class TensorField:
     def orientation(self) -> Array:
         """The layers' tilt in degrees, -90 to 90, anticlockwise from the rows as displayed. 2D only.
 
-        The theses give the normal's direction, which is at right angles to this.
+        Urs and Akl give the normal's direction instead, which is at right angles to this.
         """
         return np.asarray(-np.degrees(np.angle(-self.double_angle)) / 2)
 
@@ -67,16 +83,35 @@ def structure_tensor(
     periodic: bool = False,
     channel_axis: int | None = None,
 ) -> TensorField:
-    """The local mean of the gradient's outer product, summed over any colour channels.
+    """Compute the structure tensor, which is the local mean of the gradient's outer product with itself.
 
     Parameters
     ----------
-    sigma
-        The width of the mean. Larger is steadier and less local; start near a quarter of the layer spacing.
-    gradient_sigma
-        The width of the Gaussian derivative.
-    periodic
-        Whether the image wraps round. If not, a border of 3 (sigma + gradient_sigma) is unreliable.
+    image : array_like
+        An image or a volume. The tensors of colour channels are summed.
+    sigma : float
+        The width in pixels of the Gaussian window of the mean. Larger is steadier and less local; start near a quarter
+        of the layer spacing.
+    gradient_sigma : float
+        The width in pixels of the Gaussian derivative that gives the gradient. Raise it for noisy images.
+    periodic : bool
+        Whether the image wraps round. If not, a border of 3 (`sigma` + `gradient_sigma`) pixels is unreliable.
+    channel_axis : int, optional
+        The axis of the colour channels in a plain array.
+
+    Returns
+    -------
+    TensorField
+        The tensors, with their orientation, coherence and energy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> layers = np.sin(np.arange(64) * 2 * np.pi / 8)[:, None] * np.ones(64)
+    >>> field = analysis.structure_tensor(layers)
+    >>> round(field.orientation[32, 32]), round(field.coherence[32, 32])
+    (0, 1)
     """
     data = channels(image, channel_axis)
     sigma, gradient_sigma = real("sigma", sigma, 0, 1000), real("gradient_sigma", gradient_sigma, 0.5, 1000)
@@ -93,9 +128,30 @@ def structure_tensor(
 
 
 def orientation_histogram(field: TensorField, bins: int = 36) -> tuple[Array, Array]:
-    """Shares of each orientation, weighted by coherence, and the bins' edges in degrees.
+    """Count the share of each orientation, with each pixel weighted by its coherence.
 
-    In a volume the angle is that between the normal and z, 0 to 90.
+    In an image the angle is the layers' tilt, from -90 to 90 degrees. In a volume it is the angle between their
+    normal and z, from 0 to 90.
+
+    Parameters
+    ----------
+    field : TensorField
+        What `structure_tensor` returns.
+    bins : int
+        The number of bins.
+
+    Returns
+    -------
+    shares, edges : numpy.ndarray
+        The shares, which sum to 1, and the edges of the bins in degrees.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import analysis
+    >>> layers = np.sin(np.arange(64) * 2 * np.pi / 8)[:, None] * np.ones(64)
+    >>> analysis.orientation_histogram(analysis.structure_tensor(layers), bins=3)[0].round(2).tolist()
+    [0.0, 1.0, 0.0]
     """
     flat = field.tensors.shape[-1] == 2
     angles = field.orientation if flat else np.degrees(np.arccos(np.abs(field.normal[..., 0]).clip(0, 1)))
