@@ -1,120 +1,136 @@
-"""One view of a result beside the exemplar, and beside the exemplar's own variation."""
+"""The views of a result beside their exemplar: each figure on both sides, and the error of the gap."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import analysis
 from .._base.types import Array
-from .._exemplar.arrays import luminance
-from .._exemplar.correlation import correlation_length
-from .._exemplar.picture import halve
-from ..analysis._patches import PatchSearch
-from .description import LAG, Description, Frame, describe
-from .sections import Sections
+from .description import Description, Frame, Mapper, describe
+from .fringes import Layers, Window, common_window
+from .likeness import Likeness
+from .sections import Section
+from .tallies import Scatter, Tally
 
-_LARGEST_EXEMPLAR = 768
+# A result's sections may widen the standard error that the exemplar's own parts give by this factor at most.
+# Otherwise a result would be forgiven for being erratic.
+_MOST_WIDENING = 3.0
 
 
 @dataclass(frozen=True)
 class Reading:
+    """One figure of one view."""
+
     result: float
     exemplar: float
-    """For a distance, 0."""
+    """The exemplar's figure. It is 0 if the figure is itself a distance between the two."""
     variation: float
     """The same figure's gap between two halves of the exemplar."""
+    error: float = math.nan
+    """The gap to expect by chance if both sides were the same material: one standard error."""
 
 
-class Reference:
-    """An exemplar, measured whole and in halves."""
+@dataclass(frozen=True)
+class View:
+    """The result's sections in one plane."""
 
-    def __init__(self, picture: Array, mirror: bool, phases: Array | None, fringes: bool, shortest: int) -> None:
-        """`shortest` is the least extent of the sections that it will be compared with."""
-        top, left = (max(length - _LARGEST_EXEMPLAR, 0) // 2 for length in picture.shape[1:])
-        picture = picture[:, top : top + _LARGEST_EXEMPLAR, left : left + _LARGEST_EXEMPLAR]
-        grey = luminance(picture)
-        low, high = (float(bound) for bound in np.quantile(grey, [0.001, 0.999]))
-        shortest = min(shortest, min(grey.shape) // 2)
-        spacing = analysis.layer_spacing(grey) if fringes else None
-        span = (low, high) if high > low else (float(grey.min()), float(grey.max()))
-        bins = int(np.clip(len(np.unique(grey)) // 2, 4, 32))
-        self.frame = Frame(span, bins, min(LAG, shortest - 1), mirror, phases, spacing and max(spacing, 2))
-        self.whole = describe(Sections(picture[:, None], False), self.frame)
-        self._halves = [
-            [describe(Sections(half[:, None], False), self.frame) for half in np.array_split(picture, 2, axis)]
-            for axis in (1, 2)
-        ]
-
-        # Patches must span a feature or two to tell shapes from noise.
-        self._halvings = int(
-            max(0, min(math.log2(correlation_length(self.whole.grey[0]) / 3), math.log2(shortest / 24)))
-        )
-        source = self._reduced(self.whole.grey)[0]
-        self.search = search = PatchSearch(source, min(8, shortest // 2))
-        middle = source.shape[1] // 2
-        self._sides = [search.columns + search.size <= middle, search.columns >= middle]
-        parts = [source[None, :, middle:], source[None, :, :middle]]
-        self._own_gap = np.mean(
-            [self._gap(search.gaps(part, 1500), side) for part, side in zip(parts, self._sides, strict=True)]
-        )
-        splits = (np.array_split(self.whole.grey[0], 2, axis) for axis in (0, 1))
-        self._block = min(32, shortest)
-        self._own_copying = max(analysis.copying(first, second, self._block) for first, second in splits)
-
-    def _reduced(self, images: Array) -> Array:
-        for _ in range(self._halvings):
-            images = halve(images, 0.8)
-        return images
-
-    def _on_own_scale(self, result: Description) -> Array:
-        """Sections differ in mean and contrast by chance, and their patches do not. Only a result on quite
-        another grey scale keeps its own."""
-        own, other = self.whole.values, result.values
-        gain, shift = other["std"] / own["std"], (other["mean"] - own["mean"]) / own["std"]
-        return result.grey * gain + shift if 0.7 < gain < 1.4 and abs(shift) < 0.5 else result.grey
-
-    @staticmethod
-    def _gap(gaps: Array, side: Array) -> float:
-        return float(np.sqrt(gaps.min(1, where=side, initial=np.inf).mean()))
-
-    def window(self, other: Description) -> tuple[float, float]:
-        """The window through which both sides' fringes are seen."""
-        return _common_window(self.whole, other)
-
-    def compare(self, result: Description) -> tuple[dict[str, Reading], Array]:
-        """Every figure, and the places in the exemplar that the result's patches match."""
-        pairs = [_side_by_side(first, second) for first, second in self._halves]
-        readings = {}
-        for name, (own, found) in _side_by_side(self.whole, result).items():
-            gaps = [
-                abs(pair[name][0] - pair[name][1]) for pair in pairs if math.isfinite(pair[name][0] + pair[name][1])
-            ]
-            readings[name] = Reading(found, own, float(np.mean(gaps)) if gaps else math.nan)
-        # Half the exemplar is searched, as for the exemplar's own figure: more patches would give nearer matches.
-        gaps_by_place = self.search.gaps(self._reduced(self._on_own_scale(result)), 1500)
-        gap = np.mean([self._gap(gaps_by_place, side) for side in self._sides])
-        readings["patch_gap"] = Reading(float(gap), float(self._own_gap), math.nan)
-        copied = analysis.copying(self.whole.grey[0], result.grey, self._block)
-        readings["copying"] = Reading(copied, self._own_copying, math.nan)
-        return readings, gaps_by_place.argmin(1)
+    description: Description
+    readings: dict[str, Reading]
+    matches: Array
+    """How many of its patches match each of the exemplar's best."""
 
 
-def _common_window(*sides: Description) -> tuple[float, float]:
-    rows, columns = np.min([(math.inf, math.inf), *(side.fringes[0].window for side in sides if side.fringes)], axis=0)
-    return float(rows), float(columns)
+@dataclass(frozen=True)
+class Comparison:
+    """One exemplar, and the views of the result that should look like it."""
+
+    frame: Frame
+    exemplar: Description
+    likeness: Likeness
+    views: dict[str, View]
+
+    def use(self) -> Array:
+        """A map of how often each part of the exemplar is matched, over its fair share."""
+        return self.likeness.search.use(np.sum([view.matches for view in self.views.values()], axis=0))
+
+    def window(self, view: View) -> Window:
+        """The window through which the fringes of both sides are seen."""
+        return common_window(self.exemplar.layers, view.description.layers)
 
 
-def _side_by_side(first: Description, second: Description) -> dict[str, tuple[float, float]]:
-    window = _common_window(first, second)
-    others = second.seen_through(window)
-    figures = {name: (value, others[name]) for name, value in first.seen_through(window).items()}
-    for name, curve in first.curves.items():
-        kind, bracket, phase = name.partition("[")
-        histogram = kind in ("grey", "orientation")
-        measure = analysis.divergence if histogram else analysis.correlation_distance
-        figures[f"{kind}_{'divergence' if histogram else 'distance'}{bracket}{phase}"] = (
-            0.0,
-            measure(curve, second.curves[name]),
-        )
-    return figures
+def compare(
+    exemplar: Sequence[Section], views: Mapping[str, Sequence[Section]], frame: Frame, mapper: Mapper
+) -> Comparison:
+    own = describe(exemplar, frame, mapper)
+    likeness = Likeness(own, frame)
+    # An oblique cut through labels is a staircase, whose shapes say nothing of the volume.
+    found = {
+        name: describe(sections, frame, mapper, shapes=name != "oblique" or frame.phases is None)
+        for name, sections in views.items()
+    }
+    patches = dict(zip(found, mapper(likeness.measure, found.values()), strict=True))
+    own_tallies = own.tallies | {"patch_gap": likeness.own_gap}
+    tallies = {name: found[name].tallies | {"patch_gap": patches[name].gap} for name in found}
+    # Oblique cuts lie close together, so they would understate the scatter.
+    straight = [name for name in found if name != "oblique"] or list(found)
+    readings: dict[str, dict[str, Reading]] = {name: {} for name in found}
+
+    def error(variance: float, view: str) -> float:
+        return math.sqrt(variance * (1 / own.area + 1 / found[view].area))
+
+    for key, tally in own_tallies.items():
+        others = (tallies[name][key].scatter(found[name].by_section) for name in straight if key in tallies[name])
+        variance = _variance(tally.scatter(own.by_section), Scatter.pooled(others))
+        for name in found:
+            value = _value(tallies[name].get(key))
+            readings[name][key] = Reading(value, tally.value(), tally.gap_between_halves(), error(variance, name))
+    for curve, parts in own.curve_parts.items():
+        key, squared_gap, power = _curve_figure(curve)
+        others = (found[name].curve_parts[curve].scatter(squared_gap) for name in straight)
+        variance = _variance(parts.scatter(squared_gap), Scatter.pooled(others))
+        # Quarters are numbered in reading order, so these are the top halves and the left halves.
+        places = np.arange(len(parts.areas))
+        gaps = [squared_gap(parts.mean(half), parts.mean(~half)) for half in (places % 4 < 2, places % 2 == 0)]
+        for name, one in found.items():
+            gap, halves = squared_gap(own.curves[curve], one.curves[curve]) ** power, np.mean(np.power(gaps, power))
+            readings[name][key] = Reading(gap, 0.0, float(halves), error(variance, name) ** (2 * power))
+    for name, one in found.items():
+        if own.layers and one.layers:
+            readings[name] |= _fringe_readings(own.layers, one.layers)
+        readings[name]["copying"] = Reading(patches[name].copying, likeness.own_copying, math.nan)
+    return Comparison(
+        frame, own, likeness, {name: View(found[name], readings[name], patches[name].matches) for name in found}
+    )
+
+
+def _value(tally: Tally | None) -> float:
+    return math.nan if tally is None else tally.value()
+
+
+def _variance(exemplar: Scatter, result: Scatter) -> float:
+    """The variance of a figure for unit area, if the exemplar were one more section of the result.
+
+    The exemplar's tiles miss whatever varies over longer distances than a tile. The result's sections show that too,
+    so both count, each by its degrees of freedom.
+    """
+    most = _MOST_WIDENING**2 * exemplar.variance if exemplar.freedom else math.inf
+    return Scatter.pooled([exemplar, Scatter(min(result.variance, most), result.freedom)]).variance
+
+
+def _curve_figure(curve: str) -> tuple[str, Callable[[Array, Array], float], float]:
+    """The key of a curve's figure, a gap that grows as a square does, and the power of that gap which is reported."""
+    kind, bracket, phase = curve.partition("[")
+    if kind in ("grey", "orientation"):
+        return f"{kind}_divergence", analysis.divergence, 1.0
+    return f"{kind}_distance{bracket}{phase}", lambda one, other: analysis.correlation_distance(one, other) ** 2, 0.5
+
+
+def _fringe_readings(own: Layers, result: Layers) -> dict[str, Reading]:
+    window = common_window(own, result)
+    others, variations = result.figures(window), own.gaps_between_halves(window)
+    return {
+        key: Reading(others[key][0], value, variations.get(key, math.nan), math.hypot(error, others[key][1]))
+        for key, (value, error) in own.figures(window).items()
+    }

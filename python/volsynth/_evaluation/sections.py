@@ -1,4 +1,4 @@
-"""The sections of a result that stand for it."""
+"""Cutting from a result the sections that are compared with the exemplar."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,25 @@ import numpy as np
 from .._base.lazy import is_lazy
 from .._base.types import Array
 
-_LARGEST = 256
-_PIXELS = 12 * 128**2
+# The longest side of a section of a volume, and of an image.
+_LARGEST, _LARGEST_IMAGE = 256, 1024
+# Each view gets about this many pixels, in 8 to 24 sections.
+_PIXELS = 8 * 128**2
 OBLIQUE_DEGREES = 30
 
 
 @dataclass(frozen=True)
-class Sections:
-    images: Array
-    """(channel, section, row, column)."""
-    periodic: bool
+class Section:
+    """One plane image, of the exemplar or of the result. The sections in a list may differ in size."""
+
+    pixels: Array
+    """The values as (channel, row, column)."""
+    periodic: bool = False
+    """Whether opposite edges join, so that fringes can be followed across them."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.pixels.shape[1:])
 
 
 def wraps(data: Array) -> list[bool]:
@@ -31,33 +40,42 @@ def wraps(data: Array) -> list[bool]:
     return found
 
 
-def cut(data: Array, view: str, wrapping: list[bool], labels: bool) -> Sections:
-    """Evenly spaced sections of (channel, ...) data. A large volume gives fewer, and only their corners."""
+def cut(data: Array, view: str, wrapping: list[bool], labels: bool) -> list[Section]:
+    """Evenly spaced sections of (channel, ...) data. A large volume gives fewer, and only their corners.
+
+    `wrapping` is what `wraps` found. With `labels`, no values are interpolated.
+    """
     if view == "image":
-        return Sections(data[:, None, :1024, :1024], all(wrapping) and max(data.shape[1:]) <= 1024)
+        whole = max(data.shape[1:]) <= _LARGEST_IMAGE
+        return [Section(data[:, :_LARGEST_IMAGE, :_LARGEST_IMAGE], all(wrapping) and whole)]
     normal = {"xy": 0, "xz": 1, "yz": 2, "oblique": 1}[view]
     stack = np.moveaxis(data, normal + 1, 1)
     corner = stack[..., :_LARGEST, :_LARGEST]
     count = min(max(_PIXELS // corner[0, 0].size, 8), 24, stack.shape[1])
     if view == "oblique":
-        return Sections(_oblique(data[:, :_LARGEST], count, all(wrapping[1:]), labels), False)
+        # Through labels this cut is shown but not judged, so a few sections are enough.
+        count = min(count, 2) if labels else count
+        return [Section(one) for one in _oblique(data[:, :_LARGEST], count, all(wrapping[1:]), labels)]
     periodic = corner.shape == stack.shape and all(wrapping[:normal] + wrapping[normal + 1 :])
-    return Sections(_taken(corner, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int), 1), periodic)
+    taken = _taken(corner, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int), 1)
+    return [Section(np.ascontiguousarray(one), periodic) for one in taken.swapaxes(0, 1)]
 
 
 def _taken(data: Array, indices: Array, axis: int) -> Array:
     return np.asarray(data[(slice(None),) * axis + (indices % data.shape[axis],)])
 
 
-def _oblique(data: Array, count: int, periodic: bool, labels: bool) -> Array:
+def _oblique(data: Array, count: int, periodic: bool, labels: bool) -> list[Array]:
     """Cuts that contain z at 30 degrees to x, which no method constrains."""
     size = np.array(data.shape[2:])
     direction = np.array([np.sin(np.radians(OBLIQUE_DEGREES)), np.cos(np.radians(OBLIQUE_DEGREES))])
+    # Unless the volume wraps round, a cut keeps 3 voxels from each face, which the interpolation needs.
     length = min(size[1] if periodic else int(((size - 6) / direction).min() * 0.9), _LARGEST)
     room = size if periodic else size - 6 - length * direction
+    # The cuts start along a line that is not parallel to them, so that each crosses other voxels.
     starts = np.outer((np.arange(count) + 0.5) / count, room) * (1, 0.37) + (0 if periodic else 2)
     lines = starts[:, None] + np.arange(length)[:, None] * direction
-    return np.stack([_along(data, line[:, 0], line[:, 1], labels) for line in lines], 1)
+    return [_along(data, line[:, 0], line[:, 1], labels) for line in lines]
 
 
 def _along(data: Array, y: Array, x: Array, labels: bool) -> Array:
@@ -71,10 +89,8 @@ def _along(data: Array, y: Array, x: Array, labels: bool) -> Array:
     if labels:
         return np.asarray(data[..., rows[np.rint(y).astype(int)], columns[np.rint(x).astype(int)]])
     # Lanczos interpolation: a shorter kernel would blur the cut, and the blur would be blamed on the volume.
-    total, weights = np.zeros((*data.shape[:2], len(y))), np.zeros(len(y))
-    for down, across in np.ndindex(6, 6):
-        row, column = y.astype(int) + down - 2, x.astype(int) + across - 2
-        weight = np.sinc(y - row) * np.sinc((y - row) / 3) * np.sinc(x - column) * np.sinc((x - column) / 3)
-        total += weight * data[..., rows[row], columns[column]]
-        weights += weight
-    return np.asarray(total / weights)
+    near = [along.astype(int) + np.arange(-2, 4)[:, None] for along in (y, x)]
+    down, across = (np.sinc(along - at) * np.sinc((along - at) / 3) for along, at in zip((y, x), near, strict=True))
+    weights = (down / down.sum(0))[:, None] * (across / across.sum(0))
+    values = data[..., rows[near[0]][:, None], columns[near[1]]]
+    return np.asarray(np.einsum("czijn,ijn->czn", values, weights.astype(np.promote_types(data.dtype, np.float32))))

@@ -40,6 +40,8 @@ def unpack(source: Any, pixel_size: float | str | None, channel_axis: int | None
 
 @dataclass(frozen=True)
 class GreyScale:
+    """The values shown as black and as white. Pictures that are compared share one scale."""
+
     low: float
     high: float
 

@@ -3,24 +3,25 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._base.job import Progress
 from .._base.types import Array
+from .._evaluation.assessment import Assessment
+from .._evaluation.comparison import Comparison, View
 from .._evaluation.description import Description
 from .._evaluation.table import length_unit
 from ._canvas import new_figure
 
-if TYPE_CHECKING:
-    from .._evaluation.evaluate import Evaluation, View
 
-
-def _curves(side: Description, view: "View", pixel_size: float | None) -> dict[str, tuple[Array, Array]]:
-    """By the label of the x axis, (x, y)."""
-    frame, (unit, scale) = view.reference.frame, length_unit(pixel_size)
+def _curves(
+    side: Description, comparison: Comparison, view: View, pixel_size: float | None
+) -> dict[str, tuple[Array, Array]]:
+    """The (x, y) points of one side's curves. Each key is a panel's title, a colon, and the label of its x axis."""
+    frame, (unit, scale) = comparison.frame, length_unit(pixel_size)
     lags, middle = np.arange(frame.lag + 1) * scale, frame.lag
 
     def centres(low: float, high: float, count: int) -> Array:
@@ -33,10 +34,12 @@ def _curves(side: Description, view: "View", pixel_size: float | None) -> dict[s
         f"autocorrelation across: lag ({unit})": (lags, side.curves["acf"][middle, middle:]),
         f"orientation autocorrelation: lag across ({unit})": (lags, side.curves["orientation_acf"][middle, middle:]),
     }
+    if frame.phases is not None:
+        del curves["histogram: grey level"]
     for name in frame.names()[:3]:
         curves[f"two-point function of {name}: lag ({unit})"] = (lags, side.curves[f"two_point[{name}]"].mean(0))
-    if side.fringes and frame.spacing:
-        lengths, tortuosities, weights = side.fringe_sample(view.reference.window(view.description))
+    if side.layers and frame.spacing:
+        lengths, tortuosities, weights = side.layers.sample(comparison.window(view))
         spans = {
             f"fringes: length L2 ({unit})": (lengths * scale, 0, 8 * frame.spacing * scale),
             "fringes: tortuosity": (tortuosities, 1, 1.24),
@@ -47,21 +50,39 @@ def _curves(side: Description, view: "View", pixel_size: float | None) -> dict[s
     return curves
 
 
-def distributions(evaluation: "Evaluation") -> Figure:
-    """Each view's histograms and correlations over the exemplar's, and the parts of the exemplar used."""
+def distributions(evaluation: Assessment) -> Figure:
+    """Draw each view's histograms and correlations over the exemplar's, and a map of the exemplar's use.
+
+    Parameters
+    ----------
+    evaluation : Evaluation
+        What `volsynth.evaluate` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import evaluate, plots
+    >>> first, second = np.random.default_rng(0).random((2, 32, 32))
+    >>> figure = plots.distributions(evaluate(first, second))
+    """
     lines: dict[str, list[tuple[Array, Array, Any]]] = {}
-    groups, colours = evaluation._groups(), itertools.cycle(["#0072b2", "#e69f00", "#009e73", "#cc79a7"])
+    groups, colours = evaluation._comparisons, itertools.cycle(["#0072b2", "#e69f00", "#009e73", "#cc79a7"])
     for group in groups:
-        for index, (name, view) in enumerate(group.items()):
+        for index, (name, view) in enumerate(group.views.items()):
             colour = next(colours)
             own = (
                 {"color": "black", "label": "exemplar"}
                 if len(groups) == 1
                 else {"color": colour, "label": f"{name} exemplar"}
             )
-            sides = [(view.reference.whole, own | {"linestyle": "--", "zorder": 3})] if index == 0 else []
+            sides = [(group.exemplar, own | {"linestyle": "--", "zorder": 3})] if index == 0 else []
             for side, style in [*sides, (view.description, {"color": colour, "label": name})]:
-                for title, (x, y) in _curves(side, view, evaluation._pixel_size).items():
+                for title, (x, y) in _curves(side, group, view, evaluation._pixel_size).items():
                     lines.setdefault(title, []).append((x, y, style))
     rows = math.ceil((len(lines) + len(groups)) / 4)
     figure = new_figure(13, 2.9 * rows)
@@ -70,16 +91,39 @@ def distributions(evaluation: "Evaluation") -> Figure:
         for x, y, style in drawn:
             axes.plot(x, y, **style)
         axes.set(title=title.partition(": ")[0], xlabel=title.partition(": ")[2])
+        if title.startswith("orientations"):
+            # An even spread would otherwise be magnified into wild swings.
+            axes.set_ylim(0, max(axes.get_ylim()[1], 2 / 36))
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].legend(frameon=False, fontsize=8)
-    for index, group in enumerate(groups, len(lines) + 1):
+    for index, use in enumerate(evaluation._uses, len(lines) + 1):
         axes = figure.add_subplot(rows, 4, index, title="use of the exemplar", xticks=[], yticks=[])
-        figure.colorbar(axes.imshow(evaluation._use(group), "RdBu", vmin=0, vmax=2), ax=axes, label="over fair share")
+        figure.colorbar(axes.imshow(use, "RdBu", vmin=0, vmax=2), ax=axes, label="over fair share")
     return figure
 
 
 def convergence(history: Sequence[Progress]) -> Figure:
-    """A method's errors, sweep by sweep. Collect `history` with `progress=history.append`."""
+    """Draw a method's errors sweep by sweep, to show whether it has settled.
+
+    Parameters
+    ----------
+    history : list of Progress
+        The list that `volsynth.synthesize` fills when it is given ``progress=history.append``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots, synthesize
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> history = []
+    >>> volume = synthesize(image, 16, seed=0, progress=history.append)
+    >>> figure = plots.convergence(history)
+    """
     if not history or not all(isinstance(step, Progress) for step in history):
         raise ValueError("convergence needs the list that synthesize fills through progress=history.append")
     figure = new_figure(9, 3.6)

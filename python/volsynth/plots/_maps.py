@@ -27,7 +27,27 @@ def _backdrop(image: ArrayLike, title: str) -> tuple[Figure, Axes]:
 
 
 def orientation(image: ArrayLike, sigma: float = 1.5) -> Figure:
-    """The layers' tilt in cyclic colours, which fade where there is no clear direction."""
+    """Colour an image by the local tilt of its layers. The colours fade where there is no clear direction.
+
+    Parameters
+    ----------
+    image : array_like or Image
+        A 2D image. An `Image` with a pixel size gets a scale bar in real units.
+    sigma : float
+        The width in pixels over which the direction is averaged, as in `analysis.structure_tensor`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> figure = plots.orientation(image)
+    """
     figure, axes = _backdrop(image, "orientation")
     field, colours = analysis.structure_tensor(image, sigma), ScalarMappable(Normalize(-90, 90), colormaps["hsv"])
     axes.imshow(
@@ -42,14 +62,56 @@ def orientation(image: ArrayLike, sigma: float = 1.5) -> Figure:
 
 
 def coherence(image: ArrayLike, sigma: float = 1.5) -> Figure:
-    """How clearly each neighbourhood has one direction, from 0 to 1."""
+    """Map how clearly each neighbourhood has one direction, from 0 (none) to 1 (clean layers).
+
+    Parameters
+    ----------
+    image : array_like or Image
+        A 2D image. An `Image` with a pixel size gets a scale bar in real units.
+    sigma : float
+        The width in pixels over which the direction is averaged, as in `analysis.structure_tensor`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> figure = plots.coherence(image)
+    """
     figure, axes = _backdrop(image, "coherence")
     figure.colorbar(axes.imshow(analysis.structure_tensor(image, sigma).coherence, "viridis", vmin=0, vmax=1), ax=axes)
     return figure
 
 
 def tensor_ellipses(image: ArrayLike, sigma: float = 1.5, step: int = 8) -> Figure:
-    """The structure tensor every `step` pixels. An ellipse is long across the layers, as the gradient is."""
+    """Draw the structure tensors over an image. Each ellipse is long across the layers, as the gradient is.
+
+    Parameters
+    ----------
+    image : array_like or Image
+        A 2D image. An `Image` with a pixel size gets a scale bar in real units.
+    sigma : float
+        The width in pixels over which the direction is averaged, as in `analysis.structure_tensor`.
+    step : int
+        The distance between ellipses, in pixels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> figure = plots.tensor_ellipses(image, step=4)
+    """
     figure, axes = _backdrop(image, "structure tensors")
     tensors = analysis.structure_tensor(image, sigma).tensors
     step = whole("step", step, 1, min(tensors.shape[:2]))
@@ -64,7 +126,27 @@ def tensor_ellipses(image: ArrayLike, sigma: float = 1.5, step: int = 8) -> Figu
 
 
 def fringes(image: ArrayLike, tracked: analysis.Fringes | None = None) -> Figure:
-    """Tracked fringes, coloured by length. By default they are tracked at the measured layer spacing."""
+    """Draw the tracked fringes over an image, coloured by their length.
+
+    Parameters
+    ----------
+    image : array_like or Image
+        A 2D image. An `Image` with a pixel size gets a scale bar in real units.
+    tracked : analysis.Fringes, optional
+        What `analysis.track_fringes` found. By default the fringes are tracked at the measured layer spacing.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> figure = plots.fringes(image)
+    """
     figure, axes = _backdrop(image, "fringes")
     tracked = tracked or analysis.track_fringes(image, spacing=max(analysis.layer_spacing(image), 2))
     lines = LineCollection(

@@ -10,13 +10,34 @@ from .._base.types import Array
 from .._image import Image
 from ._canvas import GreyScale, add_scale_bar, new_figure, show, unpack
 
-# Where a step along z, y and x goes on the page, and the light on a face normal to each.
+# How far right and up on the page a step along z, y and x goes.
 _ON_PAGE = np.array([[0.0, -0.92], [-0.56, -0.36], [0.83, -0.24]])
+# The brightness of the faces that are normal to z, y and x.
 _LIGHT = (1.0, 0.9, 0.72)
 
 
 def cube(volume: ArrayLike | Image, *, channel_axis: int | None = None) -> Figure:
-    """The volume with its nearest corner cut away."""
+    """Draw a volume as a cube with its nearest corner cut away.
+
+    Parameters
+    ----------
+    volume : array_like or Image
+        A (z, y, x) volume.
+    channel_axis : int, optional
+        The axis of the colour channels in a plain array.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> volume = np.random.default_rng(0).random((16, 16, 16))
+    >>> figure = plots.cube(volume)
+    """
     data, _ = unpack(volume, None, channel_axis)
     figure = new_figure(5, 5)
     draw_cube(figure.add_subplot(), data, GreyScale.of(data))
@@ -26,7 +47,29 @@ def cube(volume: ArrayLike | Image, *, channel_axis: int | None = None) -> Figur
 def sections(
     volume: ArrayLike | Image, *, pixel_size: float | str | None = None, channel_axis: int | None = None
 ) -> Figure:
-    """The three central sections, with a scale bar."""
+    """Draw the three central sections of a volume, each with a scale bar.
+
+    Parameters
+    ----------
+    volume : array_like or Image
+        A (z, y, x) volume.
+    pixel_size : float or str, optional
+        For the scale bars: in metres, or with a unit, as in "0.5 nm". By default that of the `Image`.
+    channel_axis : int, optional
+        The axis of the colour channels in a plain array.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> volume = np.random.default_rng(0).random((16, 16, 16))
+    >>> figure = plots.sections(volume, pixel_size="2 nm")
+    """
     data, size = unpack(volume, pixel_size, channel_axis)
     cuts, scale = central_sections(data), GreyScale.of(data)
     figure = new_figure(3.6 * len(cuts), 3.9)
@@ -44,7 +87,33 @@ def overview(
     channel_axis: int | None = None,
     title: str = "exemplar",
 ) -> Figure:
-    """The exemplar, the cut-away cube and the sections, at one scale and with one grey scale."""
+    """Draw the exemplar beside the result's cube and central sections, at one magnification and grey scale.
+
+    Parameters
+    ----------
+    exemplar : array_like or Image
+        The micrograph. It is cropped to the size of the result's sections.
+    result : array_like or Image
+        An image or a volume.
+    pixel_size : float or str, optional
+        For the scale bars: in metres, or with a unit, as in "0.5 nm". By default that of the `Image`.
+    channel_axis : int, optional
+        The axis of the colour channels in a plain array.
+    title : str
+        The title of the exemplar's panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. It shows itself in a notebook; save it with its `savefig`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from volsynth import plots
+    >>> volume = np.random.default_rng(0).random((16, 16, 16))
+    >>> figure = plots.overview(volume[0], volume)
+    """
     picture, size = unpack(exemplar, pixel_size, channel_axis)
     if channel_axis is None and not isinstance(result, Image) and picture.shape[-1] > 1:
         channel_axis = -1
@@ -72,6 +141,7 @@ def central_sections(data: Array) -> dict[str, Array]:
 
 
 def draw_cube(axes: Axes, data: Array, scale: GreyScale) -> None:
+    """Paint the three outer faces that the viewer sees, then over them the three inner faces of the notch."""
     if data.ndim != 4:
         raise ValueError(f"a cube needs a volume, not shape {data.shape[:-1]}")
     full = [(0, length) for length in data.shape[:3]]

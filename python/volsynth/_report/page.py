@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from string import Template
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,14 +15,13 @@ from .. import plots
 from .._base.job import Progress
 from .._base.messages import dimensions
 from .._base.types import Array
+from .._evaluation.assessment import Assessment
+from .._evaluation.table import Table
 from .._kernels import __version__
 from ..plots._canvas import GreyScale, unpack
-from .table import Table
-
-if TYPE_CHECKING:
-    from .evaluate import Evaluation
 
 _MOST_SLICES = 128
+_LEADING_FINDINGS = 3
 
 
 def _address(png: io.BytesIO) -> str:
@@ -54,18 +52,26 @@ def table_tag(table: Table) -> str:
     return f"<table>{row(table.heading, 'th')}{''.join(row(cells, 'td') for cells in table.rows)}</table>"
 
 
-def verdict_tag(evaluation: "Evaluation") -> str:
-    items = "".join(
-        f"<li><b>{escape(one.text)}</b> ({escape(', '.join(one.views))}). Try: {escape(one.advice)}.</li>"
-        for one in evaluation.findings
-    )
+def verdict_tag(evaluation: Assessment) -> str:
+    """The verdict and the first findings. Any further ones are folded away, and no advice is given twice."""
+    items, advised = [], set()
+    for one in evaluation.findings:
+        advice = "" if one.advice in advised else f" Try: {escape(one.advice)}."
+        items.append(f"<li><b>{escape(one.text)}</b> ({escape(', '.join(one.views))}).{advice}</li>")
+        advised.add(one.advice)
+    first, rest = items[:_LEADING_FINDINGS], items[_LEADING_FINDINGS:]
+    more = folded(f"{len(rest)} more", f"<ul>{''.join(rest)}</ul>") if rest else ""
     headline = evaluation.verdict if evaluation.good else "Off: the result differs from the exemplar."
-    return (
-        f'<div class="verdict {"good" if evaluation.good else "bad"}"><p>{escape(headline)}</p><ul>{items}</ul></div>'
-    )
+    style = "good" if evaluation.good else "bad"
+    return f'<div class="verdict {style}"><p>{escape(headline)}</p><ul>{"".join(first)}</ul>{more}</div>'
 
 
-def _sliders(evaluation: "Evaluation") -> str:
+def folded(title: str, content: str) -> str:
+    """Content that opens on a click. Nothing if there is no content."""
+    return f"<details><summary>{escape(title)}</summary>{content}</details>" if content else ""
+
+
+def _sliders(evaluation: Assessment) -> str:
     """For each axis, the slices as one tall picture, which the slider moves behind a frame."""
     data = unpack(evaluation._shown, None, None)[0]
     exemplars = {name: unpack(image, None, None)[0] for name, image in evaluation._exemplars.items()}
@@ -89,7 +95,7 @@ def _sliders(evaluation: "Evaluation") -> str:
     return f'<div class="viewers">{"".join(viewers)}</div>'
 
 
-def _overview(evaluation: "Evaluation") -> str:
+def _overview(evaluation: Assessment) -> str:
     exemplar = next(iter(evaluation._exemplars.values()))
     figure = plots.overview(exemplar, evaluation._shown, pixel_size=evaluation._pixel_size)
     shown, whole = (dimensions(image.shape[:3]) for image in (evaluation._shown, evaluation._result))
@@ -97,16 +103,22 @@ def _overview(evaluation: "Evaluation") -> str:
     return figure_tag(figure, "the exemplar and the result") + part
 
 
-def _figures(evaluation: "Evaluation") -> str:
-    key = "Its variation is the gap between two halves of the exemplar. A figure marked ! is off."
-    return "".join(map(table_tag, evaluation._tables())) + f"<p>{key} {escape(' '.join(evaluation._remarks()))}</p>"
+def _key_figures(evaluation: Assessment) -> str:
+    legend = "A figure marked ! is off: it differs from the exemplar's by more than chance and a small tolerance allow."
+    tables = "".join(map(table_tag, evaluation._key_tables()))
+    return f'<div class="tables">{tables}</div><p>{escape(" ".join([legend, *evaluation._remarks()]))}</p>'
 
 
-def notebook_fragment(evaluation: "Evaluation") -> str:
-    return verdict_tag(evaluation) + _overview(evaluation) + _figures(evaluation)
+def _other_figures(evaluation: Assessment) -> str:
+    return folded("Other figures", f'<div class="tables">{"".join(map(table_tag, evaluation._other_tables()))}</div>')
+
+
+def notebook_fragment(evaluation: Assessment) -> str:
+    return verdict_tag(evaluation) + _overview(evaluation) + _key_figures(evaluation) + _other_figures(evaluation)
 
 
 def document(title: str, parts: Iterable[tuple[str, str]]) -> str:
+    """A whole page from (heading, HTML) parts. Empty parts are left out."""
     body = "\n".join(
         f"<section>{f'<h2>{escape(name)}</h2>' if name else ''}{part}</section>" for name, part in parts if part
     )
@@ -115,21 +127,28 @@ def document(title: str, parts: Iterable[tuple[str, str]]) -> str:
 
 
 def page(
-    evaluation: "Evaluation",
+    evaluation: Assessment,
     files: Mapping[str, object] | None = None,
     record: str | None = None,
     history: Sequence[Progress] = (),
 ) -> str:
+    """The report. `files` names the inputs by their role, and `record` is the text of the result's settings."""
     names = "".join(f"<p>{escape(role)}: {escape(str(name))}</p>" for role, name in (files or {}).items())
     settings = f"<pre>{escape(record)}</pre>" if record else "<p>No settings came with the result.</p>"
-    caveat = "A TEM image is a projection through a thin foil, and is treated here as a section."
+    has_fringes = not evaluation._segmented and any(one.frame.spacing for one in evaluation._comparisons)
+    caveat = " A TEM image is a projection through a thin foil, and is treated here as a section." * has_fringes
+    distributions = figure_tag(plots.distributions(evaluation), "the exemplar's and the result's distributions")
+    details = [
+        _other_figures(evaluation),
+        folded("Distributions, and the use of the exemplar", distributions),
+        folded("Convergence", figure_tag(plots.convergence(history), "errors by sweep") if history else ""),
+        folded("Files and settings", names + settings),
+    ]
     parts = [
         ("", verdict_tag(evaluation) + _overview(evaluation)),
+        ("Key figures", _key_figures(evaluation)),
+        ("The third dimension", f"<p>{escape(evaluation._assumption())}{caveat}</p>"),
         ("Slices", _sliders(evaluation) if evaluation._volume else ""),
-        ("Distributions", figure_tag(evaluation.plot(), "the exemplar's and the result's distributions")),
-        ("Figures", _figures(evaluation)),
-        ("Convergence", figure_tag(plots.convergence(history), "errors by sweep") if history else ""),
-        ("Settings", names + settings),
-        ("The third dimension", f"<p>{escape(evaluation._assumption())} {caveat}</p>"),
+        ("Details", "".join(details)),
     ]
     return document("volsynth report", parts)
