@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from . import analysis, plots, prepare
     from ._base.job import Progress
     from ._blocks.run import synthesize_zarr
-    from ._evaluation.evaluate import Evaluation, evaluate
     from ._image import Image
     from ._io.read import read
     from ._io.write import write
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from ._methods.parametric.method import Parametric
     from ._methods.parametric.statistics import Statistics
     from ._methods.structure.method import Structure
+    from ._report.evaluate import Evaluation, evaluate
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
@@ -50,7 +50,7 @@ __all__ = [
 _HOMES = {
     "._blocks.run": ["synthesize_zarr"],
     "._base.job": ["Progress"],
-    "._evaluation.evaluate": ["Evaluation", "evaluate"],
+    "._report.evaluate": ["Evaluation", "evaluate"],
     "._image": ["Image"],
     "._io.read": ["read"],
     "._io.write": ["write"],

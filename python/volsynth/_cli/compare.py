@@ -6,12 +6,12 @@ from html import escape
 import numpy as np
 
 from .. import plots
-from .._evaluation import report
-from .._evaluation.evaluate import Evaluation, evaluate
-from .._evaluation.table import Table, figure_label, length_power, length_unit, number, ordered
+from .._evaluation.table import Table, figure_label, length_power, length_unit, number, shown_figures
 from .._io.files import write_text
 from .._methods import METHODS, as_method
 from .._recipe import as_seed
+from .._report import page as report
+from .._report.evaluate import Evaluation, evaluate
 from .._synthesize import Synthesizer
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar
@@ -44,7 +44,10 @@ def run(flags: Options) -> None:
             continue
         with progress_bar(method.name) as progress:
             result = synthesizer.sample(seed, progress=progress)
-        runs[method.name] = time.perf_counter() - start, evaluate(exemplar, result, **shared)
+        runs[method.name] = (
+            time.perf_counter() - start,
+            evaluate(exemplar, result, record=synthesizer.record(seed), **shared),
+        )
     if not runs:
         raise ValueError(next(iter(refusals.values())))
 
@@ -66,14 +69,15 @@ def run(flags: Options) -> None:
 def _table(runs: dict[str, tuple[float, Evaluation]]) -> Table:
     """A column for each method. Each figure is the mean over the views, and "!" marks one that is off."""
     evaluations = [evaluation for _, evaluation in runs.values()]
-    readings = [[view.readings for view in evaluation._views.values()] for evaluation in evaluations]
+    readings = [list(evaluation._readings.values()) for evaluation in evaluations]
     unit, scale = length_unit(evaluations[0]._pixel_size)
     rows = [
         ["seconds", "", "", *(f"{seconds:.2f}" for seconds, _ in runs.values())],
         ["figures off", "", "", *(str(len(evaluation.findings)) for evaluation in evaluations)],
         ["exemplar used", "", "", *(f"{evaluation._exemplar_used():.0%}" for evaluation in evaluations)],
     ]
-    for name in ordered(name for name in readings[0][0] if all(name in view for views in readings for view in views)):
+    names = shown_figures(evaluations[0]._readings, evaluations[0]._segmented)
+    for name in (name for name in names if all(name in view for views in readings for view in views)):
         own = np.mean([(view[name].exemplar, view[name].variation) for view in readings[0]], axis=0)
         values = [*own, *(np.mean([view[name].result for view in views]) for views in readings)]
         off = [False, False, *(any(one.measure == name for one in evaluation.findings) for evaluation in evaluations)]

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._base.messages import note
-from .._evaluation.evaluate import evaluate
 from .._io import records
 from .._io.files import as_path, check_writable, write_text
 from .._io.read import read_stored, to_image
+from .._report.evaluate import evaluate
 from .exemplars import is_segmented, load_exemplar
 from .options import PREPARATION, Options, inputs, is_recorded_input, merge, protect_inputs
 
@@ -44,9 +44,10 @@ def run(flags: Options) -> None:
         symmetry=options.get("symmetry", "auto"),
         segmented=is_segmented(options),
         fringes=options.get("fringes"),
+        record=record,
     )
     if report:
-        from .._evaluation.report import page
+        from .._report.page import page
 
         files = {name: path.name for name, path in (inputs(options) | {"result": result}).items()}
         write_text(report, page(evaluation, files, stored.record), options.get("overwrite", False))

@@ -10,7 +10,6 @@ from .._base.messages import note
 from .._base.types import Array
 from .._blocks.run import DEFAULT_MEMORY, Blockwise
 from .._cluster import Call, start_runner
-from .._evaluation.evaluate import evaluate
 from .._image import Image
 from .._io.files import as_path, write_text
 from .._io.read import read
@@ -19,6 +18,7 @@ from .._io.write import check_cells, check_output, split_suffix, write
 from .._methods import make_method
 from .._methods.parametric.statistics import Statistics
 from .._recipe import Recipe, as_seed, as_shape
+from .._report.evaluate import evaluate
 from .._synthesize import Synthesizer
 from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
@@ -147,11 +147,15 @@ def _report(
     record: Options,
     history: Sequence[Progress] = (),
 ) -> None:
-    from .._evaluation.report import page
+    from .._report.page import page
 
     assert recipe.exemplar.shown
     evaluation = evaluate(
-        recipe.exemplar.shown, result, symmetry=recipe.problem.symmetry or "auto", segmented=record["segmented"]
+        recipe.exemplar.shown,
+        result,
+        symmetry=recipe.problem.symmetry or "auto",
+        segmented=record["segmented"],
+        record=record,
     )
     names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}
     write_text(path, page(evaluation, names, to_text(record), history), options.get("overwrite", False))
