@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.machine import serial_blas
+from .._base.messages import printable
 from .._base.types import Array
 from .._image import Image
 from .advice import Circumstances
@@ -111,7 +112,7 @@ class Assessment:
             self._assumption(),
             "\n".join(lines),
         ]
-        return "\n\n".join(parts)
+        return printable("\n\n".join(parts))
 
     __repr__ = __str__
 

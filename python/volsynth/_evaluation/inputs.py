@@ -14,7 +14,7 @@ from .._base.checks import flag
 from .._base.messages import dimensions, note
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
-from .._exemplar.arrays import as_image, as_picture, channels_first, channels_of, luminance
+from .._exemplar.arrays import as_image, as_picture, channels_of, luminance
 from .._exemplar.correlation import lagged_products
 from .._exemplar.period import dominant_wave
 from .._exemplar.phases import find_phases, label
@@ -79,32 +79,33 @@ def read_inputs(
                 name: solid.data.take(solid.shape[axis] // 2, axis) for axis, name in enumerate(("xy", "xz", "yz"))
             }
             exemplar, channel_axis = {name: dataclasses.replace(solid, data=one) for name, one in middles.items()}, None
-    views = arrange(exemplar, len(size), symmetry, channel_axis, straighten=level)
-    pictures = {id(one): channels_first(one, None, "exemplar") for one in views.images.values()}
-    if len(pictures[id(views.main)]) != len(data):
-        raise ValueError(
-            f"the exemplar has {len(pictures[id(views.main)])} channels and the result {len(data)}; convert one"
-        )
+    checked = arrange(exemplar, len(size), symmetry, channel_axis, straighten=level)
+    if checked.channels != len(data):
+        raise ValueError(f"the exemplar has {checked.channels} channels and the result {len(data)}; convert one")
 
-    planes = views.images | ({"oblique": views.main} if views.symmetry else {})
-    planes = {name: one for name, one in planes.items() if _extent(size, name) >= _SMALLEST}
+    # For each view, the index of its picture in the exemplar. The symmetry speaks of the first picture.
+    planes = dict(checked.planes) | ({"oblique": 0} if checked.symmetry else {})
+    planes = {name: index for name, index in planes.items() if _extent(size, name) >= _SMALLEST}
     if not planes:
         raise ValueError(f"the result is too small at {dimensions(size)}; its sections need {_SMALLEST} pixels a side")
-    phases = find_phases(list(pictures.values()), segmented if segmented is None else flag("segmented", segmented))
+    segmented = segmented if segmented is None else flag("segmented", segmented)
+    phases = find_phases([section.pixels for section in checked.sections], segmented)
     wrapping = wraps(data)
     sample = [] if phases is None else cut(data, next(iter(planes)), wrapping, True)
     if phases is not None and any((label(section.pixels, phases) == 255).any() for section in sample):
         note("the result holds values that are no labels of the exemplar, so both are compared as grey levels")
         phases = None
-    pairings: dict[int, Pairing] = {}
-    for name, one in planes.items():
-        if id(one) not in pairings:
-            layered = (
-                choose_symmetry(working_values(one))[0] == "layered" if fringes is None else flag("fringes", fringes)
-            )
-            pairings[id(one)] = Pairing(one, [Section(_centre(pictures[id(one)]))], {}, layered)
-        pairings[id(one)].views[name] = cut(data, name, wrapping, phases is not None)
-    return Inputs(list(pairings.values()), _calibrated(image, views.main, pixel_size), data, views.symmetry, phases)
+
+    pairings = []
+    for index in dict.fromkeys(planes.values()):
+        source = checked.sources[index]
+        own = [Section(_centre(section.pixels)) for section in checked.pictures[index].sections]
+        views = {name: cut(data, name, wrapping, phases is not None) for name in planes if planes[name] == index}
+        layered = (
+            choose_symmetry(working_values(source))[0] == "layered" if fringes is None else flag("fringes", fringes)
+        )
+        pairings.append(Pairing(source, own, views, layered))
+    return Inputs(pairings, _calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases)
 
 
 def _centre(picture: Array) -> Array:
