@@ -9,7 +9,7 @@ docs/evaluation.md.
     default   the default method on exemplars that it reproduces well: should be Good
 
 `released` needs --released, a Python that has commit c44a856 installed, or its volumes in --cache.
-All the groups together take about three minutes of one core.
+All the groups together take about two and a half minutes of one core.
 """
 
 import json

@@ -37,14 +37,20 @@ _ASSUMPTIONS = {
 class Assessment:
     """The figures and the verdict, as data and as text. The public `Evaluation` adds plots and the report."""
 
-    def __init__(self, inputs: Inputs, record: Mapping[str, Any]) -> None:
-        self._result, self._symmetry, self._pixel_size = inputs.result, inputs.symmetry, inputs.result.pixel_size
-        self._segmented = inputs.phases is not None
-        self._exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}
-        self._comparisons, self._volume = _measure(inputs)
-        views = {name: view.readings for one in self._comparisons for name, view in one.views.items()}
-        self._readings = {name: views[name] for name in _VIEWS if name in views}
-        self._circumstances = Circumstances.of(self._comparisons[0], self._symmetry, record)
+    def __init__(
+        self,
+        exemplars: Mapping[str, Image],
+        result: Image,
+        symmetry: str | None,
+        views: Mapping[str, Comparison],
+        volume: dict[str, Any] | None = None,
+        record: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._exemplars, self._result, self._symmetry, self._volume = exemplars, result, symmetry, volume
+        self._comparisons = list(dict.fromkeys(views.values()))
+        self._segmented, self._pixel_size = self._comparisons[0].frame.phases is not None, result.pixel_size
+        self._readings = {name: views[name].views[name].readings for name in _VIEWS if name in views}
+        self._circumstances = Circumstances.of(self._comparisons[0], symmetry, record or {})
         self.findings: list[Finding] = judge(self._readings, self._circumstances)
         self.good = not self.findings
         self.verdict = "Good: no figure differs from the exemplar's by more than is allowed for chance."
@@ -171,8 +177,11 @@ class Assessment:
         return remarks
 
 
-def _measure(inputs: Inputs) -> tuple[list[Comparison], dict[str, Any] | None]:
-    """Each section is measured by itself, so the figures do not depend on the number of threads."""
+def measure(inputs: Inputs) -> tuple[dict[str, Comparison], dict[str, Any] | None]:
+    """For each view, the comparison that it is part of; and the figures of the whole volume, if it is one.
+
+    Each section is measured by itself, so the figures do not depend on the number of threads.
+    """
     shortest = min(min(one.shape) for pairing in inputs.pairings for view in pairing.views.values() for one in view)
     mirror = inputs.symmetry is not None
     frames = [Frame.of(one.exemplar, shortest, mirror, inputs.phases, one.layered) for one in inputs.pairings]
@@ -181,7 +190,7 @@ def _measure(inputs: Inputs) -> tuple[list[Comparison], dict[str, Any] | None]:
         volume = pool.submit(describe_volume, inputs.data, inputs.phases, frames[0].names()) if is_volume else None
         pairs = zip(inputs.pairings, frames, strict=True)
         comparisons = [compare(pairing.exemplar, pairing.views, frame, pool.map) for pairing, frame in pairs]
-        return comparisons, volume.result() if volume else None
+        return {view: one for one in comparisons for view in one.views}, volume.result() if volume else None
 
 
 def _plain(value: Any) -> Any:

@@ -42,7 +42,7 @@ class View:
     """How many of its patches match each of the exemplar's best."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """One exemplar, and the views of the result that should look like it."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from .._base.messages import unknown
-from .._evaluation.assessment import Assessment
+from .._evaluation.assessment import Assessment, measure
 from .._evaluation.inputs import read_inputs
 from .._image import Image
 from .._io.files import as_path, write_text
@@ -155,4 +155,5 @@ def evaluate(
     if record is not None and not isinstance(record, Mapping):
         raise ValueError(f"record must be a mapping, as Synthesizer.record gives, not {type(record).__name__}")
     inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis)
-    return Evaluation(inputs, record or {})
+    exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}
+    return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record)
