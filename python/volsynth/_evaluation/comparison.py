@@ -78,7 +78,7 @@ def compare(
     readings: dict[str, dict[str, Reading]] = {name: {} for name in found}
 
     def error(variance: float, view: str) -> float:
-        return math.sqrt(variance * (1 / own.area + 1 / found[view].area))
+        return math.sqrt(variance * (1 / own.area + 1 / _independent_area(found[view], frame)))
 
     for key, tally in own_tallies.items():
         others = (tallies[name][key].scatter(found[name].by_section) for name in straight if key in tallies[name])
@@ -103,6 +103,15 @@ def compare(
     return Comparison(
         frame, own, likeness, {name: View(found[name], readings[name], patches[name].matches) for name in found}
     )
+
+
+def _independent_area(view: Description, frame: Frame) -> float:
+    """The area of a view's sections, but for those that lie so close together that they cut the same features.
+
+    The volume is taken to be as deep as its sections are wide, and a feature to be three correlation lengths across.
+    """
+    independent = max(min(view.greys[0].shape) / (3 * frame.feature_size), 1)
+    return view.area * min(independent / len(view.greys), 1)
 
 
 def _value(tally: Tally | None) -> float:
