@@ -1,0 +1,108 @@
+//! The conductances on a lattice. They are worked out when needed, since storing them would double its memory.
+
+use super::coarsening::Network;
+use super::lattice::{INLET, Lattice};
+use super::vectors::Real;
+
+/// A node's equation is `diagonal * value - sum(conductance * neighbour's value) = source`.
+pub trait Medium: Send + Sync {
+    /// The conductances and the diagonal. Those to nodes that take no part may be anything: such nodes hold 0.
+    fn row<T: Real>(&self, node: usize, neighbours: &[u32; 6]) -> ([T; 6], T);
+    fn takes_part(&self, node: usize) -> bool;
+    /// The part of the diagonal that leads to fixed values: the two ends of the box, or walls.
+    fn ground(&self, node: usize, neighbours: &[u32; 6]) -> f32;
+}
+
+/// One material, whose conductances are 1. Each node's byte holds twice its diagonal, and the flag `HALF`.
+pub struct Uniform(pub Vec<u8>);
+
+/// Marks a node that an end of the box cuts in two, which halves its conductances within the plane.
+pub const HALF: u8 = 128;
+
+impl Uniform {
+    /// A face of the box is half a voxel from the nodes that touch it, so the conductance to it is 2.
+    pub fn between(lattice: &Lattice, ends: &[u8]) -> Self {
+        let links = |around: &[u32; 6]| around.iter().filter(|&&other| !lattice.is_blank(other as usize)).count();
+        let code = |(around, end): (&[u32; 6], &u8)| 2 * links(around) as u8 + 4 * end.count_ones() as u8;
+        Self(lattice.neighbours.iter().zip(ends).map(code).collect())
+    }
+}
+
+impl Medium for Uniform {
+    #[inline(always)]
+    fn row<T: Real>(&self, node: usize, _: &[u32; 6]) -> ([T; 6], T) {
+        let code = self.0[node];
+        let across = if code & HALF == 0 { T::one() } else { T::of(0.5) };
+        ([T::one(), T::one(), across, across, across, across], T::of(f32::from(code & !HALF) * 0.5))
+    }
+
+    #[inline(always)]
+    fn takes_part(&self, node: usize) -> bool {
+        self.0[node] != 0
+    }
+
+    fn ground(&self, node: usize, neighbours: &[u32; 6]) -> f32 {
+        let (weights, diagonal) = self.row::<f32>(node, neighbours);
+        let linked = |side: usize| weights[side] * f32::from(self.takes_part(neighbours[side] as usize));
+        diagonal - (0..6).map(linked).sum::<f32>()
+    }
+}
+
+/// A conductivity for each node. Two half voxels in series join each pair of neighbours.
+pub struct Varying {
+    /// From the centre of each node to one of its faces; infinite for a node that takes no part.
+    pub resistances: Vec<f32>,
+    pub ends: Vec<u8>,
+}
+
+impl Varying {
+    /// What the inlet, at a value of 1, gives to a node's equation.
+    pub fn source(&self, node: usize) -> f32 {
+        f32::from(self.ends[node] & INLET) * self.resistances[node].recip()
+    }
+}
+
+impl Medium for Varying {
+    #[inline(always)]
+    fn row<T: Real>(&self, node: usize, neighbours: &[u32; 6]) -> ([T; 6], T) {
+        let (own, mut weights) = (self.resistances[node], [T::zero(); 6]);
+        let mut diagonal = if self.ends[node] == 0 { T::zero() } else { T::of(self.ground(node, neighbours)) };
+        for side in 0..6 {
+            weights[side] = T::of((own + self.resistances[neighbours[side] as usize]).recip());
+            diagonal += weights[side];
+        }
+        (weights, diagonal)
+    }
+
+    #[inline(always)]
+    fn takes_part(&self, node: usize) -> bool {
+        self.resistances[node] < f32::INFINITY
+    }
+
+    #[inline(always)]
+    fn ground(&self, node: usize, _: &[u32; 6]) -> f32 {
+        self.ends[node].count_ones() as f32 * self.resistances[node].recip()
+    }
+}
+
+impl<M: Medium> Network for (&Lattice, &M) {
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    #[inline(always)]
+    fn links(&self, node: usize, mut visit: impl FnMut(usize, f32)) {
+        if self.1.takes_part(node) {
+            let neighbours = &self.0.neighbours[node];
+            for (&other, weight) in neighbours.iter().zip(self.1.row::<f32>(node, neighbours).0) {
+                if self.1.takes_part(other as usize) {
+                    visit(other as usize, weight);
+                }
+            }
+        }
+    }
+
+    fn ground(&self, node: usize) -> f32 {
+        if self.1.takes_part(node) { self.1.ground(node, &self.0.neighbours[node]) } else { 0.0 }
+    }
+}

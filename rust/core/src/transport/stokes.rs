@@ -1,0 +1,166 @@
+//! Stokes flow between the first and the last face of a box, on a staggered grid.
+//!
+//! Every face of the box is a mirror: fluid slips along the four closed ones, and crosses the other two at right
+//! angles under a fixed pressure. A node holds a voxel's pressure, and the velocity through each of its upper faces.
+//! A copy of the first plane, set before it, holds the velocities through the inlet.
+//!
+//! For a given pressure, each component of the velocity solves a Poisson equation. Conjugate gradients find the
+//! pressure that dissipates the least power, which is the one whose flow has no divergence. Within a pore, the
+//! divergence is itself a good correction of the pressure. From pore to pore Darcy's law gives one, with the local
+//! permeability taken from the flow under an even force. The preconditioner is the sum of the two.
+
+use super::Descent;
+use super::coarsening::{coarsen, weigh};
+use super::lattice::{Lattice, Places};
+use super::media::{HALF, Medium, Uniform, Varying};
+use super::multigrid::Coarse;
+use super::solver::{Equations, Mesh, Solver};
+use super::vectors::{add_scaled, ratio, total, update, update_dot};
+use crate::Shape;
+use crate::context::Context;
+
+/// The tolerance of the solutions that only serve the preconditioner.
+const ROUGH: f64 = 0.1;
+/// The least local permeability, about that of a channel one voxel wide.
+const NARROWEST: f32 = 0.05;
+
+struct Stokes {
+    flow: Flow,
+    darcy: Equations<Varying>,
+    pressure: Vec<f32>,
+    /// What flows into each voxel.
+    residual: Vec<f32>,
+    direction: Vec<f32>,
+    image: Vec<f32>,
+    curvature: f64,
+    /// From power to permeability: the box's length over its cross-section.
+    scale: f64,
+}
+
+/// Finds the velocities for a pressure.
+struct Flow {
+    mesh: Mesh,
+    components: Vec<Equations<Uniform>>,
+    solver: Solver<f32>,
+    tolerance: f64,
+}
+
+/// The solver for a box's permeability, in square voxels; None if the job was stopped.
+///
+/// Label 0 is solid, and there must be some. Every piece of the rest must touch an end. `tolerance` is the relative
+/// error that the caller is going to accept.
+pub fn start(context: &Context, shape: Shape, labels: &[u8], tolerance: f64) -> Option<Box<dyn Descent>> {
+    let area = shape[1] * shape[2];
+    let longer = [&labels[..area], labels].concat();
+    let (lattice, places) = Lattice::new(context, [shape[0] + 1, shape[1], shape[2]], &longer)?;
+    let media: Vec<_> = (0..3).map(|axis| viscous(context, &lattice, &places, &longer, axis)).collect::<Option<_>>()?;
+    drop(longer);
+    let ends = lattice.ends(&places, 1);
+    let (levels, _) = coarsen(context, &(&lattice, &Uniform::between(&lattice, &ends)), places, lattice.reds)?;
+    let mesh = Mesh { lattice, levels };
+    let components = media.into_iter().map(|medium| equations(context, &mesh, medium)).collect::<Option<_>>()?;
+    let mut flow = Flow { solver: Solver::new(&mesh), mesh, components, tolerance };
+
+    let resistances = flow.resistances(context);
+    let darcy = equations(context, &flow.mesh, Varying { resistances, ends })?;
+    // Darcy's pressure is the first guess. Its power is a tiny part of what is solved for, hence the tolerance.
+    flow.solver.solve(context, &flow.mesh, &darcy, |node| darcy.medium.source(node), 1e-7);
+    let [mut pressure, residual, direction, image] = [(); 4].map(|()| vec![0.0; flow.mesh.lattice.count()]);
+    update(&mut pressure, |node, _| if flow.is_before_inlet(node) { 1.0 } else { flow.solver.value(node) });
+    let scale = shape[0] as f64 / area as f64;
+    Some(Box::new(Stokes { flow, darcy, pressure, residual, direction, image, curvature: 0.0, scale }))
+}
+
+fn equations<M: Medium>(context: &Context, mesh: &Mesh, medium: M) -> Option<Equations<M>> {
+    let conductances = weigh(context, &(&mesh.lattice, &medium), &mesh.levels)?;
+    Some(Equations { medium, coarse: Coarse::new(&mesh.levels, conductances) })
+}
+
+/// The friction on the velocities along `axis`.
+fn viscous(context: &Context, lattice: &Lattice, places: &Places, labels: &[u8], axis: usize) -> Option<Uniform> {
+    let (shape, strides) = (places.shape, [places.shape[1] * places.shape[2], places.shape[2], 1]);
+    let code = |node: usize| {
+        let (place, voxel) = (places.of(node), places.voxels[node] as usize);
+        let (at_inlet, at_outlet) = (place[0] == 0, axis == 0 && place[0] + 1 == shape[0]);
+        // The outlet's mirror shows a voxel its own image.
+        let ahead = if at_outlet { 0 } else { strides[axis] };
+        let is_open = at_outlet || (place[axis] + 1 < shape[axis] && labels[voxel + ahead] != 0);
+        if lattice.is_blank(node) || !is_open || (at_inlet && axis != 0) {
+            return 0;
+        }
+        // A flat wall is half a voxel away. Any other velocity, be it free or 0 on a step of the wall, is a whole one.
+        let beside = |other: usize| if labels[other] == 0 && labels[other + ahead] == 0 { 2 } else { 1 };
+        let mut across = 0;
+        for side in (0..3).filter(|&side| side != axis) {
+            let (first, outside) = if side == 0 { (1, 2) } else { (0, 0) };
+            across += if place[side] > first { beside(voxel - strides[side]) } else { outside };
+            across += if place[side] + 1 < shape[side] { beside(voxel + strides[side]) } else { outside };
+        }
+        if at_inlet || at_outlet { HALF | (2 + across) } else { 2 * (2 + across) }
+    };
+    (0..lattice.count()).map(|node| context.running().then(|| code(node))).collect::<Option<_>>().map(Uniform)
+}
+
+impl Flow {
+    #[inline(always)]
+    fn is_before_inlet(&self, node: usize) -> bool {
+        let lattice = &self.mesh.lattice;
+        // The other nodes that an end cuts in two are those of the outlet, which have none after them.
+        self.components[0].medium.0[node] & HALF != 0 && !lattice.is_blank(lattice.neighbours[node][1] as usize)
+    }
+
+    /// For each voxel, the resistance of half of it under Darcy's law.
+    fn resistances(&mut self, context: &Context) -> Vec<f32> {
+        let lattice = &self.mesh.lattice;
+        let mut speeds = vec![NARROWEST; lattice.count()];
+        for (axis, component) in self.components.iter().enumerate() {
+            self.solver.solve(context, &self.mesh, component, |_| 1.0, ROUGH);
+            update(&mut speeds, |node, speed| {
+                let lower = lattice.neighbours[node][2 * axis] as usize;
+                speed.max((self.solver.value(node) + self.solver.value(lower)) / 2.0)
+            });
+        }
+        update(&mut speeds, |node, speed| {
+            if lattice.is_blank(node) || self.is_before_inlet(node) { f32::INFINITY } else { 0.5 / speed }
+        });
+        speeds
+    }
+
+    /// Sets what flows out of each voxel under `pressure`, and returns the power.
+    fn outflows(&mut self, context: &Context, pressure: &[f32], outflows: &mut [f32]) -> f64 {
+        let (neighbours, mut power) = (&self.mesh.lattice.neighbours, 0.0);
+        outflows.fill(0.0);
+        for (axis, component) in self.components.iter().enumerate() {
+            let force = |node: usize| pressure[node] - pressure[neighbours[node][2 * axis + 1] as usize];
+            power += self.solver.solve(context, &self.mesh, component, force, self.tolerance);
+            update(outflows, |node, sum| {
+                sum + self.solver.value(node) - self.solver.value(neighbours[node][2 * axis] as usize)
+            });
+        }
+        update(outflows, |node, sum| if self.is_before_inlet(node) { 0.0 } else { sum });
+        power
+    }
+}
+
+impl Descent for Stokes {
+    fn restart(&mut self, context: &Context) -> f64 {
+        let power = self.flow.outflows(context, &self.pressure, &mut self.residual);
+        update(&mut self.residual, |_, outflow| -outflow);
+        self.curvature = 0.0;
+        self.scale * power
+    }
+
+    fn step(&mut self, context: &Context) -> f64 {
+        let (flow, residual) = (&mut self.flow, &self.residual);
+        flow.solver.solve(context, &flow.mesh, &self.darcy, |node| residual[node], ROUGH);
+        let preconditioned = |node: usize| residual[node] + flow.solver.value(node);
+        let overlap = total(residual.len(), |node| f64::from(preconditioned(node)) * f64::from(self.image[node]));
+        let keep = ratio(-overlap, self.curvature) as f32;
+        let slope = update_dot(&mut self.direction, residual, |node, old| preconditioned(node) + keep * old);
+        self.curvature = flow.outflows(context, &self.direction, &mut self.image);
+        let length = ratio(slope, self.curvature);
+        add_scaled(&mut self.pressure, length, &self.direction);
+        add_scaled(&mut self.residual, -length, &self.image);
+        self.scale * length * slope
+    }
+}
