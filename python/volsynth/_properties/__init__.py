@@ -1,0 +1,1 @@
+"""What a segmented volume conducts and lets through, and the sizes of its pores and interfaces."""
