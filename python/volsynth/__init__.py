@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ._methods.parametric.method import Parametric
     from ._methods.parametric.statistics import Statistics
     from ._methods.structure.method import Structure
+    from ._properties.measure import properties
+    from ._properties.result import Properties
     from ._report.evaluate import Evaluation, evaluate
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
@@ -30,6 +32,7 @@ __all__ = [
     "Optimize",
     "Parametric",
     "Progress",
+    "Properties",
     "Statistics",
     "Structure",
     "Synthesizer",
@@ -39,6 +42,7 @@ __all__ = [
     "evaluate",
     "plots",
     "prepare",
+    "properties",
     "read",
     "synthesize",
     "synthesize_tensors",
@@ -56,6 +60,8 @@ _HOMES = {
     "._io.write": ["write"],
     "._methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],
     "._methods.parametric.statistics": ["Statistics"],
+    "._properties.measure": ["properties"],
+    "._properties.result": ["Properties"],
     "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
 }
 

@@ -75,6 +75,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_overwrite(analyse)
     _add_preparation(analyse)
 
+    _add_properties(command("properties", "measure the transport, pores and interfaces of a segmented volume"))
+
     convert = command("convert", "write a volume or a Zarr store in another format")
     convert.add_argument("file", metavar="FILE")
     convert.add_argument("-o", "--output", required=True, metavar="OUT", help=_FORMATS)
@@ -92,6 +94,22 @@ def make_parser() -> argparse.ArgumentParser:
     demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
     _add_overwrite(demo)
     return parser
+
+
+def _add_properties(parser: argparse.ArgumentParser) -> None:
+    figures = "diffusivity, permeability, throat-radius, pore-radius, surface, triple-lines, conductivity"
+    parser.add_argument("volume", metavar="VOLUME", help="a volume, an image or a Zarr store")
+    parser.add_argument("--phase", action="append", metavar="LABEL", help="repeatable; default: all")
+    parser.add_argument("--figures", metavar="A,B,...", help=f"of {figures}; default: all that apply")
+    parser.add_argument("--axes", metavar="zyx", help="default: all")
+    parser.add_argument("--conductivities", metavar="A,B,...", help="in ascending label order, or each as LABEL=VALUE")
+    _add_picking(parser)
+    parser.add_argument("--pixel-size", metavar="LENGTH|Z,Y,X", help='such as "2 um"; replaces the file\'s calibration')
+    parser.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")
+    parser.add_argument("--threshold", type=int, metavar="N", help="segment a grey volume into N phases")
+    parser.add_argument("--tolerance", type=float, metavar="ERROR", help="the solvers' relative error (default: 0.001)")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
+    parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def _add_job(parser: argparse.ArgumentParser, size: int) -> None:

@@ -2,12 +2,14 @@
 #![forbid(unsafe_code)]
 
 mod arrays;
+mod distance;
 mod fields;
 mod likelihood;
 mod neighbourhood;
 mod optimize;
 mod patterns;
 mod shapes;
+mod transport;
 mod workers;
 
 #[pyo3::pymodule]
@@ -16,6 +18,8 @@ mod _kernels {
     #[allow(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_export]
+    use crate::distance::squared_distances;
     #[pymodule_export]
     use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, pull, remap};
     #[pymodule_export]
@@ -28,6 +32,8 @@ mod _kernels {
     use crate::patterns::{PatternMatcher, count_patterns, strongest};
     #[pymodule_export]
     use crate::shapes::{draw_capsules, find_walls, measure_steps, pack_spheres, shift_slices};
+    #[pymodule_export]
+    use crate::transport::Descent;
     #[pymodule_export]
     use crate::workers::{Workers, vector_paths};
 }

@@ -7,6 +7,7 @@
 pub mod blocks;
 pub mod bodies;
 pub mod context;
+pub mod distance;
 pub mod histogram;
 pub mod likelihood;
 pub mod nearest;
@@ -21,6 +22,7 @@ pub mod sections;
 pub mod simd;
 pub mod spectrum;
 pub mod steps;
+pub mod transport;
 pub mod watershed;
 
 /// Planes, lines per plane and columns per line.
