@@ -107,7 +107,13 @@ def count_patterns(workers: Workers, image: _Bytes, phases: int) -> NDArray[np.u
 def strongest(workers: Workers, field: _Floats, biases: Sequence[float], labels: _Bytes) -> None: ...
 def pack_spheres(workers: Workers, centres: _Floats, radii: _Floats, sides: Sequence[float], steps: int) -> _Floats: ...
 def draw_capsules(
-    workers: Workers, centres: _Floats, halves: _Floats, radii: _Floats, reach: float, depths: _Floats
+    workers: Workers,
+    centres: _Floats,
+    halves: _Floats,
+    radii: _Floats,
+    reach: float,
+    flattening: float,
+    depths: _Floats,
 ) -> None: ...
 def find_walls(
     workers: Workers, heights: _Floats, wraps: Sequence[bool], least_peak: float, neck: float

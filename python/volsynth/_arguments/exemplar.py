@@ -1,6 +1,7 @@
 """The `exemplar` argument: what kind it is, whether the method takes it, and which encoding it gets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .. import _kernels
@@ -51,7 +52,8 @@ def choose_encoding(
         raise ValueError("fractions apply to phases, and segmented is false")
     values = find_phases([one.pixels() for one in exemplar.pictures], True if fractions is not None else segmented)
     if values is None:
-        return Tones(exemplar, method._needs)
+        # Bent layers are no bodies, and a channel of depth would only slow them.
+        return Tones(exemplar, replace(method._needs, depth=False) if curved else method._needs)
     if Ability.PHASES not in method._takes:
         note(f"method {method.name} takes the {len(values)} labels for grey levels; optimize keeps phases apart")
         return Tones(exemplar, method._needs)

@@ -15,19 +15,19 @@ from .._base.types import Box, Floats, Shape
 from .._fields import pyramids
 from .._methods.optimize.level import Level
 from .._methods.optimize.method import sample
+from .._methods.optimize.sweeps import Settling
 from .._methods.optimize.tape import Tape
-from .._methods.optimize.tuning import tuning
 from . import scratch
 from .layout import OVERLAP, Index, inside
 from .plan import PILOT_VOXELS, Plan
 from .tasks import Stage, Task
 
-# How far the start's filter reaches beyond a window.
-_NOISE_REACH = 32
+# How far beyond a window the start's filter reaches, or a body that is drawn there.
+_START_REACH = 32
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
-    count, tuned = len(plan.fields), tuning(plan.problems[-1])
+    count = len(plan.fields)
     pilots = [Task(f"pilot{level}", _pilot, (level,)) for level in range(count) if _shares_a_fit(plan, level)]
     yield Stage("fitting", pilots, 10 * PILOT_VOXELS * len(pilots))
     for level, layer in enumerate(plan.fields):
@@ -35,7 +35,7 @@ def stages(plan: Plan) -> Iterator[Stage]:
             Task(layer.file(index), _block, (level, index), layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
-        sweeps = plan.method.iterations * tuned.sweeps[min(count - 1 - level, 2)]
+        sweeps = Settling(plan.problems[-1], count - 1 - level, plan.method.iterations).expected
         yield Stage(f"level {level + 1} of {count}", tasks, sweeps * math.prod(layer.layout.shape))
 
 
@@ -58,7 +58,8 @@ def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
         )
         for problem in plan.problems
     ]
-    levels = [plan.method._level(problems, level, job.workers) for level in range(index + 1)]
+    pyramid = replace(plan.pyramid, problems=problems)
+    levels = [plan.method._level(pyramid, level, job.workers) for level in range(index + 1)]
     for level, problem in zip(levels, plan.problems, strict=False):
         level.stride = Level.stride_for(problem.shape)
     scratch.publish(path, lambda file: sample(levels, replace(job, stream=("pilot", index)), Tape(file)))
@@ -72,7 +73,7 @@ def _pilot_shape(shape: Shape, most_voxels: int) -> Shape:
 def _block(plan: Plan, job: Job, path: Path, number: int, index: Index) -> None:
     layer, level, workers = plan.fields[number], plan.level(number, job.workers), job.workers
     window = layer.layout.window(index)
-    field = _enlarged(plan, workers, path.parent, number, window) if number else _noise(level, job, window)
+    field = _enlarged(plan, workers, path.parent, number, window) if number else _start(level, job, window)
     pin = _pin(workers, layer, path.parent, index) if any(position % 2 for position in index) else None
     with ExitStack() as stack:
         tape, pilot = Tape(), path.with_name(f"pilot{number}")
@@ -96,13 +97,13 @@ def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: I
     return pin
 
 
-def _noise(level: Level, job: Job, window: Box) -> Floats:
-    """Every block cuts its start from the same noise. Layers that began apart would meet in a wall of faults."""
+def _start(level: Level, job: Job, window: Box) -> Floats:
+    """Every block cuts its start from the same field. Layers that began apart would meet in a wall of faults."""
     wider = tuple(
-        range(span.start - _NOISE_REACH, span.stop + _NOISE_REACH) if span != range(length) else span
+        range(span.start - _START_REACH, span.stop + _START_REACH) if span != range(length) else span
         for span, length in zip(window, level.shape, strict=True)
     )
-    return np.ascontiguousarray(level.noise(job, wider)[:, *inside(window, wider)])
+    return np.ascontiguousarray(level.start(job, wider)[:, *inside(window, wider)])
 
 
 def _enlarged(plan: Plan, workers: _kernels.Workers, folder: Path, number: int, window: Box) -> Floats:

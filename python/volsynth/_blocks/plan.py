@@ -34,7 +34,8 @@ class Plan:
         self.encoding = recipe.encoding
         self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
         self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None
-        self.problems = self.method._pyramid(recipe.problem)
+        self.pyramid = self.method._pyramid(recipe.problem, self.workers())
+        self.problems = self.pyramid.problems
         self.corner = field_shape(self.shape)
         """The part of the finest field that is the result."""
 
@@ -68,7 +69,7 @@ class Plan:
         level = self._level
         if level is None or level.index != index:
             self._level = level = None
-            self._level = level = self.method._level(self.problems, index, workers)
+            self._level = level = self.method._level(self.pyramid, index, workers)
         return level
 
     def describe(self) -> str:

@@ -20,6 +20,8 @@ class Needs:
 
     match_histogram: bool = False
     """Whether decoding gives a grey or colour result the exemplar's histogram, and not just its nearest values."""
+    depth: bool = False
+    """Whether the fields say how deep in a body each pixel lies, and separate bodies are kept apart."""
 
 
 class Encoding(ABC):
@@ -75,7 +77,7 @@ class BlockwiseEncoding(Encoding):
     block after another. Last, `look_up` gives the values of any part of the result.
     """
 
-    halo: ClassVar[int] = 0
+    halo: int = 0
     """How many voxels `label_block` must see around a block; 0 if each voxel is decoded alone."""
 
     @abstractmethod

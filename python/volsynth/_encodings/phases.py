@@ -5,7 +5,7 @@ its fraction. Voxels on the interfaces are then flipped until small patterns are
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,22 @@ from scipy import ndimage
 from .. import _kernels
 from .._base.checks import real
 from .._base.job import Job
+from .._base.messages import note
 from .._base.types import Array, Floats, Shape
 from .._exemplar.checked import Exemplar
 from .._exemplar.phases import label, signed_distance
 from .._exemplar.picture import Picture, all_pixels
-from .._exemplar.working import TOP
 from .._fields.grid import as_field, field_shape
+from .._fields.outlines import find_outlines
 from .base import Block, BlockwiseEncoding, KnownVoxels, Needs
+from .depth import encode_under, to_depth, typical_depth
 from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns
 
-# The width in pixels over which a field rises across an interface. Wider fields join pores that a section shows
-# apart; narrower ones cut throats.
-_WIDTH = 1.5
+# The share of a field's range that the step across an interface takes, when the rest is given to depth.
+_EDGE_SHARE = 0.3
+# Two separate bodies that touch are cut apart if the neck is under this share of the smaller one's height, and that
+# height is over `_LEAST_PEAK` working values. A wall would cut a lower one from the body that it is a bump on.
+_NECK, _LEAST_PEAK = 0.75, 8.0
 # A survey of this many voxels gives each phase's fraction to 0.0003. Fitting the biases is slower, and takes fewer.
 _SURVEYED_VOXELS, _FITTED_VOXELS = 2_000_000, 200_000
 
@@ -60,13 +64,52 @@ class Phases(BlockwiseEncoding):
             # Otherwise the exemplar's patterns would pull the result toward the exemplar's fractions.
             labels = [_move_interfaces(picture, self._fractions) for picture in labels]
         self.labels = tuple(labels)
-        self.pictures = tuple(picture.map(lambda pixels: self._smooth_fields(pixels[0])) for picture in labels)
+        # One channel for each phase, so that none lies between two others. Two phases need only the second's.
+        self._tracked = range(self._count) if self._count > 2 else range(1, 2)
+        distances = [picture.map(lambda pixels: self._distances(pixels[0])) for picture in labels]
+        # All channels share one scale, or their values could not be compared to find a voxel's phase.
+        self._depth = max(
+            typical_depth(np.maximum(one, 0) if self._count > 2 else one) for one in all_pixels(distances)
+        )
+        self.pictures = tuple(picture.map(self._to_fields) for picture in distances)
         self._patterns = [] if curved else count_patterns(workers, exemplar, labels, self._count)
+        self._separate = self._find_separate() if needs.depth and not curved else []
+        if self._separate:
+            # A block must see the middle of a body in its neighbour, to put the wall where the neighbour does.
+            self.halo += min(math.ceil(2 * self._depth), 24)
 
-    def _smooth_fields(self, labels: Array) -> Floats:
-        """One channel for each phase, so that none lies between two others. Two phases need only the second's."""
-        phases = range(self._count) if self._count > 2 else [1]
-        return np.stack([TOP / 2 * (1 + np.tanh(signed_distance(labels == phase) / _WIDTH)) for phase in phases])
+    def _distances(self, labels: Array) -> Floats:
+        return np.stack([signed_distance(labels == phase) for phase in self._tracked])
+
+    def _to_fields(self, distances: Floats) -> Floats:
+        return to_depth(distances, self._depth, _EDGE_SHARE if self._needs.depth else 1)
+
+    def _find_separate(self) -> list[int]:
+        """The phases whose bodies never touch in the sections: separate particles, or closed cells."""
+        separate = [phase for phase in range(self._count) if find_outlines(self.labels or (), phase).are_separate]
+        for phase in separate:
+            note(f"label {self._values[phase].squeeze()} shows as separate bodies in the sections, and is kept so")
+        return separate
+
+    def _keep_apart(
+        self, job: Job, field: Floats, biases: Array, labels: Array, flags: Array, wraps: Sequence[bool]
+    ) -> None:
+        """Put walls between the bodies of each separate phase, and fix them so that no pattern breaks through."""
+        for phase in self._separate:
+            others = [other for other in range(self._count) if other != phase]
+            if self._count == 2:
+                heights = (field[0] + np.float32(biases[1] - biases[0])) * (1 if phase else -1)
+            else:
+                heights = field[others[0]] + np.float32(biases[others[0]])
+                for other in others[1:]:
+                    np.maximum(heights, field[other] + np.float32(biases[other]), out=heights)
+                heights = (field[phase] + np.float32(biases[phase]) - heights) / 2
+            walls = _kernels.find_walls(job.workers, heights, wraps, _LEAST_PEAK, _NECK) & (flags & FIXED == 0)
+            del heights
+            cut = walls & (labels == phase)
+            rivals = field[:, cut][others] + biases[others, None] if self._count > 2 else np.zeros((1, cut.sum()))
+            labels[cut] = np.take(others, rivals.argmax(0))
+            flags[walls] |= FIXED
 
     def record(self) -> dict[str, Any]:
         return {"segmented": True, "fractions": self._asked}
@@ -76,13 +119,7 @@ class Phases(BlockwiseEncoding):
         if (labels[mask] == 255).any():
             stray = values[:, mask & (labels == 255)][:, 0].squeeze()
             raise ValueError(f"known holds {stray}, which is not a label of the exemplar")
-        # Unknown voxels copy the nearest known one, so that the edge of the mask is not taken for an interface.
-        box = ndimage.find_objects(mask.astype(np.uint8))[0]
-        nearest = ndimage.distance_transform_edt(~mask[box], return_distances=False, return_indices=True)
-        fields = self._smooth_fields(labels[box][tuple(nearest)])
-        encoded = np.zeros((len(fields), *mask.shape), np.float32)
-        encoded[:, *box] = fields
-        return encoded
+        return encode_under(mask, labels, lambda filled: self._to_fields(self._distances(filled)))
 
     def known_bytes_per_voxel(self) -> int:
         return 50
@@ -102,6 +139,7 @@ class Phases(BlockwiseEncoding):
         labels = _strongest(job.workers, field, biases)
         if known is not None:
             labels[corner][mask] = fixed
+        self._keep_apart(job, field, biases, labels, flags, [length > 1 for length in labels.shape])
         match_patterns(job, labels, flags, self._patterns, self._fractions)
         return self._to_values(labels[corner], shape)
 
@@ -127,12 +165,13 @@ class Phases(BlockwiseEncoding):
         """A block keeps the fractions that chance gave it, moved by what the whole volume lacks."""
         biases, missing = fitted
         labels = _strongest(job.workers, field, biases)
-        del field
         fractions = np.maximum(self._measure_fractions(labels[block.counted]) + missing, 1e-12)
         np.copyto(labels, block.labels, where=block.finished)
         flags = np.full(labels.shape, FIXED | UNCOUNTED, np.uint8)
         flags[tuple(slice(None) if wraps else slice(REACH, -REACH) for wraps in block.wraps)] = UNCOUNTED
         flags[block.finished], flags[block.counted] = FIXED | UNCOUNTED, 0
+        self._keep_apart(job, field, biases, labels, flags, block.wraps)
+        del field
         match_patterns(job, labels, flags, self._patterns, fractions / fractions.sum(), block.wraps)
         return labels
 

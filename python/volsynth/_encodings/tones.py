@@ -9,10 +9,16 @@ from .. import _kernels
 from .._base.job import Job
 from .._base.types import Array, Floats, Shape
 from .._exemplar.checked import Exemplar
-from .._exemplar.working import WorkingScale
+from .._exemplar.phases import signed_distance
+from .._exemplar.picture import all_pixels
+from .._exemplar.working import TOP, WorkingScale
 from .._fields import histograms
 from .._fields.grid import as_field, field_shape
 from .base import BlockwiseEncoding, KnownVoxels, Needs
+from .depth import GreySplit, encode_under, find_grey_bodies, to_depth, typical_depth
+
+# The spread of the depth channel over that of the exemplar's own channels.
+_DEPTH_WEIGHT = 2.0
 
 
 class Tones(BlockwiseEncoding):
@@ -24,15 +30,41 @@ class Tones(BlockwiseEncoding):
         self._needs, self._scale = needs, scale or WorkingScale(exemplar.pictures)
         self.pictures = tuple(picture.map(self._scale.apply) for picture in exemplar.pictures)
         self.luminance = self._scale.luminance()
+        self._split, self._contrast = find_grey_bodies(self.pictures) if needs.depth else None, 1.0
+        if self._split:
+            self._add_depth(self._split)
+
+    def _add_depth(self, split: GreySplit) -> None:
+        """Append a channel of depth, and dim the others so that it counts for more than they do in a patch."""
+        self.labels = tuple(picture.map(split.labels) for picture in self.pictures)
+        distances = [picture.map(lambda side: signed_distance(side[0] == 1)[None]) for picture in self.labels]
+        self._depth = typical_depth(all_pixels(distances))
+        depths = [picture.map(lambda values: to_depth(values, self._depth, 0)) for picture in distances]
+        spread = float(np.sqrt(all_pixels(self.pictures).var(1).sum()))
+        self._contrast = min(float(all_pixels(depths).std()) / (_DEPTH_WEIGHT * spread), 1.0)
+        self.pictures = tuple(
+            picture.map(self._dimmed).stacked_with(depth, lambda values, _: values)
+            for picture, depth in zip(self.pictures, depths, strict=True)
+        )
+
+    def _dimmed(self, working: Floats) -> Floats:
+        return np.asarray(TOP / 2 + self._contrast * (working - TOP / 2), np.float32)
 
     def record(self) -> dict[str, Any]:
         return {"segmented": False}
 
     def encode_known(self, values: Array, mask: Array) -> Floats:
-        return self._scale.apply(values)
+        working, split = self._scale.apply(values), self._split
+        if split is None:
+            return working
+
+        def depth(grey: Floats) -> Floats:
+            return to_depth(signed_distance(split.labels(grey[None])[0] == 1), self._depth, 0)[None]
+
+        return np.concatenate([self._dimmed(working), encode_under(mask, working[0], depth)])
 
     def known_bytes_per_voxel(self) -> int:
-        return 16 * self.pictures[0].channels
+        return 16 * self.pictures[0].channels + 40 * (self._split is not None)
 
     def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:
         corner = field[: self._scale.channels, *map(slice, field_shape(shape))]
@@ -61,7 +93,11 @@ class Tones(BlockwiseEncoding):
 
     def _own_channels(self, field: Floats) -> Floats:
         """The exemplar's grey or colour channels, which overwrite the field's."""
-        return self._scale.unmix(field[: self._scale.channels])
+        own = field[: self._scale.channels]
+        if self._split:
+            own -= TOP / 2 * (1 - self._contrast)
+            own /= self._contrast
+        return self._scale.unmix(own)
 
     def _nearest_values(self) -> Array:
         """For each channel, the table from a working value to the nearest value that the exemplar has."""

@@ -8,7 +8,7 @@ from .checked import Exemplar, Geometry
 from .picture import Picture, Section
 
 _LARGEST_SIDE = 128
-_PIXELS_PER_PLANE, _FEWEST_SLICES = 1 << 16, 4
+_PIXELS_PER_PLANE, _FEWEST_SLICES = 1 << 18, 4
 
 
 def whole_volume(volume: Image) -> Exemplar:

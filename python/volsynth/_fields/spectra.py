@@ -173,6 +173,10 @@ class SpectrumTarget:
         np.clip(gain, 1 / most, most, out=gain)
         return gain
 
+    def lacking(self, gain: Floats) -> Floats:
+        """The filter that gives white noise the power which `gain` adds to a field, as the first picture sees it."""
+        return np.asarray(np.sqrt(self._terms[0].wanted * np.maximum(1 - gain**-2, 0)), np.float32)
+
     def noise_gain(self, sharpen: bool) -> Floats:
         """The filter that gives white noise the exemplar's covariance."""
         power = self._terms[0].wanted if self._any_direction else self._starting_power(sharpen)

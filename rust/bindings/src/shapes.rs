@@ -45,6 +45,7 @@ pub fn draw_capsules(
     halves: PyReadonlyArray2<f32>,
     radii: PyReadonlyArray1<f32>,
     reach: f32,
+    flattening: f32,
     mut depths: PyReadwriteArray3<f32>,
 ) -> PyResult<()> {
     require(reach.is_finite(), "the reach must be finite")?;
@@ -52,7 +53,7 @@ pub fn draw_capsules(
     let parts = points(&centres, radii.len())?.into_iter().zip(points(&halves, radii.len())?).zip(radii);
     let capsules: Vec<_> = parts.map(|((centre, half), radius)| Capsule { centre, half, radius }).collect();
     let depths = slice_mut(&mut depths)?;
-    workers.run(py, |context| bodies::draw(context, &capsules, reach, shape, depths))
+    workers.run(py, |context| bodies::draw(context, &capsules, reach, flattening, shape, depths))
 }
 
 #[pyfunction]

@@ -85,11 +85,15 @@ pub struct Capsule {
     pub radius: f32,
 }
 
-/// Sets each voxel to its greatest depth in any capsule. Depth is negative outside, and never below `-reach`.
-pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, shape: Shape, depths: &mut [f32]) {
-    let planes = depths.par_chunks_mut(shape[1] * shape[2]).enumerate().take_any_while(|_| context.running());
-    planes.for_each(|(plane, depths)| {
-        depths.fill(-reach);
+/// Sets each voxel to its greatest depth in any capsule, less `flattening` times its third greatest. Depth is
+/// negative outside a capsule, and never below `-reach`.
+///
+/// The two depths are equal where three spheres meet. With a flattening of 1 the space between packed spheres is
+/// therefore a network of even channels along those lines, as in a foam or a sintered powder.
+pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, flattening: f32, shape: Shape, output: &mut [f32]) {
+    let planes = output.par_chunks_mut(shape[1] * shape[2]).enumerate().take_any_while(|_| context.running());
+    planes.for_each(|(plane, output)| {
+        let mut depths = vec![[-reach; 3]; output.len()];
         for Capsule { centre, half, radius } in capsules {
             let span = |axis: usize| {
                 let extent = half[axis].abs() + radius + reach;
@@ -104,11 +108,14 @@ pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, shape: Shape, d
                         let from = [at as f32 - centre[0], line as f32 - centre[1], column as f32 - centre[2]];
                         let along = (dot(from, *half) / length).clamp(-1.0, 1.0);
                         let apart: Point = std::array::from_fn(|axis| from[axis] - along * half[axis]);
-                        let depth = &mut depths[wrap(column, shape[2])];
-                        *depth = depth.max(radius - dot(apart, apart).sqrt());
+                        let depth = radius - dot(apart, apart).sqrt();
+                        let greatest = &mut depths[wrap(column, shape[2])];
+                        let [first, second, third] = *greatest;
+                        *greatest = [first.max(depth), second.max(first.min(depth)), third.max(second.min(depth))];
                     }
                 }
             }
         }
+        output.iter_mut().zip(depths).for_each(|(value, [first, _, third])| *value = first - flattening * third);
     });
 }

@@ -1,5 +1,6 @@
 """One pyramid level of `optimize`: what it takes from the exemplar, and its sweeps."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -13,17 +14,22 @@ from ..._exemplar.picture import sorted_channels
 from ..._exemplar.working import TOP
 from ..._fields import histograms, pyramids
 from ..._fields.correlation import axis_correlations
-from ..._fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step
+from ..._fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step, whole_box
 from ..._fields.known import Anchor
 from ..._fields.orientation import turned_tiles
 from ..._fields.problem import Problem
 from ..._fields.spectra import SpectrumTarget
+from .bodies import Place
+from .finish import Detail, axes_to_even, even_steps
+from .pyramid import Pyramid
+from .sweeps import Settling, strength
 from .tape import Tape
-from .tuning import tuning
 
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
 _HOPS = 1
+# A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
+_FOLLOWS_FULLY = 0.8
 _CONTRAST_SIGMA = 5.0
 _TURNS, _TURNED_SIDE = 24, 90
 
@@ -34,29 +40,24 @@ Group = tuple[list[Plane], Floats, int]
 class Level:
     def __init__(
         self,
-        problems: list[Problem],
+        pyramid: Pyramid,
         index: int,
         workers: _kernels.Workers,
-        iterations: int,
+        iterations: int | None,
         diversity: float | None,
         filters: bool,
     ) -> None:
-        """`problems` is the pyramid, coarsest first. The last three arguments are the method's settings."""
-        problem, depth = problems[index], len(problems) - 1 - index
-        self.index, self._finest, self._filters = index, depth == 0, filters
+        """Level 0 is the coarsest. The last three arguments are the method's settings."""
+        problems, self._start = pyramid.problems, pyramid.start
+        problem, self._depth = problems[index], len(problems) - 1 - index
+        self.index, self._finest, self._filters = index, self._depth == 0, filters
         self.shape, self._orientation = problem.shape, problem.orientation
-        tuned, column = tuning(problems[-1]), min(depth, 2)
-        self._sigma, self._most_gain = tuned.sigma, tuned.most_gain[column]
-        self.sweeps = round(iterations * tuned.sweeps[column])
-        if self._orientation and depth:
-            # Orderly shells need long to find one another all round the field. Given as long, disordered layers
-            # grow into flat facets.
-            self.sweeps = math.ceil((0.25 + 2 * problems[-1].alignment ** 5) * self.sweeps)
-        self._rate = tuned.diversity[column]
-        if diversity is not None:
-            self._rate = min(diversity, self._rate) if depth else diversity
+        self._strength = strength(problems[-1], self._depth, diversity)
+        self.settling = Settling(problems[-1], self._depth, iterations)
+        self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
+        self._detail = Detail(problem) if self._finest and not self._orientation else None
         self.stride = self.stride_for(self.shape)
-        self.cost = math.prod(self.shape) // self.stride**2 + 1
+        self.cost = self.settling.expected * (math.prod(self.shape) // self.stride**2 + 1)
         self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
         self._ordered = sorted_channels(problem.pictures)
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
@@ -78,10 +79,29 @@ class Level:
     def _noise_gains(self) -> list[Floats]:
         return [target.noise_gain(sharpen=True) for target in self._spectra]
 
-    def noise(self, job: Job, box: Box | None = None) -> Floats:
-        """The start of the coarsest level."""
-        channels = enumerate(zip(self._spectra, self._noise_gains, strict=True))
-        return np.stack([one.draw_noise(job.workers, gain, job.key("noise", c), box) for c, (one, gain) in channels])
+    def start(self, job: Job, box: Box | None = None) -> Floats:
+        """What the coarsest level starts from: the whole field, or a `box` of the same one."""
+        if self._start is None:
+            return np.stack([self._noise(job, channel, box) for channel in range(len(self._spectra))])
+        (bodies, correlations), box = self._start, box or whole_box(self.shape)
+        # An image is one section of a volume that is thick enough to hold the bodies.
+        thickness = self.shape[1] if self.shape[1] > 1 else 64
+        shape, drawn = (self.shape[0], thickness, self.shape[2]), box[1] if self.shape[1] > 1 else range(thickness)
+        depths = bodies.draw(job, Place(shape, (box[0], drawn, box[2]), 2**self._depth))[:, : len(box[1])]
+        _standardise(depths)
+        field = np.empty((len(correlations), *depths.shape), np.float32)
+        for channel, (values, correlation) in enumerate(zip(field, correlations.tolist(), strict=True)):
+            np.multiply(depths, correlation, out=values)
+            if abs(correlation) < _FOLLOWS_FULLY or not depths.any():
+                values += _standardise(self._noise(job, channel, box)) * math.sqrt(max(1 - correlation**2, 0.01))
+            # The first projection gives the exemplar's histogram. Until then the values need only lie in range.
+            values *= TOP / 8
+            values += TOP / 2
+        return field
+
+    def _noise(self, job: Job, channel: int, box: Box | None) -> Floats:
+        key = job.key("noise", channel)
+        return self._spectra[channel].draw_noise(job.workers, self._noise_gains[channel], key, box)
 
     def refine(
         self,
@@ -90,8 +110,8 @@ class Level:
         box: Box | None = None,
         tape: Tape | None = None,
         pin: Callable[[Floats], None] | None = None,
-    ) -> Iterator[float]:
-        """Sweep `field` in place, and yield each sweep's patch error.
+    ) -> Iterator[tuple[float, float]]:
+        """Sweep `field` in place. After each sweep, yield its patch error and about what share of the level is done.
 
         The field is the whole level, or a `box` of it that `pin` holds to its finished neighbours.
         """
@@ -99,7 +119,7 @@ class Level:
         spectrum = _kernels.Spectrum(workers, shape) if self._filters else None
 
         def project(spectrum: _kernels.Spectrum | None, last: bool) -> None:
-            self._project(workers, field, spectrum, tape, last)
+            self._project(job, field, spectrum, tape, last)
             if pin:
                 pin(field)
 
@@ -109,30 +129,53 @@ class Level:
         optimizer = _kernels.Optimizer(workers, shape, self._dictionaries, self._views, normals)
         del normals
         optimizer.search(workers, field, self.stride, _HOPS, 0.0, job.key("start", self.index))
-        for sweep in range(self.sweeps):
-            rate = 0.0 if tape.replays else self._rate
+        errors: list[float] = []
+        for sweep in itertools.count():
+            rate = 0.0 if tape.replays else self._strength.diversity
             error = optimizer.search(workers, field, self.stride, _HOPS, rate, job.key(self.index, sweep))
+            errors.append(math.sqrt(error) / TOP)
+            last = bool(tape.take(lambda: np.array(self.settling.is_last(errors), np.float32)))
             if tape.file:
                 optimizer.set_prices(tape.take(optimizer.prices))
-            optimizer.vote(workers, field, self._sigma)
-            project(spectrum, self._finest and sweep == self.sweeps - 1)
-            yield math.sqrt(error) / TOP
+            optimizer.vote(workers, field, self._strength.vote_width)
+            project(spectrum, self._finest and last)
+            yield errors[-1], 1.0 if last else math.tanh(len(errors) / self.settling.expected)
+            if last:
+                return
 
-    def _project(
-        self, workers: _kernels.Workers, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool
-    ) -> None:
+    def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:
         """Restore the histogram, and before it the spectrum if given a transform to work with."""
-        for values, target, ordered in zip(field, self._spectra, self._ordered, strict=True):
+        workers = job.workers
+        for channel, (values, ordered) in enumerate(zip(field, self._ordered, strict=True)):
             if spectrum is not None:
-                if self._orientation and not self._finest:
-                    _even_contrast(workers, spectrum, values)
-                target.load(workers, spectrum, values)
-                spectrum.filter(
-                    workers, tape.take(partial(target.gain, workers, spectrum, self._most_gain, last)), values
-                )
+                self._filter(job, channel, values, spectrum, tape, last)
             histograms.remap(workers, values, tape.take(partial(histograms.matching_edges, workers, values, ordered)))
+        if last and self._uneven_axes:
+            even_steps(workers, field, self._uneven_axes)
         if self._anchor:
             self._anchor.pin(field, last)
+
+    def _filter(
+        self, job: Job, channel: int, values: Floats, spectrum: _kernels.Spectrum, tape: Tape, last: bool
+    ) -> None:
+        workers, target = job.workers, self._spectra[channel]
+        if self._orientation and not self._finest:
+            _even_contrast(workers, spectrum, values)
+        voted = values.copy() if last and channel == 0 and self._detail else None
+        target.load(workers, spectrum, values)
+        gain = tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last))
+        spectrum.filter(workers, gain, values)
+        if voted is not None and self._detail:
+            self._detail.restore(job, tape, spectrum, target.lacking(gain), voted, values)
+
+
+def _standardise(values: Floats) -> Floats:
+    """Give `values` a mean of 0 and a standard deviation of 1, in place."""
+    sample = values[:: len(values) // 32 + 1]
+    mean, spread = float(sample.mean()), float(sample.std())
+    values -= mean
+    values /= spread + 1e-6
+    return values
 
 
 def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ... import _kernels
-from ..._base.checks import flag, real, whole
+from ..._base.checks import choice, flag, real, whole
 from ..._base.job import Job
 from ..._base.types import Floats
 from ..._encodings.base import Needs
@@ -13,7 +13,8 @@ from ..._fields import pyramids
 from ..._fields.problem import Problem
 from ..settings import Ability, Method, Sampler, setting
 from .level import Level
-from .pyramid import pyramid
+from .pyramid import Pyramid, pyramid
+from .start import STARTS, choose_start
 from .tape import Tape
 
 
@@ -23,18 +24,22 @@ class Optimize(Method):
 
     Parameters
     ----------
-    levels
-        Pyramid levels, each half the size of the next. More carry larger shapes. By default three,
-        and more when the exemplar's features are large.
-    iterations
-        Sweeps on the finest level; coarser ones get up to three times as many. Time grows in
-        step. Start from the default, and try 3 for a quick look.
-    diversity
+    levels : int, optional
+        The number of pyramid levels, each half the size of the next. More carry larger shapes. From noise the
+        default is three, or more when the exemplar's features are large; from bodies it is one or two.
+    iterations : int, optional
+        The number of sweeps on the finest level; coarser ones get up to three times as many. Time grows in
+        step. By default each level is swept until its patch error has settled. Try 3 for a quick look.
+    diversity : float, optional
         How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
-        fringes come out too long. By default 1.1 or 1.2 for a layered volume, 0.25 for curved layers,
-        else 0.5.
-    spectrum
+        fringes come out too long. The default runs from 0.5 for particles to 1.15 for layers, and is 0.25
+        for curved layers.
+    spectrum : bool
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
+    start : {"auto", "noise", "spheres", "fibres"}
+        What the sweeps start from. Sections alone cannot make beads round or fibres long, but a packing of
+        spheres or a felt of straight fibres, fitted to the sections, stays one. `"auto"` takes bodies only where
+        the exemplar shows them clearly, and says so in the `volsynth` log.
 
     Examples
     --------
@@ -59,38 +64,42 @@ class Optimize(Method):
             Ability.BLOCKS,
         }
     )
-    _needs = Needs(match_histogram=True)
+    _needs = Needs(match_histogram=True, depth=True)
 
     levels: int | None = setting(None, whole, 1, 8)
-    iterations: int = setting(7, whole, 1, 1000)
+    iterations: int | None = setting(None, whole, 1, 1000)
     diversity: float | None = setting(None, real, 0, 2)
     spectrum: bool = setting(True, flag)
+    start: str = setting("auto", choice, STARTS)
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
         return 6.5 * problem.channels + 10 + (problem.orientation is not None) * 14 + (problem.known is not None) * 12
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
-        return 1e-7 * math.prod(problem.shape) * self.iterations * problem.channels, "fewer iterations"
+        return 1e-7 * math.prod(problem.shape) * (self.iterations or 8) * problem.channels, "fewer iterations"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        problems = self._pyramid(problem)
-        return partial(sample, [self._level(problems, index, workers) for index in range(len(problems))])
+        levels = self._pyramid(problem, workers)
+        return partial(sample, [self._level(levels, index, workers) for index in range(len(levels.problems))])
 
-    def _pyramid(self, problem: Problem) -> list[Problem]:
-        return pyramid(problem, self.levels)
+    def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
+        # Whoever sets the levels wants the coarse ones swept, and bodies would be too small to draw there.
+        start = "noise" if self.start == "auto" and self.levels else self.start
+        # The fit must not depend on the seed, since all seeds share it.
+        return pyramid(problem, self.levels, choose_start(problem, start, Job(workers, 0, None)))
 
-    def _level(self, problems: list[Problem], index: int, workers: _kernels.Workers) -> Level:
-        return Level(problems, index, workers, self.iterations, self.diversity, self.spectrum)
+    def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level:
+        return Level(levels, index, workers, self.iterations, self.diversity, self.spectrum)
 
 
 def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
     """One field, coarse to fine. What the last level fits goes on the `tape`."""
-    total, done = sum(level.sweeps * level.cost for level in levels), 0
-    field = levels[0].noise(job)
+    total, done = sum(level.cost for level in levels), 0
+    field = levels[0].start(job)
     for level in levels:
         if level.index > 0:
             field = pyramids.enlarge(job.workers, field, level.shape)
-        for error in level.refine(job, field, tape=tape if level is levels[-1] else None):
-            done += level.cost
-            job.report(done / total, f"level {level.index + 1} of {len(levels)}", patches=error)
+        for error, share in level.refine(job, field, tape=tape if level is levels[-1] else None):
+            job.report((done + share * level.cost) / total, f"level {level.index + 1} of {len(levels)}", patches=error)
+        done += level.cost
     return field

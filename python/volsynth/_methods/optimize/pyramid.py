@@ -1,14 +1,17 @@
 """The levels of `optimize`: how many, and how layers fare on them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from ..._base.types import Array
 from ..._exemplar.correlation import correlation_length
 from ..._exemplar.period import dominant_wave
 from ..._fields import pyramids
 from ..._fields.problem import Problem
+from .bodies import Bodies
 
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
@@ -16,18 +19,28 @@ _SMALLEST_EXEMPLAR = 12
 # An 8 x 8 patch must still fit after the exemplar is rotated by 45 degrees.
 _SMALLEST_TURNED = 18
 _BLUR = 0.9
-# Straighter layers would heal into a faultless stack on a coarse level that resolved them.
-_STRAIGHT = 0.9
+# Bodies are drawn on the finest level where their radius is at most this. A patch cannot round larger ones, and on
+# coarser levels the sweeps would bend fibres and dent spheres.
+_LARGEST_RADIUS = 12
 
 
-def pyramid(problem: Problem, levels: int | None) -> list[Problem]:
-    """Coarsest first."""
+@dataclass(frozen=True)
+class Pyramid:
+    problems: list[Problem]
+    """One for each level, coarsest first."""
+    start: tuple[Bodies, Array] | None
+    """The bodies that the coarsest level starts from, and how far each channel follows them; None for noise."""
+
+
+def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | None) -> Pyramid:
     count = levels or _choose_levels(problem)
+    if start and not levels:
+        count = min(count, 1 + max(math.ceil(math.log2(start[0].radius / _LARGEST_RADIUS)), 0))
     pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
     problems = [problem]
     while len(problems) < count:
-        problems.insert(0, pyramids.coarser(problems[0], _BLUR, _row_blur(problems[0], problem)))
-    return problems
+        problems.insert(0, pyramids.coarser(problems[0], _BLUR, _BLUR if start else _row_blur(problems[0])))
+    return Pyramid(problems, start)
 
 
 def _choose_levels(problem: Problem) -> int:
@@ -43,13 +56,13 @@ def _choose_levels(problem: Problem) -> int:
     )
 
 
-def _row_blur(level: Problem, finest: Problem) -> float | None:
+def _row_blur(level: Problem) -> float | None:
     """Layers about two voxels apart lock on to their level's grid, and the result is then sharper on every fourth
     slice. So the next level keeps all the rows if it would have them so, and blurs them away if closer still."""
     spacing = _layer_spacing(level) / 2
     if spacing < 2:
         return 2 * _BLUR
-    return None if spacing < 3 and finest.alignment < _STRAIGHT else _BLUR
+    return None if spacing < 3 else _BLUR
 
 
 def _layer_spacing(problem: Problem) -> float:
