@@ -18,7 +18,7 @@ from .layout import OVERLAP, Layout
 from .scratch import Layer
 
 # The memory that does not depend on a block's size: the interpreter and its libraries, one level's dictionaries,
-# and the start's spectrum. Each further channel adds to it.
+# and the start's spectrum. Each further colour or phase adds to it.
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
@@ -42,7 +42,7 @@ class Plan:
         channels = recipe.problem.channels
         # Beside the sweeps, a block holds its neighbours' voxels and its share in them.
         per_voxel = math.ceil(self.method._bytes_per_voxel(recipe.problem) + 4 * channels + 2)
-        fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - 1) + self.encoding.table_bytes()
+        fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - self.encoding.guides - 1) + self.encoding.table_bytes()
         fixed += 4 * sum(section.pixels.nbytes for picture in recipe.problem.pictures for section in picture.sections)
         least = max(_FEWEST_VOXELS, *(Layout.least_voxels(problem.shape) for problem in self.problems))
         self.most_voxels = (memory - fixed) // per_voxel

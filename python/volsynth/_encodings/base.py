@@ -36,6 +36,8 @@ class Encoding(ABC):
     """The exemplar's pictures in working values. A field has the same channels, which need not be the result's."""
     labels: tuple[Picture, ...] | None = None
     """The same pictures as one channel of class numbers from 0, if the encoding sorts pixels into classes."""
+    guides: int = 0
+    """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None
     """What each working channel adds to the luminance, for a colour exemplar."""
 

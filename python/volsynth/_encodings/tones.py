@@ -36,7 +36,7 @@ class Tones(BlockwiseEncoding):
 
     def _add_depth(self, split: GreySplit) -> None:
         """Append a channel of depth, and dim the others so that it counts for more than they do in a patch."""
-        self.labels = tuple(picture.map(split.labels) for picture in self.pictures)
+        self.labels, self.guides = tuple(picture.map(split.labels) for picture in self.pictures), 1
         distances = [picture.map(lambda side: signed_distance(side[0] == 1)[None]) for picture in self.labels]
         self._depth = typical_depth(all_pixels(distances))
         depths = [picture.map(lambda values: to_depth(values, self._depth, 0)) for picture in distances]
