@@ -20,6 +20,8 @@ class Needs:
 
     match_histogram: bool = False
     """Whether decoding gives a grey or colour result the exemplar's histogram, and not just its nearest values."""
+    depth: bool = False
+    """Whether the fields say how deep in a body each pixel lies, and separate bodies are kept apart."""
 
 
 class Encoding(ABC):
@@ -34,6 +36,8 @@ class Encoding(ABC):
     """The exemplar's pictures in working values. A field has the same channels, which need not be the result's."""
     labels: tuple[Picture, ...] | None = None
     """The same pictures as one channel of class numbers from 0, if the encoding sorts pixels into classes."""
+    guides: int = 0
+    """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None
     """What each working channel adds to the luminance, for a colour exemplar."""
 
@@ -75,7 +79,7 @@ class BlockwiseEncoding(Encoding):
     block after another. Last, `look_up` gives the values of any part of the result.
     """
 
-    halo: ClassVar[int] = 0
+    halo: int = 0
     """How many voxels `label_block` must see around a block; 0 if each voxel is decoded alone."""
 
     @abstractmethod
