@@ -19,7 +19,7 @@ Lags = tuple[Array, Array, Array]
 _REACH = 32
 # A layered start has its spectrum raised to this power, which favours the strongest waves. That gives it fewer
 # dislocations, and the sweeps never remove one that chance has put there.
-_SHARPENING = 1.6
+_SHARPENING = 2.2
 # The filter is the ratio of the wanted spectrum to the measured one, raised to this power.
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it.
@@ -172,10 +172,6 @@ class SpectrumTarget:
         most = np.interp(_frequencies(self._grid), *_LAST_LIMITS) if last else limit
         np.clip(gain, 1 / most, most, out=gain)
         return gain
-
-    def lacking(self, gain: Floats) -> Floats:
-        """The filter that gives white noise the power which `gain` adds to a field, as the first picture sees it."""
-        return np.asarray(np.sqrt(self._terms[0].wanted * np.maximum(1 - gain**-2, 0)), np.float32)
 
     def noise_gain(self, sharpen: bool) -> Floats:
         """The filter that gives white noise the exemplar's covariance."""

@@ -20,7 +20,7 @@ from ..._fields.orientation import turned_tiles
 from ..._fields.problem import Problem
 from ..._fields.spectra import SpectrumTarget
 from .bodies import Place
-from .finish import Detail, axes_to_even, even_steps
+from .finish import Sharpness, axes_to_even, even_steps
 from .pyramid import Pyramid
 from .sweeps import Settling, strength
 from .tape import Tape
@@ -55,7 +55,7 @@ class Level:
         self._strength = strength(problems[-1], self._depth, diversity)
         self.settling = Settling(problems[-1], self._depth, iterations)
         self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
-        self._detail = Detail(problem) if self._finest and not self._orientation else None
+        self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None
         self.stride = self.stride_for(self.shape)
         self.cost = self.settling.expected * (math.prod(self.shape) // self.stride**2 + 1)
         self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
@@ -161,12 +161,15 @@ class Level:
         workers, target = job.workers, self._spectra[channel]
         if self._orientation and not self._finest:
             _even_contrast(workers, spectrum, values)
-        voted = values.copy() if last and channel == 0 and self._detail else None
+        voted = values.copy() if last and channel == 0 and self._sharpness else None
         target.load(workers, spectrum, values)
-        gain = tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last))
-        spectrum.filter(workers, gain, values)
-        if voted is not None and self._detail:
-            self._detail.restore(job, tape, spectrum, target.lacking(gain), voted, values)
+        spectrum.filter(
+            workers, tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last)), values
+        )
+        if voted is not None and self._sharpness:
+            voted -= values
+            voted *= 1 - tape.take(partial(self._sharpness.fit, workers, values, voted))
+            values += voted
 
 
 def _standardise(values: Floats) -> Floats:

@@ -12,9 +12,7 @@ _GROWTH, _DEEPEST = 1.7, 2
 # The finest level has settled when its patch error has stayed within this share for this many sweeps.
 _TOLERANCE, _PATIENCE = 0.07, 3
 # A level that never settles stops after this many times its patience.
-_MOST_PATIENCES = 4
-# A coarse level has few patches, and faster prices would swing to and fro there.
-_COARSE_DIVERSITY = 0.3
+_MOST_PATIENCES = 3
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,15 @@ def strength(finest: Problem, depth: int, diversity: float | None) -> Strength:
     filter, whose ringing would break them. The exemplar's alignment says how far it is the one or the other.
     """
     layered = 0.0 if finest.symmetry == "isotropic" else min(2 * finest.alignment, 1.0)
-    width, rate, gain = 1.8 + 1.2 * layered, 0.5 + 0.65 * layered, 1.8 - 0.3 * layered
+    width, rate, gain = 1.8 + 1.7 * layered, 0.5 + 0.65 * layered, 1.9 - 0.45 * layered
     if finest.orientation:
         # Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
-        width, rate = 4.0, 0.25
+        width, rate, gain = 4.0, 0.25, 1.5
     rate = rate if diversity is None else diversity
-    return Strength(width, min(rate, _COARSE_DIVERSITY) if depth else rate, gain)
+    if depth:
+        # A coarse level has few patches, and faster prices would swing to and fro there. Its ringing is smoothed away.
+        return Strength(width, min(rate, 0.25 + 0.2 * layered), 1.5 if finest.orientation else 1.7)
+    return Strength(width, rate, gain)
 
 
 class Settling:
