@@ -26,7 +26,7 @@ from .depth import encode_under, to_depth, typical_depth
 from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns
 
 # The share of a field's range that the step across an interface takes, when the rest is given to depth.
-_EDGE_SHARE = 0.3
+_EDGE_SHARE = 0.4
 # Two separate bodies that touch are cut apart if the neck is under this share of the smaller one's height, and that
 # height is over `_LEAST_PEAK` working values. A wall would cut a lower one from the body that it is a bump on.
 _NECK, _LEAST_PEAK = 0.75, 8.0
@@ -59,6 +59,8 @@ class Phases(BlockwiseEncoding):
         labels = [picture.map(lambda pixels: label(pixels, values)[None]) for picture in exemplar.pictures]
         self._fractions = np.bincount(all_pixels(labels)[0]) / sum(picture.area for picture in labels)
         self._asked = None if fractions is None else _as_fractions(fractions, values)
+        # This comes first, because moving the interfaces may pierce thin walls.
+        self._separate = self._find_separate(labels) if needs.depth and not curved else []
         if self._asked:
             self._fractions = np.divide(self._asked, sum(self._asked))
             # Otherwise the exemplar's patterns would pull the result toward the exemplar's fractions.
@@ -73,7 +75,6 @@ class Phases(BlockwiseEncoding):
         )
         self.pictures = tuple(picture.map(self._to_fields) for picture in distances)
         self._patterns = [] if curved else count_patterns(workers, exemplar, labels, self._count)
-        self._separate = self._find_separate() if needs.depth and not curved else []
         if self._separate:
             # A block must see the middle of a body in its neighbour, to put the wall where the neighbour does.
             self.halo += min(math.ceil(2 * self._depth), 24)
@@ -84,9 +85,9 @@ class Phases(BlockwiseEncoding):
     def _to_fields(self, distances: Floats) -> Floats:
         return to_depth(distances, self._depth, _EDGE_SHARE if self._needs.depth else 1)
 
-    def _find_separate(self) -> list[int]:
+    def _find_separate(self, labels: Sequence[Picture]) -> list[int]:
         """The phases whose bodies never touch in the sections: separate particles, or closed cells."""
-        separate = [phase for phase in range(self._count) if find_outlines(self.labels or (), phase).are_separate]
+        separate = [phase for phase in range(self._count) if find_outlines(labels, phase).are_separate]
         for phase in separate:
             note(f"label {self._values[phase].squeeze()} shows as separate bodies in the sections, and is kept so")
         return separate

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import spatial
 
 from ... import _kernels
 from ..._base.job import Job
@@ -190,22 +191,39 @@ class Fibres(Bodies):
 
 
 class Lamellae(Bodies):
-    """Domains of evenly spaced lamellae: shells round scattered centres, which meet in kinks as a fingerprint's do."""
+    """Domains of evenly spaced, gently curved lamellae: each is the part of space that is nearest to one point."""
 
     def __init__(self, period: float, domain: float) -> None:
         """`domain` is the `domain_size` of the exemplar. Both are in pixels."""
-        # Most sections cut the shells at a slant, and show them further apart than they are.
-        self.radius, self._period = period / 4, 0.9 * period
-        # Sections of such shells lose half their direction over about a fifth of the distance between the centres.
-        self._domain = 5 * domain
+        # A section cuts lamellae at a slant, and shows them about a sixth further apart than they are.
+        self.radius, self._period = period / 4, period * 6 / 7
+        # Two points lie in one such domain half of the time if they are 0.3 of the domains' spacing apart.
+        self._spacing = domain / 0.3
 
     def draw(self, job: Job, place: Place) -> Floats:
-        domain = min(self._domain / place.voxel, math.prod(place.shape) ** (1 / 3) / 1.5)
-        points = np.concatenate([centres for centres, _ in place.scatter(job, domain**-3)])
-        _, centres = place.within(points)
-        radii = np.full(len(centres), domain)
-        # Spread out, the centres leave no voxel much further than one domain from the nearest.
-        centres = _kernels.pack_spheres(job.workers, centres, (radii / 2).astype(np.float32), box_shape(place.box), 16)
-        depths = place.draw(job, centres, np.zeros_like(centres), radii, 0.1 * domain)
-        depths *= 2 * np.pi * place.voxel / self._period
-        return np.asarray(np.cos(depths, out=depths))
+        sides = box_shape(place.box)
+        spacing = min(self._spacing / place.voxel, math.prod(place.shape) ** (1 / 3) / 1.5, _CELL)
+        cells = [
+            (points, rng.uniform(0.5, 1, points.shape) * rng.choice([-1, 1], points.shape))
+            for points, rng in place.scatter(job, spacing**-3)
+        ]
+        numbers, points = place.within(np.concatenate([points for points, _ in cells]))
+        if not len(points):
+            return np.zeros(sides, np.float32)
+        # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
+        normals = np.concatenate([normals for _, normals in cells])[numbers]
+        bends = (normals * (1.5 * spacing / np.linalg.norm(normals, axis=1, keepdims=True))).T.astype(np.float32)
+        tree, values = spatial.KDTree(points % np.array(sides, float), boxsize=sides), np.empty(sides, np.float32)
+        for first in range(0, sides[0], 2):
+            # The domain is looked up for every second voxel along each axis. The sweeps smooth the boundary anyway.
+            coarse = np.moveaxis(np.mgrid[first : first + 1, : sides[1] : 2, : sides[2] : 2], 0, -1)
+            owner = tree.query(coarse)[1].repeat(2, 1).repeat(2, 2)[:, : sides[1], : sides[2]]
+            voxels, squares = (
+                np.ogrid[first : min(first + 2, sides[0]), : sides[1], : sides[2]],
+                np.zeros((), np.float32),
+            )
+            for at, side, point, bend in zip(voxels, sides, points.T, bends, strict=True):
+                offset = at.astype(np.float32) - point[owner]
+                squares = squares + (offset - side * np.rint(offset / side) + bend[owner]) ** 2
+            values[first : first + 2] = np.cos(np.sqrt(squares) * (2 * np.pi * place.voxel / self._period))
+        return values

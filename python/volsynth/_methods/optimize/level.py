@@ -19,7 +19,7 @@ from ..._fields.known import Anchor
 from ..._fields.orientation import turned_tiles
 from ..._fields.problem import Problem
 from ..._fields.spectra import SpectrumTarget
-from .bodies import Place
+from .bodies import Lamellae, Place
 from .finish import Sharpness, axes_to_even, even_steps
 from .pyramid import Pyramid
 from .sweeps import Settling, strength
@@ -51,8 +51,11 @@ class Level:
         problems, self._start = pyramid.problems, pyramid.start
         problem, self._depth = problems[index], len(problems) - 1 - index
         self.index, self._finest, self._filters = index, self._depth == 0, filters
+        if self._start and isinstance(self._start[0], Lamellae):
+            # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.
+            self._filters = False
         self.shape, self._orientation = problem.shape, problem.orientation
-        self._strength = strength(problems[-1], self._depth, diversity)
+        self._strength = strength(problems[-1], self._depth, diversity, self._start is not None)
         self.settling = Settling(problems[-1], self._depth, iterations)
         self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
         self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None

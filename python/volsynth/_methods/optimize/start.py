@@ -89,6 +89,6 @@ def _lamellae(problem: Problem) -> Lamellae | None:
         return None
     tiles = problem.main.channel(0).tiles(256, 1 << 17)
     period, sample = dominant_wave(tiles[:, 0]), [Picture.of(tile) for tile in tiles]
-    if period < 2.5 or problem.alignment >= 0.2 or local_alignment(sample, period) < 0.6:
+    if period < 2.5 or problem.alignment >= 0.2 or local_alignment(sample, period) < 0.45:
         return None
     return Lamellae(period, domain_size(sample, period))

@@ -27,7 +27,7 @@ class Strength:
     """The largest gain of the filter between two sweeps."""
 
 
-def strength(finest: Problem, depth: int, diversity: float | None) -> Strength:
+def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: bool) -> Strength:
     """For the level `depth` above the finest. `diversity` is the user's setting.
 
     Particles want a narrow vote, which keeps them round, and gentle prices, which leave them smooth. Layers want a
@@ -39,6 +39,10 @@ def strength(finest: Problem, depth: int, diversity: float | None) -> Strength:
     if finest.orientation:
         # Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
         width, rate, gain = 4.0, 0.25, 1.5
+    elif from_bodies:
+        # Fitted bodies have the right mix of shapes already, so prices would only dent them. The vote thins the
+        # films between them, and a strong filter restores those.
+        rate, gain = 0.1, 2.5
     rate = rate if diversity is None else diversity
     if depth:
         # A coarse level has few patches, and faster prices would swing to and fro there. Its ringing is smoothed away.
