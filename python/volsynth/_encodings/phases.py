@@ -59,13 +59,13 @@ class Phases(BlockwiseEncoding):
         labels = [picture.map(lambda pixels: label(pixels, values)[None]) for picture in exemplar.pictures]
         self._fractions = np.bincount(all_pixels(labels)[0]) / sum(picture.area for picture in labels)
         self._asked = None if fractions is None else _as_fractions(fractions, values)
-        # This comes first, because moving the interfaces may pierce thin walls.
+        # The bodies are judged as they were given, because moving their interfaces may pierce thin walls.
+        self.labels = tuple(labels)
         self._separate = self._find_separate(labels) if needs.depth and not curved else []
         if self._asked:
             self._fractions = np.divide(self._asked, sum(self._asked))
             # Otherwise the exemplar's patterns would pull the result toward the exemplar's fractions.
             labels = [_move_interfaces(picture, self._fractions) for picture in labels]
-        self.labels = tuple(labels)
         # One channel for each phase, so that none lies between two others. Two phases need only the second's.
         self._tracked = range(self._count) if self._count > 2 else range(1, 2)
         distances = [picture.map(lambda pixels: self._distances(pixels[0])) for picture in labels]

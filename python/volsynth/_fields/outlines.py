@@ -91,6 +91,11 @@ class Outlines:
         """Whether the bodies are convex and stand alone. A network would show necks and hollows in some of its cuts."""
         return self._are_many and self.share(self.alone) > 0.97 and self.share(self.fill > 0.85) > 0.93
 
+    @property
+    def are_cells(self) -> bool:
+        """Whether separate bodies fill most of the sections, and are about as wide as they are long."""
+        return self.are_separate and bool(np.mean(self.sections[0]) > 0.6) and self.median(self.aspect) < 1.6
+
     def distances(self) -> Array:
         """The signed distance from the bodies' surface of every pixel that was measured."""
         return np.concatenate([signed_distance(inside).ravel() for inside in self.sections])

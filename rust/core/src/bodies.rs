@@ -89,7 +89,8 @@ pub struct Capsule {
 /// negative outside a capsule, and never below `-reach`.
 ///
 /// The two depths are equal where three spheres meet. With a flattening of 1 the space between packed spheres is
-/// therefore a network of even channels along those lines, as in a foam or a sintered powder.
+/// therefore a network of even channels along those lines, as in a foam or a sintered powder. From 1 to 2
+/// the second greatest depth takes over from the third, and the channels widen into the even walls of closed cells.
 pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, flattening: f32, shape: Shape, output: &mut [f32]) {
     let planes = output.par_chunks_mut(shape[1] * shape[2]).enumerate().take_any_while(|_| context.running());
     planes.for_each(|(plane, output)| {
@@ -116,6 +117,9 @@ pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, flattening: f32
                 }
             }
         }
-        output.iter_mut().zip(depths).for_each(|(value, [first, _, third])| *value = first - flattening * third);
+        let (of_second, of_third) = ((flattening - 1.0).max(0.0), flattening.min(2.0 - flattening));
+        for (value, [first, second, third]) in output.iter_mut().zip(depths) {
+            *value = first - of_second * second - of_third * third;
+        }
     });
 }

@@ -105,8 +105,9 @@ class Spheres(Bodies):
             found = [signed_distance(inside) for inside in sections > np.quantile(sections, 1 - fraction)]
             return float(np.abs(np.quantile(found, shares) * place.voxel - wanted).mean())
 
-        # Only spheres that touch can flatten one another.
-        return 0.0 if outlines.share(outlines.alone) > 0.5 else min((0.0, 0.35, 0.7, 1.0), key=misfit)
+        # Round bodies that stand alone have nothing to flatten them.
+        is_loose = outlines.are_round and outlines.share(outlines.alone) > 0.5
+        return 0.0 if is_loose else min((0.0, 0.35, 0.7, 1.0, 1.3, 2.0), key=misfit)
 
     def draw(self, job: Job, place: Place) -> Floats:
         return self._draw(job, place, *self._pack(job, place), self._flattening)

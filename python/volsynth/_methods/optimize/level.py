@@ -28,6 +28,8 @@ from .tape import Tape
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
 _HOPS = 1
+# After each vote, the channel that shows drawn bodies best goes this far back to them. Votes would slowly dent them.
+_HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
 _FOLLOWS_FULLY = 0.8
 _CONTRAST_SIGMA = 5.0
@@ -54,6 +56,8 @@ class Level:
         if self._start and isinstance(self._start[0], Lamellae):
             # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.
             self._filters = False
+        # Known voxels show where bodies really are, so the drawn ones must be free to give way.
+        self._held = int(np.abs(self._start[1]).argmax()) if self._start and index == 0 and not problem.known else None
         self.shape, self._orientation = problem.shape, problem.orientation
         self._strength = strength(problems[-1], self._depth, diversity, self._start is not None)
         self.settling = Settling(problems[-1], self._depth, iterations)
@@ -65,6 +69,8 @@ class Level:
         self._ordered = sorted_channels(problem.pictures)
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
+        if pyramid.stretch and not self._finest:
+            groups.append(([PLANES["xy"]], _stretch_rows(problem, pyramid.stretch), 8))
         self._dictionaries = [
             _kernels.Dictionary(workers, tiles, count, self._orientation is not None) for _, tiles, count in groups
         ]
@@ -133,6 +139,7 @@ class Level:
         del normals
         optimizer.search(workers, field, self.stride, _HOPS, 0.0, job.key("start", self.index))
         errors: list[float] = []
+        drawn = None if self._held is None else field[self._held] * np.float32(_HOLD)
         for sweep in itertools.count():
             rate = 0.0 if tape.replays else self._strength.diversity
             error = optimizer.search(workers, field, self.stride, _HOPS, rate, job.key(self.index, sweep))
@@ -141,6 +148,9 @@ class Level:
             if tape.file:
                 optimizer.set_prices(tape.take(optimizer.prices))
             optimizer.vote(workers, field, self._strength.vote_width)
+            if drawn is not None and not last:
+                field[self._held] *= 1 - _HOLD
+                field[self._held] += drawn
             project(spectrum, self._finest and last)
             yield errors[-1], 1.0 if last else math.tanh(len(errors) / self.settling.expected)
             if last:
@@ -215,6 +225,12 @@ def _groups(problem: Problem, finest: bool) -> list[Group]:
 def _squeeze_rows(tiles: Floats) -> Floats:
     """The tiles as a diagonal plane samples them: one row every sqrt(2) pixels."""
     return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, math.sqrt(2)), axis=2)
+
+
+def _stretch_rows(problem: Problem, stretch: float) -> Floats:
+    """The side view as it would be if its bodies had not been flattened. It stands in for the top view."""
+    tiles = problem.main.tiles(40, _MOST_PIXELS // 4)
+    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, 1 / stretch), axis=2)[:, :, :80]
 
 
 def _turned_groups(problem: Problem) -> list[Group]:

@@ -73,7 +73,13 @@ class Optimize(Method):
     start: str = setting("auto", choice, STARTS)
 
     def _bytes_per_voxel(self, problem: Problem) -> float:
-        return 6.5 * problem.channels + 10 + (problem.orientation is not None) * 14 + (problem.known is not None) * 12
+        return (
+            6.5 * problem.channels
+            + 10
+            + 4 * (problem.labels is not None)
+            + (problem.orientation is not None) * 14
+            + (problem.known is not None) * 12
+        )
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
         return 1e-7 * math.prod(problem.shape) * (self.iterations or 8) * problem.channels, "fewer iterations"

@@ -1,5 +1,6 @@
 """The levels of `optimize`: how many, and how layers fare on them."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ _BLUR = 0.9
 # Bodies are drawn on the finest level where their radius is at most this. A patch cannot round larger ones, and on
 # coarser levels the sweeps would bend fibres and dent spheres.
 _LARGEST_RADIUS = 12
+# Bodies that are flatter than this count as layers.
+_MOST_STRETCH = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Pyramid:
     """One for each level, coarsest first."""
     start: tuple[Bodies, Array] | None
     """The bodies that the coarsest level starts from, and how far each channel follows them; None for noise."""
+    stretch: float | None
+    """How much the side view must be stretched along z to stand in for a missing top view; None if it cannot."""
 
 
 def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | None) -> Pyramid:
@@ -40,7 +45,21 @@ def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | 
     problems = [problem]
     while len(problems) < count:
         problems.insert(0, pyramids.coarser(problems[0], _BLUR, _BLUR if start else _row_blur(problems[0])))
-    return Pyramid(problems, start)
+    # A level that keeps all its rows has been stretched already, and only thin layers get one.
+    is_even = all(level.shape[2] < finer.shape[2] for level, finer in itertools.pairwise(problems))
+    return Pyramid(problems, start, _stretch(problem) if is_even and not start else None)
+
+
+def _stretch(problem: Problem) -> float | None:
+    """Flakes and flat grains are taken for an isotropic material that has been squashed along z.
+
+    Side views alone would let them run together into sheets. True layers are not like that, and stay as they are.
+    """
+    if problem.symmetry != "layered" or "xy" in problem.planes or problem.labels is None or problem.orientation:
+        return None
+    tiles = problem.labels[0].tiles(256, 1 << 18)
+    down, across = (np.mean(np.diff(tiles, axis=axis) != 0) + 1e-9 for axis in (2, 3))
+    return float(down / across) if 1 < down / across < _MOST_STRETCH else None
 
 
 def _choose_levels(problem: Problem) -> int:

@@ -59,7 +59,9 @@ def choose_start(problem: Problem, start: str, job: Job) -> tuple[Bodies, Array]
 
 
 def _is_clear(kind: str, outlines: Outlines) -> bool:
-    return outlines.are_round if kind == "spheres" else outlines.are_fibres and not outlines.are_round
+    if kind == "spheres":
+        return outlines.are_round or outlines.are_cells
+    return outlines.are_fibres and not outlines.are_round
 
 
 def _likeness(kind: str, outlines: Outlines) -> float:

@@ -211,6 +211,8 @@ impl Kernel for Band<'_> {
     fn run<V: Vector>(self, vector: V) -> (u64, usize) {
         match self.search.dictionary.channels {
             1 => self.sweep(vector, 1),
+            2 => self.sweep(vector, 2),
+            3 => self.sweep(vector, 3),
             channels => self.sweep(vector, channels),
         }
     }
