@@ -1,6 +1,6 @@
 """Runs the independent referee on the default method and prints the table of docs/performance.md.
 
-    python benches/fidelity.py [--seeds 0,1,2] [--shared FOLDER]
+    python benches/fidelity.py [--seeds 100,101,102,103,104] [--shared FOLDER]
 
 The folder holds the reference micrographs (data/) and the judges (tools/), which are not part of the project.
 """
@@ -15,12 +15,26 @@ from pathlib import Path
 
 import numpy as np
 from common import make_parser, print_heading, print_row
+from scipy import ndimage
 
 import volsynth as vs
 
-LAYERED = ["carbon.png", "soot.png", "pearlite.png", "pearlite_wavy.png", "seismic.tif"]
+CRYSTAL = "drawn noisy crystal"
+LAYERED = ["carbon.png", "soot.png", "pearlite.png", "pearlite_wavy.png", "seismic.tif", CRYSTAL]
 ISOTROPIC = ["cement.png", "gravel.png"]
-FIGURES = ["acf", "angle_deg", "sharpness_ratio", "length_ratio"]
+FIGURES = ["acf", "angle_deg", "sharpness_ratio", "length_ratio", "period_4"]
+
+
+def draw_crystal() -> np.ndarray:
+    """Straight fringes, 7.3 pixels apart, under noise of 0.8 times their amplitude."""
+    noise = ndimage.gaussian_filter(np.random.default_rng(5).standard_normal((128, 128)), 0.7)
+    return np.cos(2 * np.pi * np.arange(128) / 7.3)[:, None] + 0.8 * noise / noise.std()
+
+
+def period_four(volume: np.ndarray) -> float:
+    """How far the mean step between slices differs among every four, along the axis where it does so most."""
+    profiles = (np.abs(np.diff(np.moveaxis(volume.astype(float), axis, 0), axis=0)).mean((1, 2)) for axis in range(3))
+    return max(np.ptp([steps[first::4].mean() for first in range(4)]) / steps.mean() for steps in profiles)
 
 
 def judge(shared: Path, name: str, seed: int) -> tuple[list[dict[str, float]], str]:
@@ -28,15 +42,19 @@ def judge(shared: Path, name: str, seed: int) -> tuple[list[dict[str, float]], s
     exemplar = shared / "data" / "exemplars" / name
     flags = ["--fringes"] if name in LAYERED else ["--views", "xy,xz,yz,diag"]
     with tempfile.TemporaryDirectory() as folder:
-        np.save(result := Path(folder, "result.npy"), vs.synthesize(vs.read(exemplar), 128, seed=seed, threads=1))
+        if name == CRYSTAL:
+            np.save(exemplar := Path(folder, "crystal.npy"), draw_crystal())
+        volume = vs.synthesize(vs.read(exemplar), 128, seed=seed, threads=1)
+        np.save(result := Path(folder, "result.npy"), volume)
         command = [sys.executable, shared / "tools" / "referee.py", exemplar, result, "--check", "--json", *flags]
         run = subprocess.run(command, capture_output=True, text=True)
-    return [figures for view, figures in json.loads(run.stdout).items() if view != "floor"], run.stderr.strip()
+    views = [figures for view, figures in json.loads(run.stdout).items() if view != "floor"]
+    return [*views, {"period_4": period_four(volume)}], run.stderr.strip()
 
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--seeds", default="0,1,2")
+    parser.add_argument("--seeds", default="100,101,102,103,104")
     options = parser.parse_args()
     seeds = [int(seed) for seed in options.seeds.split(",")]
     print_heading("exemplar", "passed", *FIGURES)
@@ -45,7 +63,7 @@ def main() -> None:
         for name, job in jobs.items():
             runs = list(job)
             columns = ([view[key] for views, _ in runs for view in views if key in view] for key in FIGURES)
-            spans = [f"{min(values):.2f} to {max(values):.2f}" if values else "" for values in columns]
+            spans = [f"{min(values):.3f} to {max(values):.3f}" if values else "" for values in columns]
             print_row([name, f"{sum(not misses for _, misses in runs)} of {len(runs)}", *spans])
             for seed, (_, misses) in zip(seeds, runs, strict=True):
                 if misses:

@@ -118,6 +118,13 @@ def test_sandstone_against_its_scan(data, truth, monkeypatch):
     assert result["surface"] == pytest.approx(scan["surface"], rel=0.08)
     assert result["thickness"] == pytest.approx(scan["thickness"], rel=0.05)
     assert result["spanning"] >= 0.96
+
+
+def test_sandstone_has_the_loops_of_its_scan(data, truth, monkeypatch):
+    """From the whole scan, because single slices of it give Euler numbers from -500 to -1150."""
+    monkeypatch.setattr(truth, "diffusivity", lambda _: 0)
+    scan = tifffile.imread(data / "volumes" / "berea.tif")
+    _, result = truth.compare(scan, vs.synthesize(scan, 100, seed=0)).values()
     assert -1000 < result["euler_per_mvox"] < -400
 
 

@@ -29,7 +29,7 @@ from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns
 _EDGE_SHARE = 0.4
 # Two separate bodies that touch are cut apart if the neck is under this share of the smaller one's height, and that
 # height is over `_LEAST_PEAK` working values. A wall would cut a lower one from the body that it is a bump on.
-_NECK, _LEAST_PEAK = 0.75, 8.0
+_NECK, _LEAST_PEAK = 0.9, 8.0
 # A survey of this many voxels gives each phase's fraction to 0.0003. Fitting the biases is slower, and takes fewer.
 _SURVEYED_VOXELS, _FITTED_VOXELS = 2_000_000, 200_000
 

@@ -73,7 +73,7 @@ class Outlines:
 
     @property
     def are_round(self) -> bool:
-        return self._are_many and self.round_share > 0.45
+        return self._are_many and self.round_share > 0.45 and not self.are_fibres
 
     @property
     def are_fibres(self) -> bool:
@@ -81,15 +81,20 @@ class Outlines:
 
         Every cut through a cylinder is as wide as the cylinder, but a cut near the tip of a particle is narrow.
         """
-        if not self._are_many or self.share(self.fill > _ELLIPSE) < 0.45:
+        # Pixels roughen a thin ellipse more than a wide one.
+        if not self._are_many or self.share(self.fill > _ELLIPSE - 0.2 / self.width**2) < 0.4:
             return False
         narrow = np.mean(self.width < 0.8 * self.median(self.width))
-        return bool(narrow < 0.15 and self.share(self.aspect < 1.5) > 0.15 and self.share(self.aspect > 2) > 0.1)
+        return bool(narrow < 0.3 and self.share(self.aspect < 1.5) > 0.15 and self.share(self.aspect > 2) > 0.1)
 
     @property
     def are_separate(self) -> bool:
-        """Whether the bodies are convex and stand alone. A network would show necks and hollows in some of its cuts."""
-        return self._are_many and self.share(self.alone) > 0.97 and self.share(self.fill > 0.85) > 0.93
+        """Whether the bodies are convex and stand alone. A network would show necks and hollows in some of its cuts.
+
+        Fibres do not count: they touch at so few points that a section may well miss them all.
+        """
+        convex_and_alone = self.share(self.alone) > 0.97 and self.share(self.fill > 0.85) > 0.93
+        return self._are_many and convex_and_alone and not self.are_fibres
 
     @property
     def are_cells(self) -> bool:

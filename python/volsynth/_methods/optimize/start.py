@@ -61,7 +61,7 @@ def choose_start(problem: Problem, start: str, job: Job) -> tuple[Bodies, Array]
 def _is_clear(kind: str, outlines: Outlines) -> bool:
     if kind == "spheres":
         return outlines.are_round or outlines.are_cells
-    return outlines.are_fibres and not outlines.are_round
+    return outlines.are_fibres
 
 
 def _likeness(kind: str, outlines: Outlines) -> float:
