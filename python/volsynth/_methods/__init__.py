@@ -1,5 +1,6 @@
 """The methods, by name. Adding one is a module and an entry here."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from .likelihood import Likelihood
 from .neighbourhood import ChenWang, Kopf, WeiLevoy
 from .optimize.method import Optimize
 from .parametric.method import Parametric
+from .presets import PRESETS
 from .settings import Method
 from .structure.method import Structure
 
@@ -17,8 +19,10 @@ METHODS: dict[str, type[Method]] = {
 
 
 def make_method(name: str, settings: Mapping[str, Any]) -> Method:
-    method = METHODS[choice("method", name, METHODS)]
-    return method(**settings)
+    """A method or a preset by its name, with any `settings` in place of its own."""
+    if choice("method", name, [*METHODS, *PRESETS]) in PRESETS:
+        return dataclasses.replace(PRESETS[name], **settings)
+    return METHODS[name](**settings)
 
 
 def as_method(method: str | Method) -> Method:

@@ -15,7 +15,7 @@ from .._fields import histograms, pyramids, sites
 from .._fields.grid import PLANES, Step
 from .._fields.problem import Problem
 from .._fields.windows import repeated
-from .settings import Ability, Method, Sampler, setting
+from .settings import ONE_LEVEL, ONE_VIEW, Ability, Method, Sampler, setting
 
 RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weighted-mean")
 # Annealing goes geometrically between these temperatures as the sites cool.
@@ -105,6 +105,16 @@ class Likelihood(Method):
     def _neighbours(self) -> Array:
         return sites.neighbours(self.window or (None if self.order else 9), self.order)
 
+    def _side(self) -> int:
+        return 2 * int(self._neighbours().max()) + 1
+
+    def _level_count(self, problem: Problem) -> int:
+        return pyramids.choose_levels(problem, self.levels, self._side(), sites.levels_wanted(problem, self.start))
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        idle = self._changed(ONE_VIEW, "rule") if problem.is_image else {}
+        return idle | (self._changed(ONE_LEVEL, "upsampling", "revisit") if self._level_count(problem) == 1 else {})
+
     def _bytes_per_voxel(self, problem: Problem) -> float:
         return 22
 
@@ -115,13 +125,8 @@ class Likelihood(Method):
         return seconds, f"samples={max(min(samples // 4, 2048), 64)}, a smaller window"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        offsets = self._neighbours()
-        side = 2 * int(offsets.max()) + 1
-        levels = pyramids.pyramid(
-            problem,
-            pyramids.choose_levels(problem, self.levels, side, sites.levels_wanted(problem, self.start)),
-            blur=0,
-        )
+        offsets, side = self._neighbours(), self._side()
+        levels = pyramids.pyramid(problem, self._level_count(problem), blur=0)
         views = []
         for level in levels:
             densities = [self._parzen(picture.whole(), offsets, side) for picture in level.pictures]
@@ -168,7 +173,8 @@ class Likelihood(Method):
                         grey[inherited] = above
                 left = float(temperatures.sum(dtype=np.float64)) / (heat or 1)
                 cooled = max((1 - left) / self.stop, (sweep + 1) / self.iterations)
-                part.report(cooled, f"level {index + 1} of {len(levels)}", surprise=surprise, temperature=left)
+                field = partial(sites.from_levels, grey[None], count)
+                part.report(cooled, f"level {index + 1} of {len(levels)}", field, surprise=surprise, temperature=left)
                 if cooled >= 1:
                     break
         return sites.from_levels(grey[None], count)

@@ -15,7 +15,7 @@ from .._exemplar.working import TOP
 from .._fields import histograms, pyramids, sites
 from .._fields.problem import Problem
 from .._fields.windows import Window, as_bytes, repeated
-from .settings import Ability, Method, Sampler, setting
+from .settings import ONE_LEVEL, ONE_VIEW, Ability, Method, Sampler, setting
 
 # The width, in pixels, of the Gaussian blur before a pyramid level is halved.
 BLUR = 0.8
@@ -52,11 +52,14 @@ class NeighbourhoodSearch(Method):
         Reduce each channel to this many levels.
     exponent
         The power of the distance in the energy (the papers' r). At 2 the views count alike; a lower one favours
-        the view that matches best.
+        the view that matches best. An image has only one view.
     repeats
         How often a voxel is searched again with its new value, until its matches stay.
     grey_histogram, index_histogram, position_histogram
-        How strongly overused grey levels, neighbourhoods and pixels are avoided; 0 for not at all.
+        How strongly overused grey levels, neighbourhoods and pixels are avoided; 0 for not at all. The index
+        histogram needs several `candidates`, and the position histogram several views.
+    slice_histogram
+        Whether grey levels are counted in the slice that a view sees, as in Urs's thesis, or in the whole volume.
     candidates
         How many similar neighbourhoods (a k-coherence set) the index histogram may choose from.
     discrete
@@ -86,6 +89,7 @@ class NeighbourhoodSearch(Method):
     exponent: float = setting(2.0, real, 0.1, 2)
     repeats: int = setting(0, whole, 0, 20)
     grey_histogram: float = setting(0.0, real, 0, 1e4)
+    slice_histogram: bool = setting(False, flag)
     index_histogram: float = setting(0.0, real, 0, 1e4)
     position_histogram: float = setting(0.0, real, 0, 1e4)
     candidates: int = setting(1, whole, 1, 64)
@@ -102,6 +106,25 @@ class NeighbourhoodSearch(Method):
             self.window, self.window // 2 | 1 if self.parent_window is None else self.parent_window, self.causal
         )
 
+    def _level_count(self, problem: Problem) -> int:
+        return pyramids.choose_levels(problem, self.levels, self.window, sites.levels_wanted(problem, self.start))
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        idle = {}
+        if problem.is_image:
+            idle |= self._changed(ONE_VIEW, "exponent", "position_histogram", "discrete", "slice_histogram")
+        if self._level_count(problem) == 1:
+            idle |= self._changed(ONE_LEVEL, "parent_window")
+        if self.causal:
+            idle |= self._changed("with a causal window, which leaves out its own centre", "repeats")
+        if not self.grey_histogram:
+            idle |= self._changed("while grey_histogram is 0", "slice_histogram")
+        if self.index_histogram and self.candidates == 1:
+            idle["index_histogram"] = "with one candidate to choose from; give more candidates"
+        if not self.index_histogram and self.candidates > 1 and self.search == "exhaustive":
+            idle |= self._changed("when the search is exhaustive and index_histogram is 0", "candidates")
+        return idle
+
     def _bytes_per_voxel(self, problem: Problem) -> float:
         counted = self.index_histogram or self.position_histogram
         return 14 * problem.channels + 16 * bool(counted) + 100 * self.causal
@@ -116,11 +139,7 @@ class NeighbourhoodSearch(Method):
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         if self.grey_levels:
             problem = problem.with_values(self._reduced)
-        levels = pyramids.pyramid(
-            problem,
-            pyramids.choose_levels(problem, self.levels, self.window, sites.levels_wanted(problem, self.start)),
-            BLUR,
-        )
+        levels = pyramids.pyramid(problem, self._level_count(problem), BLUR)
         sources = []
         for level, above in zip(levels, [None, *levels], strict=False):
             parents = above.pictures if above else [None] * len(level.pictures)
@@ -138,6 +157,7 @@ class NeighbourhoodSearch(Method):
         rule = {
             "exponent": self.exponent,
             "grey_strength": self.grey_histogram,
+            "slice_histogram": self.slice_histogram,
             "index_strength": self.index_histogram,
             "position_strength": self.position_histogram,
             "discrete": self.discrete,
@@ -153,12 +173,21 @@ class NeighbourhoodSearch(Method):
             engine = _kernels.Engine(layers, sources[index], self._window().views(level, index > 0), rule, self.causal)
             for sweep in range(self.iterations):
                 error = engine.sweep(job.workers, field, self.scan, job.key(index, sweep))
+                if level.is_image and self.grey_histogram:
+                    self._pull_toward_histogram(job.workers, field, level)
                 part.report(
                     (sweep + 1) / self.iterations,
                     f"level {index + 1} of {len(levels)}",
+                    partial(self._reduced, field),
                     neighbourhoods=math.sqrt(error) / TOP,
                 )
         return self._reduced(field)
+
+    def _pull_toward_histogram(self, workers: _kernels.Workers, field: Floats, level: Problem) -> None:
+        """A pixel has one match, so no weights can steer an image's histogram. Its grey levels are moved instead."""
+        matched = field.copy()
+        histograms.match(workers, matched, level.pictures)
+        field += (matched - field) * np.float32(self.grey_histogram / (1 + self.grey_histogram))
 
 
 @dataclass(frozen=True, kw_only=True)

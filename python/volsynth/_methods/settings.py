@@ -1,6 +1,7 @@
 """What every method is: checked settings, a list of abilities, and a way to make a field."""
 
 import dataclasses
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,10 @@ from .._fields.problem import Problem
 
 # Makes one field from a job's seed.
 Sampler = Callable[[Job], Floats]
+
+# Reasons why a setting cannot act, which several methods share.
+ONE_VIEW = "in 2D, where there is only one view"
+ONE_LEVEL = "on a single level; give levels=2 or more"
 
 
 class Ability(StrEnum):
@@ -70,7 +75,13 @@ class Method(ABC):
         for name in settings:
             if name not in names:
                 raise unknown(f"{cls.name} setting", name, names)
-        return super().__new__(cls)
+        method = super().__new__(cls)
+        object.__setattr__(method, "_named_settings", frozenset(settings))
+        return method
+
+    def _was_named(self, name: str) -> bool:
+        """Whether the caller gave this setting, even if at its default."""
+        return name in vars(self)["_named_settings"]
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -83,6 +94,21 @@ class Method(ABC):
         if needed and ability not in self._takes:
             other = "parametric" if ability is Ability.STATISTICS else "optimize"
             raise ValueError(f"method {self.name} does not take {ability}; use method {other}")
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        """The settings that the caller has changed and that cannot act on this problem, each with the reason."""
+        return {}
+
+    def _changed(self, reason: str, *names: str) -> dict[str, str]:
+        """Those of `names` that are not at their defaults, each with `reason`.
+
+        A record holds every setting, so one at its default must pass in silence.
+        """
+        return {name: reason for name in names if getattr(self, name) != getattr(type(self), name)}
+
+    def _warn_of(self, idle: Mapping[str, str]) -> None:
+        for name, reason in idle.items():
+            warnings.warn(f"{name}={getattr(self, name)} has no effect on {self.name} {reason}", stacklevel=5)
 
     @abstractmethod
     def _bytes_per_voxel(self, problem: Problem) -> float:

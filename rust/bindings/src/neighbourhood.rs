@@ -62,6 +62,7 @@ impl Source {
 struct RuleItems {
     exponent: f32,
     grey_strength: f32,
+    slice_histogram: bool,
     index_strength: f32,
     position_strength: f32,
     discrete: bool,
@@ -82,8 +83,17 @@ impl Engine {
         exact_scan: bool,
     ) -> PyResult<Self> {
         let (_, planes, lines, columns) = layers.as_array().dim();
-        let RuleItems { exponent, grey_strength, index_strength, position_strength, discrete, repeats } = rule;
-        let rule = Rule { exponent, grey_strength, index_strength, position_strength, discrete, repeats };
+        let RuleItems {
+            exponent,
+            grey_strength,
+            slice_histogram,
+            index_strength,
+            position_strength,
+            discrete,
+            repeats,
+        } = rule;
+        let rule =
+            Rule { exponent, grey_strength, slice_histogram, index_strength, position_strength, discrete, repeats };
         let sources = sources.iter().map(|source| source.0.clone()).collect();
         let views = views.into_iter().map(|(source, taps)| View { source, taps }).collect();
         let engine = neighbourhood::Engine::new(
@@ -103,7 +113,7 @@ impl Engine {
         workers.run(py, |context| self.0.sweep(context, field, scan, Key(key)))
     }
 
-    fn steer(&mut self, turns: PyReadonlyArray3<u8>) -> PyResult<()> {
+    fn steer(&mut self, turns: PyReadonlyArray3<u16>) -> PyResult<()> {
         self.0.steer(slice(&turns)?.to_vec()).map_err(invalid)
     }
 

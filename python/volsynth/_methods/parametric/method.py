@@ -101,6 +101,12 @@ class Parametric(Method):
             for _ in range(_COARSE_PASSES if len(shape) == 3 else 0):
                 image = impose.coarse_pass(image)
             image = impose(image)
-            job.report((iteration + 1) / count, "statistics", **impose.errors)
-        mean, std = model["working_scale"].tolist()
-        return np.ascontiguousarray(as_field(image * std + mean)[None], np.float32)
+            job.report(
+                (iteration + 1) / count, "statistics", partial(_in_working_values, image, model), **impose.errors
+            )
+        return _in_working_values(image, model)
+
+
+def _in_working_values(image: Array, model: Model) -> Floats:
+    mean, std = model["working_scale"].tolist()
+    return np.ascontiguousarray(as_field(image * std + mean)[None], np.float32)

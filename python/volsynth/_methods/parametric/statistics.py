@@ -189,6 +189,8 @@ class Statistics(Mapping[str, Array], SavedStatistics):
         for name, value in measured.items():
             if (asked := getattr(method, name)) not in (value, getattr(type(method)(), name)):
                 raise ValueError(f"{name}={asked}, but the statistics were measured with {name}={value}")
+            if asked != value and method._was_named(name):
+                method._warn_of({name: f"with statistics that were measured with {name}={value}"})
         return dataclasses.replace(method, **measured)
 
     def __getitem__(self, name: str) -> Array:

@@ -11,6 +11,8 @@ from ...analysis._tensor_metrics import as_parts, as_tensors
 from ...analysis._tensors import structure_tensor
 
 GRADIENT_SIGMA = 1.0
+# A level should be this many pixels wider than its window, so that a search has something to choose from.
+ROOM = 8
 
 
 def usable_lengths(length: int, levels: int, gradient_sigma: float, sigma: float, blur: float) -> list[int]:
@@ -31,12 +33,19 @@ class Sample:
     """The width of the border whose tensors are not to be used."""
 
 
-def samples(picture: Floats, grey: Floats, levels: int, sigma: float, blur: float) -> list[Sample]:
-    """The picture and its tensors at each level, coarsest first. The tensors of the `grey` channels are summed."""
+def samples(picture: Floats, grey: Floats, windows: list[int], sigma: float, blur: float) -> list[Sample]:
+    """The picture and its tensors at each level, coarsest first. The tensors of the `grey` channels are summed.
+
+    `windows` holds the widest window that each level must have room for, finest first. Where the border that the
+    filters spoil would leave no room, only a part of it is left out.
+    """
     count = picture.ndim - 1
     parts, found = as_parts(structure_tensor(grey, sigma, gradient_sigma=GRADIENT_SIGMA, channel_axis=0).tensors), []
-    for usable in usable_lengths(min(picture.shape[1:]), levels, GRADIENT_SIGMA, sigma, blur):
-        found.append(Sample(picture, as_tensors(parts), (min(picture.shape[1:]) - usable) // 2))
+    finest = min(picture.shape[1:])
+    for depth, window in enumerate(windows):
+        usable = usable_lengths(finest, depth + 1, GRADIENT_SIGMA, sigma, blur)[-1]
+        kept = usable if usable > window else window + ROOM
+        found.append(Sample(picture, as_tensors(parts), max(min(picture.shape[1:]) - kept, 0) // 2))
         picture, parts = halve(picture, blur, count), halve(parts, blur, count)
     return found[::-1]
 

@@ -3,7 +3,7 @@ material design"."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,15 +14,18 @@ from ..._base.types import Array, Floats
 from ..._exemplar.checked import Geometry
 from ..._exemplar.period import dominant_wave
 from ..._fields import pyramids, sites
-from ..._fields.orientation import Orientation, stretched, turned_tiles
+from ..._fields.orientation import Orientation, stretched, turned_side, turned_tiles
 from ..._fields.problem import Problem
 from ..._fields.windows import Window
 from ...analysis._tensor_metrics import METRICS, Features
 from ...analysis._tensors import TensorField
 from ..neighbourhood import BLUR, WeiLevoy, check_causal
-from ..settings import Ability, Method, Sampler, setting
-from .exemplar import GRADIENT_SIGMA, rotation, samples, usable_lengths
+from ..settings import ONE_LEVEL, Ability, Method, Sampler, setting
+from .exemplar import GRADIENT_SIGMA, ROOM, rotation, samples, usable_lengths
 from .stages import Plan, TensorStage, TextureStage
+
+_TENSOR_STAGE = ("structure_window", "structure_levels", "structure_iterations", "interpolate")
+_TURNED_SIDE = 128
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,10 +37,12 @@ class Structure(Method):
 
     Parameters
     ----------
-    window, structure_window
-        The side of a neighbourhood in the texture stage (by default 9, and 5 in a 3D exemplar), and in the
-        tensor stage (by default the same).
-    levels, iterations, scan, causal, search
+    window, levels, iterations
+        For the texture stage: the side of a neighbourhood (by default 9, and 5 in a 3D exemplar), the number of
+        pyramid levels (by default three, if they fit), and the sweeps on each level.
+    structure_window, structure_levels, structure_iterations
+        The same for the tensor stage. Each is by default that of the texture stage.
+    scan, causal, search
         As for `WeiLevoy`, in both stages.
     weight
         How much grey levels count against tensors in a match (the paper's p). At 1 this is plain `WeiLevoy`.
@@ -75,6 +80,8 @@ class Structure(Method):
     structure_window: int | None = setting(None, odd, 3, 31)
     levels: int | None = setting(None, whole, 1, 8)
     iterations: int = setting(3, whole, 1, 1000)
+    structure_levels: int | None = setting(None, whole, 1, 8)
+    structure_iterations: int | None = setting(None, whole, 1, 1000)
     scan: str = setting("random", choice, sites.SCANS)
     causal: bool = setting(False, flag)
     search: str = setting("tsvq", choice, ("tsvq", "pca", "exhaustive"))
@@ -116,33 +123,71 @@ class Structure(Method):
     def _window(self, problem: Problem, side: int) -> Window:
         return Window(side, side // 2 | 1, self.causal, len(problem.main.size))
 
+    def _is_plain(self, problem: Problem) -> bool:
+        return self.weight == 1 and problem.orientation is None and problem.geometry is not Geometry.FROM_VOLUME
+
+    def _makes_tensors(self, problem: Problem) -> bool:
+        """Whether the first stage runs. Otherwise the orientation supplies the tensors."""
+        return problem.orientation is None or (self.constraint == "synthesis" and _is_turned(problem))
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        idle = {}
+        if self.weight == 1:
+            # Outside plain Wei and Levoy, sigma still sets the border of the exemplar that is left out.
+            unused = (*_TENSOR_STAGE, "metric", "alpha", "colour", *(["sigma"] if self._is_plain(problem) else []))
+            unused += ("constraint",) if _is_turned(problem) else ()
+            return self._changed("at weight=1, where tensors do not count", *unused)
+        if not self._makes_tensors(problem):
+            idle |= self._changed("when the orientation supplies the tensors", *_TENSOR_STAGE)
+        elif self.interpolate and self.interpolate >= (count := self._level_counts(problem)[1]):
+            if count == 1:
+                idle["interpolate"] = ONE_LEVEL
+            else:
+                idle["interpolate"] = f"beyond {count - 1}, as the coarsest of its {count} levels must be searched"
+        if problem.luminance is None:
+            idle |= self._changed("with a grey exemplar", "colour")
+        return idle
+
+    def _for_tensors_alone(self) -> "Structure":
+        """The method for `synthesize_tensors`, after a warning of any setting that only the texture stage reads."""
+        overridden = [name for name in ("window", "levels", "iterations") if getattr(self, f"structure_{name}")]
+        self._warn_of(self._changed("when only the tensors are made", "weight", *overridden))
+        return replace(self, weight=Structure.weight)
+
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        if self.weight == 1 and problem.orientation is None and problem.geometry is not Geometry.FROM_VOLUME:
+        self._check_turn_settings(problem)
+        if self._is_plain(problem):
             return self._plain(problem)._analyse(problem, workers)
-        plan = self._plan(problem)
-        tensors = self._guide(plan, workers)
+        plan, tensor_plan = self._plans(problem)
+        tensors = self._guide(tensor_plan, workers)
         texture = TextureStage(plan, self._window(problem, self._side(problem)), self.weight, BLUR, workers)
         return lambda job: texture(job.part(0.4, 1), tensors(job.part(0, 0.4)))
 
-    def _plan(self, problem: Problem) -> Plan:
-        turned = problem.orientation is not None and not problem.orientation.is_tensor_field
-        if not turned and (self.angle_step, self.constraint) != (Structure.angle_step, Structure.constraint):
+    def _check_turn_settings(self, problem: Problem) -> None:
+        if _is_turned(problem) or not (idle := self._changed("without an orientation", "angle_step", "constraint")):
+            return
+        if not self._is_plain(problem):
             raise ValueError("angle_step and constraint apply only with an orientation")
-        count = round(180 / self.angle_step)
+        self._warn_of(idle)
+
+    def _plans(self, problem: Problem) -> tuple[Plan, Plan]:
+        """The plans of the texture stage and of the tensor stage, which share the exemplar's pyramid."""
+        turned, count = _is_turned(problem), 2 * round(180 / self.angle_step)
         # A quintic spline is as near to a band-limited rotation as a finite image allows.
         copies = [
-            list(turned_tiles(one, count, (1, 1), 128, order=5)) if turned else [one.whole()]
+            list(turned_tiles(one, count, (1, 1), _TURNED_SIDE, order=5)) if turned else [one.whole()]
             for one in problem.pictures
         ]
-        levels = pyramids.pyramid(
-            problem, self._levels(problem, min(min(tiles[0].shape[1:]) for tiles in copies), turned), BLUR
-        )
+        counts = self._level_counts(problem)
+        levels = pyramids.pyramid(problem, max(counts), BLUR)
+        stages = list(zip(counts, self._sides(problem), strict=True))
+        windows = [max(side for depths, side in stages if depth < depths) for depth in range(len(levels))]
         weights = problem.luminance if self.colour == "luminance" else None
 
         def grey(tile: Floats) -> Floats:
             return tile if weights is None else np.einsum("c,c...->...", weights, tile)[None].astype(np.float32)
 
-        found = [[samples(tile, grey(tile), len(levels), self.sigma, BLUR) for tile in tiles] for tiles in copies]
+        found = [[samples(tile, grey(tile), windows, self.sigma, BLUR) for tile in tiles] for tiles in copies]
         finest = [turn[-1].tensors for turns in found for turn in turns]
         features = Features.fit(
             np.concatenate([one.reshape(-1, *one.shape[-2:]) for one in finest]), self.metric, self.alpha
@@ -150,35 +195,49 @@ class Structure(Method):
         turns = None
         if turned and problem.orientation:
             turns = [
-                (np.rint(_angles(problem.orientation, level) / np.pi * count) % count).astype(np.uint8)
+                (np.rint(_angles(problem.orientation, level) / math.tau * count) % count).astype(np.uint16)
                 for level in levels
             ]
-        return Plan(levels, found, features, turns, self.search, self.scan, self.iterations)
+        plan = Plan(levels, found, features, turns, self.search, self.scan, self.iterations)
+        tensor_sweeps = self.structure_iterations or self.iterations
+        return plan.finest(counts[0], self.iterations), plan.finest(counts[1], tensor_sweeps)
 
-    def _levels(self, problem: Problem, shortest: int, turned: bool) -> int:
-        side = max(self._side(problem), self.structure_window or 0)
-        fitting = [n for n in range(1, 9) if usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] > side]
-        if (self.levels or 1) not in fitting:
-            left = max(usable_lengths(shortest, self.levels or 1, GRADIENT_SIGMA, self.sigma, BLUR)[-1], 0)
-            way_out = f"levels={fitting[-1]}" if fitting else "a smaller window or sigma"
+    def _sides(self, problem: Problem) -> tuple[int, int]:
+        """The windows of the texture stage and of the tensor stage."""
+        side = self._side(problem)
+        return side, (self.structure_window if self._makes_tensors(problem) else None) or side
+
+    def _level_counts(self, problem: Problem) -> tuple[int, int]:
+        """The numbers of levels in the texture stage and in the tensor stage."""
+        turned, sides = _is_turned(problem), self._sides(problem)
+        shortest = turned_side(problem.main, _TURNED_SIDE) if turned else problem.shortest_side
+        usable = {n: usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] for n in range(1, 9)}
+        if usable[1] <= max(sides):
             raise ValueError(
-                f"window={side} does not fit the {left} usable pixels at level {self.levels or 1}; "
-                f"use {way_out} or a larger crop"
+                f"window={max(sides)} does not fit the {max(usable[1], 0)} usable pixels at level 1; "
+                "use a smaller window or sigma or a larger crop"
             )
-        roomy = [n for n in fitting if usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] >= side + 8]
+        roomy = max((n for n, length in usable.items() if length >= max(sides) + ROOM), default=1)
         # Turned layers come out too far apart if they are laid on a level that barely resolves them.
         wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / 2.5))) if turned else 3
-        return self.levels or min(wanted, max(roomy, default=1), pyramids.levels_that_fit(min(problem.lengths), side))
+        texture = self.levels or min(wanted, roomy, pyramids.levels_that_fit(min(problem.lengths), max(sides)))
+        own = self.structure_levels if self._makes_tensors(problem) else None
+        counts = texture, own or texture
+        for name, count, side in zip(("levels", "structure_levels" if own else "levels"), counts, sides, strict=True):
+            if count > (most := pyramids.levels_that_fit(shortest, side + 1)):
+                raise ValueError(
+                    f"window={side} does not fit the {-(-shortest >> count - 1)} pixels of the exemplar at level "
+                    f"{count}; use {name}={most} or a larger crop"
+                )
+        return counts
 
     def _guide(self, plan: Plan, workers: _kernels.Workers) -> Callable[[Job], Array]:
         """What makes the guiding tensors: the first stage, unless the orientation supplies them."""
         problem = plan.levels[-1]
         orientation = problem.orientation
-        if orientation is None or (self.constraint == "synthesis" and not orientation.is_tensor_field):
+        if orientation is None or self._makes_tensors(problem):
             interpolated = int(not problem.is_image) if self.interpolate is None else self.interpolate
-            return TensorStage(
-                plan, self._window(problem, self.structure_window or self._side(problem)), interpolated, workers
-            )
+            return TensorStage(plan, self._window(problem, self._sides(problem)[1]), interpolated, workers)
         if orientation.tensors is not None and (orientation.is_tensor_field or self.constraint == "guide"):
             tensors = _in_field_order(
                 stretched(orientation.tensors, orientation.shape, np.ix_(*orientation.positions(problem.shape)))
@@ -186,7 +245,7 @@ class Structure(Method):
             tensors = tensors / max(float(TensorField(tensors).energy.mean()), 1e-300) * plan.features.energy
         else:
             level = plan.samples[0][0][-1]
-            own = level.tensors[level.margin : -level.margin, level.margin : -level.margin]
+            own = level.tensors[(slice(level.margin, -level.margin or None),) * 2]
             if self.constraint == "guide":
                 own = own.mean((0, 1), keepdims=True)
             own = np.pad(own, [(0, problem.shape[0]), (0, problem.shape[2]), (0, 0), (0, 0)], "symmetric")
@@ -196,8 +255,13 @@ class Structure(Method):
 
     def _tensors(self, problem: Problem, job: Job) -> Array:
         """The first stage alone, in the result's axis order."""
-        tensors = self._guide(self._plan(problem), job.workers)(job)
+        tensors = self._guide(self._plans(problem)[1], job.workers)(job)
         return tensors[:, 0] if problem.is_image else np.moveaxis(np.roll(tensors, 1, (-2, -1)), 2, 0)
+
+
+def _is_turned(problem: Problem) -> bool:
+    """Whether each pixel searches a copy of the exemplar that is rotated to the angle asked for there."""
+    return problem.orientation is not None and not problem.orientation.is_tensor_field
 
 
 def _angles(orientation: Orientation, level: Problem) -> Array:

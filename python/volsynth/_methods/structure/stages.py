@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -26,6 +26,7 @@ Samples = list[list[list[Sample]]]
 _RULE = {
     "exponent": 2.0,
     "grey_strength": 0.0,
+    "slice_histogram": False,
     "index_strength": 0.0,
     "position_strength": 0.0,
     "discrete": False,
@@ -35,7 +36,7 @@ _RULE = {
 
 @dataclass(frozen=True)
 class Plan:
-    """What both stages share."""
+    """What a stage works from. Its lists run from the coarsest level to the finest."""
 
     levels: list[Problem]
     samples: Samples
@@ -49,6 +50,12 @@ class Plan:
     @property
     def planes(self) -> Mapping[str, int]:
         return self.levels[-1].planes
+
+    def finest(self, count: int, iterations: int) -> "Plan":
+        """The plan for a stage that makes `iterations` sweeps on each of the finest `count` levels."""
+        samples = [[levels[-count:] for levels in turns] for turns in self.samples]
+        turns = self.turns and self.turns[-count:]
+        return replace(self, levels=self.levels[-count:], samples=samples, turns=turns, iterations=iterations)
 
     def steer(self, engine: _kernels.Engine, index: int) -> _kernels.Engine:
         if self.turns:
@@ -235,6 +242,9 @@ class TextureStage:
                 field /= scale
                 histograms.match(job.workers, field, level.pictures)
                 part.report(
-                    (sweep + 1) / plan.iterations, f"texture, level {index + 1}", neighbourhoods=math.sqrt(error) / TOP
+                    (sweep + 1) / plan.iterations,
+                    f"texture, level {index + 1}",
+                    field.view,
+                    neighbourhoods=math.sqrt(error) / TOP,
                 )
         return field

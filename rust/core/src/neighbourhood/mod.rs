@@ -3,6 +3,7 @@
 //! In the thesis's symbols: `Match::distance` is ||N(v) - N(p)||^2, `Source::values` are the p,
 //! `Tallies::grey` is H_slice, `indices` is H_index and `positions` is H_position.
 
+mod grey;
 mod index;
 mod ranking;
 mod tallies;
@@ -49,6 +50,8 @@ pub struct Rule {
     /// r of the robust energy: weights are distance^(r - 2), so 2 gives the plain mean.
     pub exponent: f32,
     pub grey_strength: f32,
+    /// Count grey levels in the slice of each view, as the thesis does, and not in the whole field.
+    pub slice_histogram: bool,
     pub index_strength: f32,
     pub position_strength: f32,
     /// Take the match nearest to the weighted mean, not the mean.
@@ -70,7 +73,7 @@ pub struct Engine {
     uses: Vec<Use>,
     /// For each site, the rotated copy of the exemplar that it searches, counted from its view's source.
     /// This is empty if there is no orientation.
-    turns: Vec<u8>,
+    turns: Vec<u16>,
 }
 
 impl Engine {
@@ -99,14 +102,14 @@ impl Engine {
             blocks::reach(views.iter().flat_map(|view| &view.taps).map(|tap| &tap.1)),
             exact_scan,
         );
-        let tallies = Tallies::new(&sources, &views, channels, voxels, rule);
+        let tallies = Tallies::new(&sources, &views, channels, shape, rule);
         let uses = vec![Use::NONE; if rule.index_strength > 0.0 || rule.position_strength > 0.0 { voxels } else { 0 }];
         Ok(Self { shape, channels, sources, views, rule, phases, layers, tallies, uses, turns: Vec::new() })
     }
 
     /// Makes each site search its own rotated copy of the exemplar. The index and position histograms cannot
     /// be used with that.
-    pub fn steer(&mut self, turns: Vec<u8>) -> Result<(), String> {
+    pub fn steer(&mut self, turns: Vec<u16>) -> Result<(), String> {
         let first = &self.sources[0];
         let alike = |source: &Arc<Source>| {
             source.index.length == first.index.length && source.values.len() == self.channels * source.index.count()
@@ -133,7 +136,7 @@ impl Engine {
     pub fn sweep(&mut self, context: &Context, field: &mut [f32], scan: Scan, key: Key) -> f64 {
         let voxels = field.len() / self.channels;
         self.layers.par_iter_mut().zip(&*field).with_min_len(4096).for_each(|(byte, &value)| *byte = quantize(value));
-        self.tallies.count_grey(&self.layers[..field.len()]);
+        self.tallies.grey.count(&self.layers[..field.len()]);
         let mut total = 0.0;
         for (round, phase) in blocks::schedule(&self.phases, scan) {
             // Blocks go in batches, so that the histograms stay up to date and few updates wait in memory.
@@ -143,7 +146,7 @@ impl Engine {
                 for update in updates.iter().flatten() {
                     for (channel, &value) in update.value[..self.channels].iter().enumerate() {
                         let place = channel * voxels + update.site;
-                        self.tallies.move_grey(channel, self.layers[place], quantize(value));
+                        self.tallies.grey.change(update.site, channel, self.layers[place], quantize(value));
                         (field[place], self.layers[place]) = (value, quantize(value));
                     }
                     if let Some(used) = self.uses.get_mut(update.site) {
@@ -207,7 +210,7 @@ impl Kernel for BlockScan<'_> {
                 if before == matches.map(|found| found.place) {
                     break;
                 }
-                (update.value, update.used) = join(engine, turn, &matches, &tallies);
+                (update.value, update.used) = join(engine, site.in_field, turn, &matches, &tallies);
                 store(engine, block, site, &update.value, &mut copy, &mut tallies);
             }
             if let Some(&earlier) = engine.uses.get(site.in_field) {
@@ -235,7 +238,7 @@ fn gather(copy: &[u8], site: usize, offsets: &[isize], query: &mut [u8]) {
 #[inline(always)]
 fn store(engine: &Engine, block: &Block, site: Site, value: &Value, copy: &mut [u8], tallies: &mut Tallies) {
     for (channel, layer) in copy.chunks_exact_mut(block.copy_length()).take(engine.channels).enumerate() {
-        tallies.move_grey(channel, layer[site.in_copy], quantize(value[channel]));
+        tallies.grey.change(site.in_field, channel, layer[site.in_copy], quantize(value[channel]));
         block.write(layer, site, quantize(value[channel]));
     }
 }
@@ -246,7 +249,8 @@ fn best_candidate<V: Vector>(vector: V, index: &Index, query: &[u8], tallies: &T
     let mut best = (f32::MAX, index.nearest(vector, query));
     if let Some(candidates) = index.similar.get(best.1.place as usize) {
         index.measure(vector, query, candidates, |found| {
-            let cost = (found.distance + 1) as f32 * tallies.index_penalty(source, found.place);
+            // The penalty multiplies the distance, and `found` holds its square.
+            let cost = ((found.distance + 1) as f32).sqrt() * tallies.index_penalty(source, found.place);
             if cost < best.0 {
                 best = (cost, found);
             }
@@ -257,7 +261,7 @@ fn best_candidate<V: Vector>(vector: V, index: &Index, query: &[u8], tallies: &T
 
 /// Joins the views' matches into one value, by eqs. 3.3, 3.5 to 3.7 and 3.10 to 3.12.
 #[inline(always)]
-fn join(engine: &Engine, turn: usize, matches: &[Match; MOST_VIEWS], tallies: &Tallies) -> (Value, Use) {
+fn join(engine: &Engine, site: usize, turn: usize, matches: &[Match; MOST_VIEWS], tallies: &Tallies) -> (Value, Use) {
     let (channels, rule) = (engine.channels, engine.rule);
     let value = |view: usize| {
         &engine.sources[engine.views[view].source + turn].values[matches[view].place as usize * channels..][..channels]
@@ -266,7 +270,8 @@ fn join(engine: &Engine, turn: usize, matches: &[Match; MOST_VIEWS], tallies: &T
     for (number, view) in engine.views.iter().enumerate() {
         let Match { distance, place } = matches[number];
         let robust = if rule.exponent == 2.0 { 1.0 } else { (distance as f32 + 1.0).powf(rule.exponent / 2.0 - 1.0) };
-        let weight = robust / (tallies.grey_penalty(value(number)) * tallies.position_penalty(view.source, place));
+        let penalty = tallies.grey.penalty(number, site, value(number)) * tallies.position_penalty(view.source, place);
+        let weight = robust / penalty;
         mean.iter_mut().zip(value(number)).for_each(|(sum, value)| *sum += weight * value);
         total += weight;
     }

@@ -1,18 +1,14 @@
-//! The grey, index and position histograms, and the penalties they put on a match.
+//! The index and position histograms, and the penalties that they put on a match.
 //!
-//! The thesis's histograms sum to 1, which makes its penalties next to nothing. Here an excess is
-//! counted in fair shares and multiplied by a strength.
+//! The thesis adds the excess of a count to 1, so its penalties grow with the size of the result. Here the
+//! excess is measured in fair shares, the count that each bin would have if all were used alike, and is
+//! multiplied by a strength. A strength equal to the fair share gives the thesis's equations.
 
 use std::sync::Arc;
 
+use super::grey::GreyHistograms;
 use super::{MOST_VIEWS, Rule, Source, View};
-use crate::optimize::quantize;
-
-const GREY_BINS: usize = 16;
-
-fn bin(byte: u8) -> usize {
-    usize::from(byte) * GREY_BINS / 128 % GREY_BINS
-}
+use crate::Shape;
 
 /// A site's match in each view, and the view whose match is nearest to its value.
 #[derive(Clone, Copy)]
@@ -28,10 +24,7 @@ impl Use {
 #[derive(Clone)]
 pub struct Tallies {
     rule: Rule,
-    voxels: f32,
-    /// For each channel, the count of each grey level in the field, and its share in the exemplar.
-    grey: Vec<[i64; GREY_BINS]>,
-    wanted: Vec<[f32; GREY_BINS]>,
+    pub grey: GreyHistograms,
     /// How often each place of each source is used.
     indices: Vec<Vec<i32>>,
     pub positions: Vec<Vec<i32>>,
@@ -41,16 +34,8 @@ pub struct Tallies {
 }
 
 impl Tallies {
-    pub fn new(sources: &[Arc<Source>], views: &[View], channels: usize, voxels: usize, rule: Rule) -> Self {
-        let mut wanted = vec![[0.0; GREY_BINS]; channels];
-        for source in sources {
-            let share = 1.0 / (source.index.count() * sources.len()) as f32;
-            source
-                .values
-                .iter()
-                .enumerate()
-                .for_each(|(index, &value)| wanted[index % channels][bin(quantize(value))] += share);
-        }
+    pub fn new(sources: &[Arc<Source>], views: &[View], channels: usize, shape: Shape, rule: Rule) -> Self {
+        let voxels: usize = shape.iter().product();
         let counted = rule.index_strength > 0.0 || rule.position_strength > 0.0;
         let indices: Vec<_> =
             sources.iter().map(|source| vec![0; if counted { source.index.count() } else { 0 }]).collect();
@@ -59,31 +44,14 @@ impl Tallies {
             .iter()
             .enumerate()
             .map(|(number, source)| (voxels * users(number)) as f32 / source.index.count() as f32);
-        let (grey, fair) = (vec![[0; GREY_BINS]; channels], fair.map(|fair| fair.max(1.0)).collect());
         Self {
             rule,
-            voxels: voxels as f32,
-            grey,
-            wanted,
+            grey: GreyHistograms::new(sources, views, channels, shape, rule),
             positions: indices.clone(),
             indices,
-            fair,
+            fair: fair.map(|fair| fair.max(1.0)).collect(),
             views: views.len() as f32,
         }
-    }
-
-    pub fn count_grey(&mut self, layers: &[u8]) {
-        let voxels = layers.len() / self.grey.len();
-        for (counts, layer) in self.grey.iter_mut().zip(layers.chunks_exact(voxels)) {
-            counts.fill(0);
-            layer.iter().for_each(|&byte| counts[bin(byte)] += 1);
-        }
-    }
-
-    #[inline(always)]
-    pub fn move_grey(&mut self, channel: usize, from: u8, to: u8) {
-        self.grey[channel][bin(from)] -= 1;
-        self.grey[channel][bin(to)] += 1;
     }
 
     #[inline(always)]
@@ -92,16 +60,6 @@ impl Tallies {
             views.iter().zip(used.places).for_each(|(view, place)| self.indices[view.source][place as usize] += change);
             self.positions[views[used.nearest as usize].source][used.places[used.nearest as usize] as usize] += change;
         }
-    }
-
-    /// The divisor of eq. 3.7. Both histograms are read at the candidate's grey level.
-    #[inline(always)]
-    pub fn grey_penalty(&self, value: &[f32]) -> f32 {
-        let excess = |(channel, &value): (usize, &f32)| {
-            let bin = bin(quantize(value));
-            (self.grey[channel][bin] as f32 / self.voxels - self.wanted[channel][bin]).max(0.0)
-        };
-        1.0 + self.rule.grey_strength * GREY_BINS as f32 * value.iter().enumerate().map(excess).sum::<f32>()
     }
 
     /// The factor by which an overused neighbourhood's distance grows (eq. 3.9).
