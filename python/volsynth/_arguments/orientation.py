@@ -11,7 +11,7 @@ from .._base.messages import unknown
 from .._base.types import Shape
 from .._exemplar.arrays import channels_first
 from .._fields.grid import field_shape
-from .._fields.orientation import Normals, Orientation, stretched
+from .._fields.orientation import Normals, Orientation, consistently_signed, stretched
 from .._image import Image
 from ..analysis._tensors import TensorField, structure_tensor
 
@@ -83,7 +83,7 @@ def as_orientation(given: Any, shape: Shape, period: Shape) -> Orientation:
                     f"a guide must be {len(shape)}D and not constant; normals need a last axis of {len(shape)}"
                 )
             tensors = structure_tensor(data / np.abs(data.astype(np.float64)).max(), 3, channel_axis=0).tensors
-    vectors = data[0] if tensors is None else TensorField(tensors).normal
+    vectors = data[0] if tensors is None else consistently_signed(TensorField(tensors).normal)
     if vectors.shape[len(shape) :] != (len(shape),):
         raise ValueError(
             f"orientation has shape {vectors.shape}; it needs {len(shape)} axes and one of {len(shape)} parts"

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
 
 from .._base.types import Array, Box, Floats, Shape
 from .._exemplar.picture import Picture
@@ -15,6 +16,8 @@ from .grid import result_order
 
 # From coordinates in the result's axis order, as arrays that broadcast, to the normal's parts in that order.
 Normals = Callable[..., Sequence[Any]]
+
+_MOST_SIGN_SITES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -78,20 +81,52 @@ def stretched(values: Array, shape: Shape, position: Sequence[Array]) -> Array:
     )
 
 
+def consistently_signed(normals: Array) -> Array:
+    """(..., part) unit normals, with the signs that make neighbours point the same way.
+
+    A structure tensor gives a normal only up to its sign, but layers may have an up and a down. Signs are passed on
+    across a coarse grid, between the most nearly parallel neighbours first. On the whole the normals then point
+    away from the middle if they close round it, and else along the first axis.
+    """
+    shape, count = normals.shape[:-1], normals.shape[-1]
+    step = math.ceil((math.prod(shape) / _MOST_SIGN_SITES) ** (1 / count))
+    coarse = normals[(slice(None, None, step),) * count]
+    sites, flat = np.arange(coarse[..., 0].size).reshape(coarse.shape[:-1]), coarse.reshape(-1, count)
+    first, second = (np.concatenate([np.delete(sites, end, axis).ravel() for axis in range(count)]) for end in (-1, 0))
+    costs = 2 - np.abs((flat[first] * flat[second]).sum(1), dtype=np.float64)
+    tree = csgraph.minimum_spanning_tree(sparse.csr_matrix((costs, (first, second)), (sites.size,) * 2))
+    order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
+    flips, signs = (flat * flat[parents.clip(0)]).sum(1) < 0, np.ones(sites.size, np.float32)
+    for site in order[1:]:
+        signs[site] = -signs[parents[site]] if flips[site] else signs[parents[site]]
+    flat = flat * signs[:, None]
+    outward = np.indices(sites.shape).reshape(count, -1).T - (np.array(sites.shape) - 1) / 2
+    lean = (flat * outward).sum() / max(np.linalg.norm(outward, axis=1).sum(), 1) + flat[:, 0].mean()
+    nearest = flat.reshape(coarse.shape)[np.ix_(*(np.arange(length) // step for length in shape))]
+    return np.where(((normals * nearest).sum(-1, keepdims=True) < 0) != (lean < 0), -normals, normals)
+
+
+def turned_side(source: Picture, most: int) -> int:
+    """The side of the largest square, up to `most`, that `turned_tiles` can cut from the picture at any angle."""
+    return min(most, int((min(source.tiles(384, 384**2).shape[2:]) - 1) / math.sqrt(2)))
+
+
 def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side: int, order: int = 3) -> Floats:
-    """(turn, channel, row, column) pieces of a layered picture, sampled `spacing` apart. In turn k the layers'
-    normal lies k / turns of half a circle from the direction down the rows, toward the columns."""
-    picture = source.tiles(384, 384**2)[0]
-    side = min(side, int((min(picture.shape[1:]) - 1) / math.sqrt(2)))
+    """(turn, channel, row, column) pieces of a layered picture, sampled `spacing` apart.
+
+    In turn k, the direction down the picture's rows has been rotated toward the columns by k / turns of a full
+    circle. Half a circle would not do, because layers may have an up and a down. `turns` must be even.
+    """
+    picture, side = source.tiles(384, 384**2)[0], turned_side(source, side)
     down, across = np.ix_(*(np.arange(0, side, step) - (side - 1) / 2 for step in spacing))
     splines = [ndimage.spline_filter(channel, order, mode="mirror") for channel in picture]
     tilt = math.radians(alignment(picture)[1])
-    tiles = np.empty((turns, len(picture), down.size, across.size), np.float32)
-    for turn in range(turns):
+    tiles = np.empty((turns // 2, len(picture), down.size, across.size), np.float32)
+    for turn in range(turns // 2):
         # Every second copy is a mirror image. Otherwise a slight tilt of the layers in the picture would have the
         # same sign at every angle, and closed shells would come out as spirals.
         hand = 1 - 2 * (turn % 2)
-        angle = np.pi * turn / turns - hand * tilt
+        angle = math.tau * turn / turns - hand * tilt
         cosine, sine = math.cos(angle), math.sin(angle)
         # Each turn takes another part, as far as the picture has room.
         room = np.subtract(picture.shape[1:], 1) - side * (abs(cosine) + abs(sine))
@@ -100,4 +135,4 @@ def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side
         tiles[turn] = [
             ndimage.map_coordinates(spline, points, order=order, mode="mirror", prefilter=False) for spline in splines
         ]
-    return tiles
+    return np.concatenate([tiles, tiles[..., ::-1, ::-1]])

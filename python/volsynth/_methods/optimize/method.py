@@ -106,6 +106,7 @@ def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
         if level.index > 0:
             field = pyramids.enlarge(job.workers, field, level.shape)
         for error, share in level.refine(job, field, tape=tape if level is levels[-1] else None):
-            job.report((done + share * level.cost) / total, f"level {level.index + 1} of {len(levels)}", patches=error)
+            stage = f"level {level.index + 1} of {len(levels)}"
+            job.report((done + share * level.cost) / total, stage, field.view, patches=error)
         done += level.cost
     return field

@@ -1,6 +1,6 @@
 //! Curved layers: which turn of the exemplar a patch is matched against, and how much its vote counts.
 
-use std::f32::consts::PI;
+use std::f32::consts::TAU;
 
 use crate::sections::Step;
 
@@ -21,7 +21,7 @@ impl<'a> Guide<'a> {
         Self { normals, axes: [unit(down), unit(across)] }
     }
 
-    /// The turn, out of `turns` in half a circle from the rows' direction, and the vote's weight.
+    /// The turn, out of `turns` in a full circle from the rows' direction, and the vote's weight.
     #[inline(always)]
     pub fn at(&self, voxel: usize, turns: usize) -> (u32, f32) {
         let normal = [0, 1, 2].map(|axis| f32::from(self.normals[axis * (self.normals.len() / 3) + voxel]));
@@ -31,6 +31,6 @@ impl<'a> Guide<'a> {
         if weight <= 0.0 {
             return (0, 0.0);
         }
-        (((across.atan2(down) / PI + 1.0) * turns as f32 + 0.5) as u32 % turns as u32, weight)
+        (((across.atan2(down) / TAU + 1.0) * turns as f32 + 0.5) as u32 % turns as u32, weight)
     }
 }
