@@ -99,6 +99,7 @@ class Recipe:
             luminance=self.encoding.luminance,
             statistics=statistics,
         )
+        self.method._warn_of(self.method._idle_settings(self.problem))
 
     def record(self, seed: int) -> dict[str, Any]:
         return new_record(

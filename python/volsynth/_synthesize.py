@@ -6,6 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from ._arguments.known import as_known
 from ._base import checks, machine
 from ._base.job import Job, Progress
 from ._base.messages import dimensions
-from ._base.types import Array
+from ._base.types import Array, Floats
 from ._base.units import as_bytes
+from ._fields import pyramids
 from ._fields.grid import as_field, result_order
 from ._fields.known import Known
 from ._methods import as_method
@@ -154,10 +156,20 @@ class Synthesizer:
         job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
         self._sampler = self._sampler or self.method._analyse(self._problem, job.workers)
         decoding_starts = 1 - recipe.encoding.decoding_share
-        field = self._sampler(job.part(0, decoding_starts))
+        field = self._sampler(dataclasses.replace(job.part(0, decoding_starts), preview=partial(self._preview, job)))
+        return self._decode(job.part(decoding_starts, 1), field)
+
+    def _preview(self, job: Job, field: Floats) -> Array:
+        """The result that an unfinished field would give. The field may be of a coarser level."""
+        shape = self._problem.shape
+        whole = field.copy() if field.shape[1:] == shape else pyramids.enlarge(job.workers, field, shape)
+        return self._decode(dataclasses.replace(job, callback=None), whole)
+
+    def _decode(self, job: Job, field: Floats) -> Array:
+        recipe = self._recipe
         if self._known is not None:
             field = np.roll(field, self._roll, (1, 2, 3))
-        result = recipe.encoding.decode(job.part(decoding_starts, 1), field, self.shape, self._known)
+        result = recipe.encoding.decode(job, field, self.shape, self._known)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
@@ -350,7 +362,7 @@ def synthesize_tensors(
     """
     if not isinstance(structure := as_method(method), Structure):
         raise ValueError(f"only method structure makes tensors, not {structure.name}")
-    synthesizer = Synthesizer(exemplar, shape, method=structure, **options)
+    synthesizer = Synthesizer(exemplar, shape, method=structure._for_tensors_alone(), **options)
     problem, job = synthesizer._problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
     variance = problem.main.pixels().var(1).sum()
     return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)
