@@ -14,7 +14,7 @@ _URS: dict[str, Any] = {"window": 7, "levels": 5, "iterations": 10, "scan": "hil
 _GREY_SHARE, _POSITION_SHARE = 128.0, round(128**3 / 122**2)
 
 # Akl et al., "Structure tensor based synthesis of directional textures for virtual material design", table I.
-_AKL: dict[str, Any] = {"levels": 1, "scan": "raster", "causal": True}
+_AKL: dict[str, Any] = {"levels": 1, "scan": "raster", "causal": True, "histogram": False}
 
 THESIS_PRESETS: dict[str, Method] = {
     "wei-levoy-thesis": WeiLevoy(**_URS),

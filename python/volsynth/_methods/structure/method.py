@@ -45,7 +45,11 @@ class Structure(Method):
     scan, causal, search
         As for `WeiLevoy`, in both stages.
     weight
-        How much grey levels count against tensors in a match (the paper's p). At 1 this is plain `WeiLevoy`.
+        How much grey levels count against tensors in a match (the paper's p). A lower one follows the tensors more
+        closely. At 1 this is plain `WeiLevoy`.
+    histogram
+        Whether each sweep of the texture ends by restoring the exemplar's histogram, which the paper does not do.
+        Without it the grey levels drift. By default it does, except in plain `WeiLevoy`.
     metric, alpha
         How two tensors are compared; see `analysis.tensor_distance`.
     sigma
@@ -86,6 +90,7 @@ class Structure(Method):
     causal: bool = setting(False, flag)
     search: str = setting("tsvq", choice, ("tsvq", "pca", "exhaustive"))
     weight: float = setting(0.6, real, 0, 1)
+    histogram: bool | None = setting(None, flag)
     metric: str = setting("squared-euclidean", choice, METRICS)
     alpha: float = setting(0.5, real, 0, 1)
     sigma: float = setting(1.5, real, 0.5, 50)
@@ -124,7 +129,8 @@ class Structure(Method):
         return Window(side, side // 2 | 1, self.causal, len(problem.main.size))
 
     def _is_plain(self, problem: Problem) -> bool:
-        return self.weight == 1 and problem.orientation is None and problem.geometry is not Geometry.FROM_VOLUME
+        is_wei_levoys_job = problem.orientation is None and problem.geometry is not Geometry.FROM_VOLUME
+        return self.weight == 1 and not self.histogram and is_wei_levoys_job
 
     def _makes_tensors(self, problem: Problem) -> bool:
         """Whether the first stage runs. Otherwise the orientation supplies the tensors."""
@@ -151,7 +157,7 @@ class Structure(Method):
     def _for_tensors_alone(self) -> "Structure":
         """The method for `synthesize_tensors`, after a warning of any setting that only the texture stage reads."""
         overridden = [name for name in ("window", "levels", "iterations") if getattr(self, f"structure_{name}")]
-        self._warn_of(self._changed("when only the tensors are made", "weight", *overridden))
+        self._warn_of(self._changed("when only the tensors are made", "weight", "histogram", *overridden))
         return replace(self, weight=Structure.weight)
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
@@ -160,7 +166,8 @@ class Structure(Method):
             return self._plain(problem)._analyse(problem, workers)
         plan, tensor_plan = self._plans(problem)
         tensors = self._guide(tensor_plan, workers)
-        texture = TextureStage(plan, self._window(problem, self._side(problem)), self.weight, BLUR, workers)
+        window = self._window(problem, self._side(problem))
+        texture = TextureStage(plan, window, self.weight, self.histogram is not False, workers)
         return lambda job: texture(job.part(0.4, 1), tensors(job.part(0, 0.4)))
 
     def _check_turn_settings(self, problem: Problem) -> None:

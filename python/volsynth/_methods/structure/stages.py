@@ -16,6 +16,7 @@ from ..._fields import histograms, pyramids, sites
 from ..._fields.problem import Problem
 from ..._fields.windows import Tap, Window, as_bytes, in_field, repeated, table
 from ...analysis._tensor_metrics import Features, as_parts, as_tensors, nearest_semidefinite
+from ..neighbourhood import BLUR
 from .exemplar import Sample
 from .projection import join, picture_axes, project
 
@@ -169,8 +170,8 @@ class TensorStage:
 class TextureStage:
     """Wei and Levoy's search, with the guide's tensors as a fixed part of every neighbourhood (eq. 18)."""
 
-    def __init__(self, plan: Plan, window: Window, weight: float, blur: float, workers: _kernels.Workers) -> None:
-        self._plan, self._window, self._blur = plan, window, blur
+    def __init__(self, plan: Plan, window: Window, weight: float, histogram: bool, workers: _kernels.Workers) -> None:
+        self._plan, self._window, self._histogram = plan, window, histogram
         self._channels = plan.levels[0].channels
         # Each term is divided by its mean between random sites, and then weighted by p and 1 - p.
         grey_taps, tensor_taps = len(window.taps(1, False)), len(_tensor_taps(window, 1, 0, None))
@@ -216,7 +217,7 @@ class TextureStage:
     def __call__(self, job: Job, tensors: Array) -> Floats:
         plan, guides, scale = self._plan, [tensors], np.float32(self._grey_scale)
         for level in plan.levels[-2::-1]:
-            blurred = ndimage.gaussian_filter(guides[0], self._blur, mode="wrap", axes=(0, 1, 2))
+            blurred = ndimage.gaussian_filter(guides[0], BLUR, mode="wrap", axes=(0, 1, 2))
             guides.insert(0, _resized(blurred, level.shape))
         field = sites.starting_field(
             job.workers, plan.levels[0], "spectrum" if plan.turns else "noise", job.key("start")
@@ -240,7 +241,8 @@ class TextureStage:
                 field *= scale
                 error = engine.sweep(job.workers, field, plan.scan, job.key(index, sweep))
                 field /= scale
-                histograms.match(job.workers, field, level.pictures)
+                if self._histogram:
+                    histograms.match(job.workers, field, level.pictures)
                 part.report(
                     (sweep + 1) / plan.iterations,
                     f"texture, level {index + 1}",
