@@ -20,9 +20,20 @@ from ._exemplar.arrays import as_image, as_picture, luminance
 from ._exemplar.period import dominant_wave
 from ._exemplar.symmetry import alignment
 from ._exemplar.working import to_working
+from ._fields import unbending
 from ._image import Image
 
-__all__ = ["band_pass", "crop", "downscale", "flatten", "reduce_grey_levels", "remove_data_bar", "rotate", "threshold"]
+__all__ = [
+    "band_pass",
+    "crop",
+    "downscale",
+    "flatten",
+    "reduce_grey_levels",
+    "remove_data_bar",
+    "rotate",
+    "threshold",
+    "unbend",
+]
 
 
 def _flat(source: ArrayLike | Image) -> Image:
@@ -151,6 +162,52 @@ def rotate(image: ArrayLike | Image, degrees: float | None = None) -> Image:
     if degrees is None:
         degrees = -alignment(to_working(as_picture(image, None, "image")))[1]
     return editing.rotate(image, real("degrees", degrees, -360, 360))
+
+
+def unbend(image: ArrayLike | Image, spacing: float | None = None) -> Image:
+    """Make curved layers level, so that all of an onion or a bent stack can be the exemplar.
+
+    Pieces six layers wide are cut along the layers, each by its own structure tensor, and laid flat. They are
+    then joined into one picture. The layer spacing, the pixel size and the disorder within a piece are kept.
+    Parts that show no layers, and pixels outside the image's `mask`, are left out.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+    spacing
+        The layer spacing in pixels, which sets the size of the pieces. By default it is measured.
+
+    Returns
+    -------
+    Image
+        A picture of level layers, with about the area of the parts that were used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> rings = np.cos(2 * np.pi * np.hypot(*np.mgrid[-80:80, -80:80]) / 6)
+    >>> round(vs.analysis.layer_spacing(vs.prepare.unbend(rings)))
+    6
+    """
+    image = _picture_only(image)
+    grey = luminance(as_picture(replace(image, mask=None), None, "image")).astype(np.float64)
+    mask = np.ones(grey.shape, bool) if image.mask is None else np.asarray(image.mask, bool)
+    if mask.shape != grey.shape or not mask.any() or np.ptp(grey[mask]) == 0:
+        raise ValueError(f"the mask must have the image's shape {grey.shape}, and be true on some of its texture")
+    grey = np.where(mask, grey - grey[mask].mean(), 0) / grey[mask].std()
+    spacing = real("spacing", dominant_wave(grey[None]) if spacing is None else spacing, 2, max(grey.shape))
+    level = unbending.unbend(grey, mask, spacing)
+    note(f"unbent {level.pieces} pieces with layers {spacing:.3g} pixels apart: {level.share:.0%} of the material")
+    # A spline reaches a few pixels out, where it must find material and not whatever the mask hides.
+    nearest = ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True)
+
+    def resample(channel: Array) -> Array:
+        return np.asarray(ndimage.map_coordinates(channel, level.places, order=5, mode="mirror"))
+
+    data = transform(image.data[tuple(nearest)], image.channel_axis is not None, resample)
+    return Image(data, image.pixel_size, image.channel_axis)
 
 
 def flatten(image: ArrayLike | Image, scale: float | None = None) -> Image:

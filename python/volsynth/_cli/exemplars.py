@@ -77,6 +77,8 @@ def _prepared(path: Path, options: Options) -> Image:
         image = prepare.flatten(image)
     if real("rotate", options.get("rotate", 0), -360, 360):
         image = prepare.rotate(image, options["rotate"])
+    if wanted("unbend"):
+        image = prepare.unbend(image)
     if wanted("band_pass"):
         image = prepare.band_pass(image)
     if "threshold" in options:

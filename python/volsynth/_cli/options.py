@@ -33,6 +33,7 @@ PREPARATION = (
     "downscale",
     "flatten",
     "rotate",
+    "unbend",
     "band_pass",
     "threshold",
     "grey_levels",

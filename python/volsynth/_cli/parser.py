@@ -61,7 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "run several methods on one exemplar, side by side")
     compare.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
-    compare.add_argument("--methods", metavar="A,B,...", help="default: all")
+    compare.add_argument("--methods", metavar="A,B,...", help="methods or presets (default: all, and the thesis's)")
     _add_job(compare, size=64)
     for reader in (synthesize, evaluate, compare):
         reader.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
@@ -141,6 +141,7 @@ def _add_preparation(parser: argparse.ArgumentParser) -> None:
     steps.add_argument("--downscale", type=float, metavar="FACTOR", help="shrink by this factor")
     steps.add_argument("--flatten", action="store_true", help="even out the lighting")
     steps.add_argument("--rotate", type=float, metavar="DEGREES", help="anticlockwise; default: level tilted layers")
+    steps.add_argument("--unbend", action="store_true", help="level curved layers, piece by piece")
     steps.add_argument("--band-pass", action="store_true", help="keep the lattice fringes alone")
     steps.add_argument("--threshold", type=int, metavar="N", help="segment into N phases")
     steps.add_argument("--grey-levels", type=int, metavar="N", help="reduce to N grey levels")

@@ -1,6 +1,7 @@
 """Pictures of images, volumes and their measures. Each function returns a matplotlib `Figure`."""
 
 from ._curves import convergence, distributions
+from ._evolution import evolution
 from ._maps import coherence, fringes, orientation, tensor_ellipses
 from ._volumes import cube, overview, sections
 
@@ -9,6 +10,7 @@ __all__ = [
     "convergence",
     "cube",
     "distributions",
+    "evolution",
     "fringes",
     "orientation",
     "overview",
