@@ -1,14 +1,19 @@
 """`volsynth compare`: several methods on one exemplar, after the benchmark of Urs (2013), chapter 6."""
 
 import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from .. import plots
+from .._base.job import Progress
 from .._evaluation.table import Table, figure_label, length_power, length_unit, number, shown_figures
 from .._io.files import write_text
 from .._methods import METHODS, as_method
+from .._methods.presets import THESIS_PRESETS
 from .._recipe import as_seed
 from .._report import page as report
 from .._report.evaluate import Evaluation, evaluate
@@ -18,52 +23,100 @@ from .exemplars import is_segmented, load_exemplar
 from .options import Options, inputs, merge, size
 from .progress import progress_bar
 
+# Every method with its defaults, and next to it the thesis's own settings if those differ.
+DEFAULT_NAMES = [
+    name for method in METHODS for name in (method, f"{method}-thesis") if name in METHODS | THESIS_PRESETS
+]
+
+
+@dataclass
+class Comparison:
+    """The methods that ran, by name, and sentences about those that did not run as asked."""
+
+    runs: dict[str, tuple[float, Evaluation]] = field(default_factory=dict)
+    """The seconds that each took, and the evaluation of its result."""
+    remarks: list[str] = field(default_factory=list)
+
+    def table(self) -> Table:
+        return _table(self.runs)
+
+    def parts(self, title: str) -> list[tuple[str, str]]:
+        """The sections of a report: the table, a picture of each result, and what was assumed."""
+        parts = [(title, report.table_tag(self.table()) + "".join(f"<p>{escape(line)}</p>" for line in self.remarks))]
+        for name, (seconds, evaluation) in self.runs.items():
+            picture = plots.overview(next(iter(evaluation._exemplars.values())), evaluation._shown)
+            parts.append(
+                (f"{name}, {seconds:.1f} s", report.verdict_tag(evaluation) + report.figure_tag(picture, name))
+            )
+        return [*parts, ("The third dimension", f"<p>{escape(evaluation._assumption())}</p>")]
+
 
 def run(flags: Options) -> None:
     options: Options = {"size": 64} | merge(flags)
     path = report_path(options, [])
-    names = dict.fromkeys(name.strip() for name in options.get("methods", ",".join(METHODS)).split(","))
-    methods = [as_method(name) for name in names]
+    names = [name.strip() for name in options["methods"].split(",")] if "methods" in options else DEFAULT_NAMES
+    for name in names:
+        as_method(name)
     exemplar, seed = load_exemplar(options), as_seed(options.get("seed"))
+    comparison = compare(exemplar, names, seed, options)
+    if path:
+        source = ", ".join(file.name for file in inputs(options).values())
+        page = report.document("volsynth: methods compared", comparison.parts(f"{source}, seed {seed}"))
+        write_text(path, page, options.get("overwrite", False))
+    print(comparison.table(), *comparison.remarks, sep="\n")
+
+
+def compare(
+    exemplar: Any,
+    names: Iterable[str],
+    seed: int,
+    options: Options,
+    watch: Callable[[str, Progress], object] = lambda name, step: None,
+) -> Comparison:
+    """Run and evaluate each method or preset. `watch` sees every sweep, and its time is not counted."""
     shared = {"symmetry": options.get("symmetry", "auto"), "segmented": is_segmented(options)}
-    runs: dict[str, tuple[float, Evaluation]] = {}
-    refusals = {}
-    for method in methods:
+    arguments = shared | {"straighten": "rotate" not in options, "threads": options.get("threads")}
+    comparison, refusals = Comparison(), []
+    for name in dict.fromkeys(names):
         start = time.perf_counter()
         try:
-            synthesizer = Synthesizer(
-                exemplar,
-                size(options),
-                method=method,
-                straighten="rotate" not in options,
-                threads=options.get("threads"),
-                **shared,
-            )
+            synthesizer = _synthesizer(exemplar, size(options), name, arguments, comparison.remarks)
         except ValueError as error:
-            refusals[method.name] = str(error)
+            refusals.append(error)
+            comparison.remarks.append(f"{name} was left out: {error}")
             continue
-        with progress_bar(method.name) as progress:
-            result = synthesizer.sample(seed, progress=progress)
-        runs[method.name] = (
-            time.perf_counter() - start,
-            evaluate(exemplar, result, record=synthesizer.record(seed), **shared),
-        )
-    if not runs:
-        raise ValueError(next(iter(refusals.values())))
+        with progress_bar(name) as advance:
 
-    table = _table(runs)
-    left_out = [f"{name} was left out: {reason}" for name, reason in refusals.items()]
-    source = ", ".join(file.name for file in inputs(options).values())
-    parts = [
-        (f"{source}, seed {seed}", report.table_tag(table) + "".join(f"<p>{escape(line)}</p>" for line in left_out))
-    ]
-    for name, (seconds, evaluation) in runs.items():
-        picture = plots.overview(next(iter(evaluation._exemplars.values())), evaluation._shown)
-        parts.append((f"{name}, {seconds:.1f} s", report.verdict_tag(evaluation) + report.figure_tag(picture, name)))
-    parts.append(("The third dimension", f"<p>{escape(evaluation._assumption())}</p>"))
-    if path:
-        write_text(path, report.document("volsynth: methods compared", parts), options.get("overwrite", False))
-    print(table, *left_out, sep="\n")
+            def progress(step: Progress, name: str = name, advance: Callable[[Progress], None] = advance) -> None:
+                nonlocal start
+                advance(step)
+                paused = time.perf_counter()
+                watch(name, step)
+                start += time.perf_counter() - paused
+
+            result = synthesizer.sample(seed, progress=progress)
+        seconds = time.perf_counter() - start
+        comparison.runs[name] = seconds, evaluate(exemplar, result, record=synthesizer.record(seed), **shared)
+    if not comparison.runs:
+        raise refusals[0]
+    return comparison
+
+
+def _synthesizer(exemplar: Any, shape: Any, name: str, arguments: Options, remarks: list[str]) -> Synthesizer:
+    """The thesis's pyramids need a 128 x 128 exemplar. On a smaller one they get as many levels as fit."""
+    method: Any = as_method(name)
+    asked = method.levels
+    while True:
+        try:
+            synthesizer = Synthesizer(exemplar, shape, method=method, **arguments)
+        except ValueError as error:
+            if name not in THESIS_PRESETS or "use levels=" not in str(error):
+                raise
+            method = replace(method, levels=method.levels - 1)
+            continue
+        if method.levels != asked:
+            remarks.append(f"{name} ran with levels={method.levels}, because {asked} do not fit the exemplar")
+        return synthesizer
 
 
 def _table(runs: dict[str, tuple[float, Evaluation]]) -> Table:

@@ -118,7 +118,7 @@ def _plot_sweeps(row: Array, own: _State, runs: Mapping[str, list[_State]]) -> N
         for axes, curve in zip(row, curves, strict=True):
             _draw(axes, number, name, range(1, len(run) + 1), curve)
     for axes, title in zip(row, titles, strict=True):
-        axes.set(title=title, xlabel="sweep")
+        axes.set(ylabel=title, xlabel="sweep")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     for axes, moment in zip(row, _MOMENTS, strict=False):
         axes.axhline(own.moments[moment], color="black", linestyle="--")

@@ -1,0 +1,201 @@
+"""Prints the tables of "Searches" and "The other methods" in docs/performance.md.
+
+    python benches/methods.py [PART...] [--shared FOLDER]
+
+The parts are searches, published, structure and curved. Each takes up to two minutes on two cores, and by default
+only the first runs. All but the first need the reference micrographs and the referee.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import common
+import numpy as np
+from scipy import fft, ndimage
+
+import volsynth as vs
+from volsynth import _kernels
+from volsynth._base.job import Job
+from volsynth._base.machine import start_workers
+from volsynth._exemplar.picture import Picture
+from volsynth._exemplar.working import to_working
+from volsynth._fields import sites
+from volsynth._fields.windows import Window
+
+
+def squared_distances(queries: np.ndarray, table: np.ndarray) -> np.ndarray:
+    queries, table = queries.astype(float), table.astype(float)
+    return (queries**2).sum(1)[:, None] - 2 * queries @ table.T + (table**2).sum(1)
+
+
+def searches(shared: Path) -> None:
+    workers, image = start_workers(1), to_working(common.exemplar(shared, "carbon.png").data[None])
+    window = Window(9, 0, False)
+    table, values = window.table(Picture.of(image[:, :64, :64]), None)
+    queries = window.table(Picture.of(image[:, 64:, 64:]), None)[0]
+    least = squared_distances(queries, table).min(1)
+    common.print_heading("`search`", "Finds the nearest", "Squared distance over the nearest's", "µs a search")
+    for search in ("exhaustive", "pca", "tsvq"):
+        source, times = _kernels.Source(workers, table, values, search, 1), []
+        for _ in range(5):
+            start = time.process_time()
+            found = np.array(source.nearest(workers, queries))[:, 1]
+            times.append((time.process_time() - start) / len(queries) * 1e6)
+        recall, excess = np.mean(found == least), found.mean() / least.mean()
+        common.print_row([f"`{search}`", f"{recall:.0%}", f"{excess:.2f}", f"{min(times):.1f}"])
+
+    print()
+    common.print_heading(
+        "Candidates of", "Among the truly nearest", "Squared distance over the nearest's", "Median rank"
+    )
+    names, patches, similar = zip(*_kernels.Dictionary(workers, image[None], 2).entries(), strict=True)
+    place = {name: index for index, name in enumerate(names)}
+    table, values = window.table(Picture.of(image), None)
+    sets = np.array(_kernels.Source(workers, table, values, "tsvq", 15).similar())[:, 1:]
+    for title, rows, offered in [
+        ("`optimize`, 8", np.array(patches), np.array([[place[name] for name in one] for one in similar])),
+        ("`chen-wang`, 14", table, sets),
+    ]:
+        asked = np.arange(0, len(rows), len(rows) // 200)
+        distances = squared_distances(rows[asked], rows)
+        given, ordered = np.take_along_axis(distances, offered[asked], 1), np.sort(distances)[:, 1:]
+        ranks = np.array([np.searchsorted(line, own - 1e-6) + 1 for line, own in zip(ordered, given, strict=True)])
+        count = offered.shape[1]
+        excess = given.mean() / ordered[:, :count].mean()
+        rank = f"{np.median(ranks):.0f} of {len(rows):,}"
+        common.print_row([title, f"{np.mean(ranks <= count):.0%}", f"{excess:.2f}", rank])
+
+
+def starting_noise(image: np.ndarray, side: int, seed: int) -> np.ndarray:
+    """The noise with the exemplar's spectrum from which `kopf`, `chen-wang` and `likelihood` start."""
+    synthesizer, job = vs.Synthesizer(image, side, method="kopf"), Job(start_workers(), seed)
+    return synthesizer._decode(
+        job, sites.starting_field(job.workers, synthesizer._problem, "spectrum", job.key("start"))
+    )
+
+
+def published(shared: Path) -> None:
+    referee = common.referee(shared)
+    images = [common.exemplar(shared, name).data for name in ("carbon.png", "pearlite_wavy.png")]
+    figures = {
+        "nearest": "Gap to the nearest patch",
+        "length_ratio": "Fringe length ratio",
+        "contrast_ratio": "Contrast ratio",
+        "acf": "Autocorr. distance",
+        "angle_deg": "Angle (°)",
+    }
+    methods: dict[str, Any] = {"the starting noise alone": None}
+    for name in ("wei-levoy", "kopf", "chen-wang"):
+        methods |= {f"`{name}`": name, f"`{name}-thesis`": f"{name}-thesis"}
+    methods |= {"`kopf`, `slice_histogram`": vs.Kopf(slice_histogram=True)}
+    methods |= {f"`{name}`": name for name in ("likelihood", "parametric", "structure")}
+    common.print_heading("", *figures.values())
+    for title, method in methods.items():
+        scores = []
+        for image in images:
+            volume = starting_noise(image, 64, 1) if method is None else vs.synthesize(image, 64, method=method, seed=1)
+            sections = [one for view in ("xz", "yz") for one in referee.sections(volume.astype(float), view, 6)]
+            scores.append(referee.score(image.astype(float), sections, with_fringes=True, mirror=True))
+        cells = (" / ".join(f"{one[key]:.{1 if key == 'angle_deg' else 2}f}" for one in scores) for key in figures)
+        common.print_row([title, *cells])
+
+
+def orientation_distances(referee: Any, image: np.ndarray, shape: Any, method: Any) -> Iterator[float]:
+    """For three seeds, each with another mirror image of the exemplar, which gives it another search tree."""
+
+    def correlation(images: list[np.ndarray]) -> np.ndarray:
+        return np.abs(np.mean([referee.autocorrelation(referee.orientation(one.astype(float))) for one in images], 0))
+
+    for seed, side in enumerate((image, image[::-1], image[:, ::-1]), 3):
+        sections = referee.sections(vs.synthesize(side, shape, method=method, seed=seed), "xz")
+        own = [side]
+        if len(sections) > 1:
+            own, sections = [side, side[:, ::-1]], sections + [one[:, ::-1] for one in sections]
+        yield float(np.sqrt(np.mean((correlation(own) - correlation(sections)) ** 2)))
+
+
+def structure(shared: Path) -> None:
+    referee, names = common.referee(shared), ("soot", "carbon", "pearlite_wavy", "copolymer", "reptile")
+    # Tensors do not count at this weight, so their stage is cut to the least.
+    unguided = vs.Structure(weight=0.9999, structure_levels=1, structure_iterations=1, structure_window=3)
+    jobs = {
+        "192², `wei-levoy`, 3 sweeps": ((192, 192), vs.WeiLevoy(iterations=3)),
+        "192², `wei-levoy`, 6 sweeps": ((192, 192), vs.WeiLevoy(iterations=6)),
+        "192², `structure`": ((192, 192), vs.Structure()),
+        "192², `structure`, `weight=0.9999`": ((192, 192), unguided),
+        "192², the same, `histogram=False`": ((192, 192), replace(unguided, histogram=False)),
+        "48³, `wei-levoy`, 3 sweeps": (48, vs.WeiLevoy(iterations=3)),
+        "48³, `structure`": (48, vs.Structure()),
+    }
+    common.print_heading("", *(name.replace("_", " ") for name in names), "mean")
+    for title, (shape, method) in jobs.items():
+        images = (common.exemplar(shared, f"{name}.png").data for name in names)
+        found = np.array([list(orientation_distances(referee, image, shape, method)) for image in images])
+        error = np.sqrt(found.var(1, ddof=1).mean() / found.size)
+        common.print_row([title, *(f"{one:.3f}" for one in found.mean(1)), f"{found.mean():.3f} ± {error:.3f}"])
+
+
+def spacing(images: list[np.ndarray], near: float, mask: np.ndarray | None = None) -> float:
+    """The mean period of the waves within 40% of `near`, over all the 48 x 48 squares that lie in the mask."""
+    taper, power = np.outer(np.hanning(48), np.hanning(48)), np.zeros((64, 64))
+    for image in images:
+        for row, column in np.ndindex(*((length - 48) // 12 + 1 for length in image.shape)):
+            square = np.s_[12 * row : 12 * row + 48, 12 * column : 12 * column + 48]
+            if mask is None or mask[square].all():
+                power += np.abs(fft.fft2((image[square] - image[square].mean()) * taper, (64, 64))) ** 2
+    frequencies = np.hypot(*np.meshgrid(fft.fftfreq(64), fft.fftfreq(64)))
+    band = np.abs(np.log(frequencies * near + 1e-9)) < np.log(1.4)
+    return float(1 / np.average(frequencies[band], weights=power[band]))
+
+
+def soot_mask(image: np.ndarray) -> np.ndarray:
+    """The particle: where there are fringes, less a rim and the corner with the scale bar."""
+    waves = ndimage.gaussian_filter(image * 1.0, 1) - ndimage.gaussian_filter(image * 1.0, 4)
+    mask = ndimage.binary_fill_holes(ndimage.gaussian_filter(waves**2, 4) > 20)
+    mask[455:, :115] = False
+    return ndimage.binary_erosion(mask, iterations=8, border_value=1)
+
+
+def curved(shared: Path) -> None:
+    raw = vs.read(shared / "data" / "raw" / "soot_hrtem.tif").data
+    mask = soot_mask(raw)
+    level = vs.prepare.unbend(vs.Image(raw, mask=mask)).data
+    flat = vs.synthesize(level, 128, seed=1)
+    common.print_heading("Exemplar", "Result", "Layer spacing over the source's", "Angle to the imposed normals (°)")
+    soot = spacing([raw], 7, mask)
+    common.print_row(["the soot particle", "`unbend`", f"{spacing([level], 7) / soot:.3f}", ""])
+    common.print_row(["that, unbent", "flat", f"{spacing(list(flat.swapaxes(0, 1)[::16]), 7) / soot:.3f}", ""])
+    radii = np.moveaxis(np.indices((128,) * 3), 0, -1) - 63.5
+    lengths = np.linalg.norm(radii, axis=-1)
+    sample = (slice(None, None, 3),) * 3
+    jobs = [("that, unbent", level, 7.0, soot)]
+    for name in ("carbon", "pearlite"):
+        image = common.exemplar(shared, f"{name}.png").data
+        near = vs.analysis.layer_spacing(image)
+        jobs.append((name, image, near, spacing([image], near)))
+    for title, image, near, wanted in jobs:
+        onion = vs.synthesize(image, 128, orientation="concentric", seed=1)
+        normals = vs.analysis.TensorField(vs.analysis.structure_tensor(onion, 2).tensors[sample]).normal
+        cosines = (np.abs((normals * radii[sample]).sum(-1)) / lengths[sample])[lengths[sample] > 16]
+        found = spacing([onion.take(place, axis) for axis in range(3) for place in (60, 67)], near)
+        angle = np.degrees(np.arccos(min(np.median(cosines), 1)))
+        common.print_row([title, "`concentric`", f"{found / wanted:.3f}", f"{angle:.1f}"])
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (searches, published, structure, curved)}
+    parser = common.make_parser(__doc__)
+    parser.add_argument("parts", nargs="*", default=["searches"])
+    options = parser.parse_args()
+    for name in options.parts:
+        if name not in parts or (name != "searches" and not options.shared.is_dir()):
+            parser.error(f"{name} is no part, or needs {options.shared}")
+        parts[name](options.shared)
+        print()
+
+
+if __name__ == "__main__":
+    main()
