@@ -133,8 +133,9 @@ def test_evaluate_repeats_the_recorded_preparation(cli, fringes):
 def test_compare_runs_every_registered_method(cli, fringes):
     tifffile.imwrite("in.tif", fringes[:64, :64])
     heading = cli("compare", "in.tif", "--size", "32,32", "--report", "c.html").out.splitlines()[0]
-    assert heading.split()[3:] == list(METHODS)
-    assert Path("c.html").read_text().count("<img") == len(METHODS)
+    presets = {f"{name}-thesis" for name in ("wei-levoy", "kopf", "chen-wang", "likelihood")}
+    assert set(heading.split()[3:]) == {*METHODS, *presets}
+    assert Path("c.html").read_text().count("<img") == len(METHODS) + len(presets)
     assert "--overwrite" in cli("compare", "in.tif", "--report", "c.html", code=2).err
 
 

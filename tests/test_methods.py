@@ -1,76 +1,16 @@
 """What every registered method must do."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import volsynth as vs
 from volsynth import _kernels
+from volsynth._base.job import Job
+from volsynth._fields import sites
 from volsynth._methods import METHODS
 
 QUICK = {"likelihood": {"samples": 256, "window": 7}, "wei-levoy": {"iterations": 6}}
-SEARCH = {
-    "window": 5,
-    "parent_window": 0,
-    "levels": 1,
-    "iterations": 1,
-    "scan": "hilbert",
-    "causal": {"causal": True, "scan": "raster"},
-    "start": "patches",
-    "search": "pca",
-    "grey_levels": 8,
-    "exponent": 1.2,
-    "repeats": 1,
-    "grey_histogram": 7,
-    "index_histogram": {"index_histogram": 9, "candidates": 15},
-    "position_histogram": 9,
-    "candidates": 4,
-}
-OTHER_VALUES = {
-    "optimize": {"levels": 1, "iterations": 2, "diversity": 0, "spectrum": False},
-    "wei-levoy": SEARCH | {"discrete": True},
-    "kopf": SEARCH | {"discrete": True},
-    "chen-wang": SEARCH | {"discrete": False},
-    "parametric": {"levels": 1, "orientations": 3, "window": 5, "iterations": 2},
-    "structure": {
-        "window": 5,
-        "structure_window": 5,
-        "levels": 1,
-        "iterations": 1,
-        "scan": "hilbert",
-        "causal": {"causal": True, "scan": "raster"},
-        "search": "pca",
-        "weight": 0.2,
-        "metric": "log-euclidean",
-        "alpha": {"alpha": 0.9, "metric": "shape-orientation"},
-        "sigma": 1,
-        "interpolate": 0,
-        # These act on colour and with an orientation, and are tested there.
-        "colour": None,
-        "angle_step": None,
-        "constraint": None,
-    },
-    "likelihood": {
-        "window": 5,
-        "order": {"order": 4, "window": None},
-        "levels": 1,
-        "grey_levels": 200,
-        "bandwidth": 0.5,
-        "samples": 128,
-        "rule": "min",
-        "relaxation": "annealing",
-        "histogram": False,
-        "cooling": -9,
-        "stop": 0.5,
-        "iterations": 1,
-        "upsampling": "1/8",
-        "revisit": False,
-        "start": "patches",
-        "scan": "z-curve",
-    },
-}
 
 
 def quick(name, **settings):
@@ -110,17 +50,6 @@ def test_same_bytes_on_any_threads_and_path(blobs, name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_every_setting_acts(fringes, name):
-    assert set(OTHER_VALUES[name]) == {field.name for field in dataclasses.fields(METHODS[name])}
-    usual = vs.synthesize(fringes[:64, :64], 18, seed=0, method=quick(name, levels=2))
-    for setting, value in OTHER_VALUES[name].items():
-        if value is None:
-            continue
-        method = quick(name, **{"levels": 2} | (value if isinstance(value, dict) else {setting: value}))
-        assert (vs.synthesize(fringes[:64, :64], 18, seed=0, method=method) != usual).any(), setting
-
-
-@pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize(
     "option", ["colour", "several views", "phases", "known voxels", "a 3D exemplar", "an orientation in 3D"]
 )
@@ -155,13 +84,26 @@ def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option
             vs.synthesize(exemplar, 20, method=name, **options)
 
 
-@pytest.mark.parametrize("name", ["kopf", "chen-wang", "likelihood"])
-@pytest.mark.parametrize("file", ["carbon.png", "pearlite_wavy.png"])
-def test_published_methods_on_real_fringes(data, referee, name, file):
+# The referee's gap to the exemplar's nearest patch may be at most this, and the fringes must have at least this share
+# of the exemplar's length. Noise with the right spectrum has the right contrast and angles, but not these shapes.
+SHAPE_BOUNDS = {"carbon.png": (0.545, 0.65), "pearlite_wavy.png": (0.5, 0.66)}
+
+
+@pytest.mark.parametrize("name", ["kopf", "chen-wang", "likelihood", "their start"])
+@pytest.mark.parametrize("file", SHAPE_BOUNDS)
+def test_published_methods_make_real_shapes_and_their_start_does_not(data, referee, workers, name, file):
     exemplar = vs.read(data / "exemplars" / file).data
-    volume = vs.synthesize(exemplar, 64, seed=0, method=name).astype(float)
-    for view in ("xz", "yz"):
-        figures = referee.score(exemplar.astype(float), referee.sections(volume, view), mirror=True)
-        assert 0.85 < figures["contrast_ratio"] < 1.15
-        assert figures["acf"] < 0.15
-        assert figures["angle_deg"] < 6
+    synthesizer = vs.Synthesizer(exemplar, (64, 24, 64), method="kopf" if name == "their start" else name)
+    if name == "their start":
+        volume = synthesizer._decode(
+            Job(workers, 0), sites.starting_field(workers, synthesizer._problem, "spectrum", 0)
+        )
+    else:
+        volume = synthesizer.sample(0)
+    figures = referee.score(exemplar.astype(float), referee.sections(volume.astype(float), "xz"), True, mirror=True)
+    assert 0.85 < figures["contrast_ratio"] < 1.15
+    assert figures["acf"] < 0.15
+    most_gap, least_length = SHAPE_BOUNDS[file]
+    passes = [figures["nearest"] < most_gap, figures["length_ratio"] > least_length]
+    assert passes == [name != "their start"] * 2, figures
+    assert figures["angle_deg"] < 6

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import volsynth as vs
 from volsynth import _kernels
@@ -13,6 +14,7 @@ from volsynth._fields.windows import Window
 PLAIN = {
     "exponent": 2.0,
     "grey_strength": 0,
+    "slice_histogram": False,
     "index_strength": 0,
     "position_strength": 0,
     "discrete": False,
@@ -62,64 +64,92 @@ def test_coherence_sets(workers, fringes):
     assert np.mean([np.isin(true, found).mean() for true, found in zip(nearest, sets, strict=True)]) > 0.95
 
 
-def slow_sweep(field, table, values, views, sets, rule):
-    """Eqs. 3.3 to 3.12 in raster order, with histograms in fair shares."""
-    wanted = np.bincount(values.astype(int) // 8, minlength=16) / len(values)
-    indices, positions = np.zeros((2, len(table)))
-    for site in np.ndindex(field.shape):
+def thesis_sweep(field, picture, causal, candidates=1, r=2, repeats=0, grey=False, uses=False):
+    """One raster sweep over a (y, x, z) field with two views, by eqs. 3.3 to 3.12 as Urs's thesis prints them.
+
+    Histograms hold counts. Only the exemplar's is rescaled, to the size of a slice, which in the thesis it has already.
+    """
+    windows = np.lib.stride_tricks.sliding_window_view(picture, (5, 5)).reshape(-1, 25)
+    centres, kept = windows[:, 12], 12 if causal else 25
+    windows = windows[:, :kept]
+    sets = np.linalg.norm(windows[:, None] - windows, axis=-1).argsort(1)[:, :candidates]
+    indices, positions = np.zeros((2, len(windows)))
+    phi, theta = 2 * field.size / len(windows), field.size / len(windows)
+    for y, x, z in np.ndindex(field.shape):
         earlier = None
-        for _ in range(rule["repeats"] + 1):
-            found = []
-            for _, taps in views:
-                window = np.rint([field[tuple(np.add(site, step) % field.shape)] for _, step in taps])
-                distances = ((table - window) ** 2).sum(1)
-                choices = np.array(sets[distances.argmin()] if sets else [distances.argmin()])
-                crowding = 1 + rule["index_strength"] * np.maximum(
-                    indices[choices] / max(2 * field.size / len(table), 1) - 1, 0
-                )
-                place = choices[((distances[choices] + 1) * crowding).argmin()]
-                found.append((place, distances[place]))
-            places, distances = np.transpose(found).astype(int)
-            if np.array_equal(places, earlier):
+        for _ in range(repeats + 1):
+            places, weights = [], []
+            for section, column in ((field[y].T, x), (field[:, x].T, y)):
+                section = np.rint(section)
+                window = np.roll(section, (2 - z, 2 - column), (0, 1))[:5, :5].ravel()[:kept]
+                distances = np.linalg.norm(windows - window, axis=1)
+                choices = sets[distances.argmin()]
+                crowding = 1 + uses * np.maximum(0, indices[choices] - phi)  # 3.9
+                place = choices[(crowding * distances[choices]).argmin()]  # 3.8
+                excess = np.sum(section == centres[place]) - section.size * np.mean(centres == centres[place])
+                weight = distances[place] ** (r - 2) / (1 + grey * max(0, excess))  # 3.6, 3.7
+                weights.append(weight / (1 + uses * max(0, positions[place] - theta)))  # 3.10
+                places.append(place)
+            if places == earlier:
                 break
-            earlier, bins = places, values[places].astype(int) // 8
-            excess = (
-                np.bincount(np.rint(field).astype(int).ravel() // 8, minlength=16)[bins] / field.size - wanted[bins]
-            )
-            weights = np.sqrt(distances + 1) ** (rule["exponent"] - 2) / (
-                1 + 16 * rule["grey_strength"] * np.maximum(excess, 0)
-            )
-            weights /= 1 + rule["position_strength"] * np.maximum(
-                positions[places] / max(field.size / len(table), 1) - 1, 0
-            )
-            mean = np.average(values[places], weights=weights)
-            chosen = places[np.abs(values[places] - mean).argmin()]
-            field[site] = values[chosen] if rule["discrete"] else mean
+            earlier, mean = places, np.average(centres[places], weights=weights)  # 3.3, 3.5, 3.11
+            chosen = places[np.abs(centres[places] - mean).argmin()]  # 3.12
+            field[y, x, z] = centres[chosen] if uses else mean
         np.add.at(indices, places, 1)
         positions[chosen] += 1
 
 
+def engine_sweep(workers, field, picture, causal, candidates, rule):
+    window, field = Window(5, 0, causal), field[None].astype("f4")
+    picture = Picture.of(picture[None].astype("f4"))
+    source = _kernels.Source(workers, *window.table(picture, None), "exhaustive", candidates)
+    problem = Problem((picture,), {"xz": 0, "yz": 0}, Geometry.FROM_SECTIONS, field.shape[1:], "layered")
+    engine = _kernels.Engine(np.zeros(field.shape, "u1"), [source], window.views(problem, False), PLAIN | rule, True)
+    engine.sweep(workers, field, "raster", 0)
+    return field[0]
+
+
+# A strength equal to a bin's fair share gives the thesis's counts. Here 6 x 6 x 7 voxels share 3 x 3 neighbourhoods,
+# and the 6 x 7 voxels of a slice share 128 grey levels.
 @pytest.mark.parametrize(
-    "parts",
+    ("thesis", "rule"),
     [
-        {"repeats": 3},
-        {"exponent": 0.8, "grey_strength": 5},
-        {"exponent": 0.8, "index_strength": 1, "position_strength": 1, "discrete": True},
+        ({"repeats": 3}, {"repeats": 3}),
+        ({"r": 0.8, "grey": True}, {"exponent": 0.8, "grey_strength": 42 / 128, "slice_histogram": True}),
+        (
+            {"r": 0.8, "uses": True, "candidates": 5},
+            {"exponent": 0.8, "index_strength": 56, "position_strength": 28, "discrete": True},
+        ),
     ],
+    ids=["wei-levoy", "kopf", "chen-wang"],
 )
 @pytest.mark.parametrize("causal", [False, True])
-def test_a_sweep_follows_the_equations(workers, rng, parts, causal):
-    picture, field = rng.integers(128, size=(1, 12, 13)).astype("f4"), rng.integers(128, size=(1, 4, 5, 6)).astype("f4")
-    window, rule = Window(5, 0, causal), PLAIN | parts
-    table, values = window.table(Picture.of(picture), None)
-    source = _kernels.Source(workers, table, values, "exhaustive", 5 if rule["discrete"] else 1)
-    views = window.views(
-        Problem((Picture.of(picture),), {"xz": 0, "yz": 0}, Geometry.FROM_SECTIONS, field.shape[1:], "layered"), False
-    )
-    expected = field[0].astype(float)
-    slow_sweep(expected, table.astype(float), values[:, 0], views, source.similar(), rule)
-    _kernels.Engine(np.zeros(field.shape, "u1"), [source], views, rule, True).sweep(workers, field, "raster", 0)
-    np.testing.assert_allclose(field[0], expected, atol=1e-3)
+def test_a_sweep_follows_the_thesis(workers, rng, thesis, rule, causal):
+    picture, field = rng.integers(128, size=(7, 7)).astype(float), rng.integers(128, size=(6, 6, 7)).astype(float)
+    found = engine_sweep(workers, field, picture, causal, thesis.get("candidates", 1), rule)
+    thesis_sweep(field, picture, causal, **thesis)
+    np.testing.assert_allclose(found, field, atol=1e-2)
+
+
+def test_the_index_penalty_weights_the_distance_and_not_its_square(workers):
+    """Two neighbourhoods lie 20 and 35 from every query, and each has a fair share of 50 of the 100 sites.
+
+    With a strength of 50 / 4, the nearer one costs 20 (1 + excess / 4), which reaches 35 at an excess of 3. The
+    squares would need an excess of 9.
+    """
+    source = _kernels.Source(workers, np.array([[20], [35]], "u1"), np.array([[0], [1]], "f4"), "exhaustive", 2)
+    field, rule = np.zeros((1, 1, 1, 100), "f4"), PLAIN | {"index_strength": 12.5}
+    engine = _kernels.Engine(np.zeros((2, 1, 1, 100), "u1"), [source], [(0, [(1, (0, 0, 0))])], rule, True)
+    engine.sweep(workers, field, "raster", 0)
+    assert np.sum(field == 0) in (53, 54)
+
+
+def test_an_image_from_kopf_has_the_exemplars_histogram(blobs):
+    def gap(**settings):
+        result = vs.synthesize(blobs, (64, 64), seed=0, method=vs.Kopf(start="noise", levels=1, **settings))
+        return stats.wasserstein_distance(result.ravel(), blobs.ravel()) / blobs.std()
+
+    assert gap() < 0.02 < gap(grey_histogram=0)
 
 
 def test_averaging_loses_contrast_and_reweighting_restores_it(fringes):

@@ -1,5 +1,6 @@
 """Tensor metrics, the two stages, and layers that follow a field."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from volsynth import _kernels, analysis
 from volsynth._fields.windows import as_bytes
 from volsynth._methods.structure.exemplar import usable_lengths
 from volsynth._methods.structure.projection import join, project
+from volsynth._samples import draw_fringes
 from volsynth.analysis._tensor_metrics import METRICS, Features
 
 
@@ -89,12 +91,47 @@ def test_the_second_stage_follows_a_given_field(blobs):
     assert np.median(np.abs(analysis.structure_tensor(result).normal[..., 0])) > 0.95
 
 
-@pytest.mark.parametrize("shape", [(40, 40), 16])
-def test_a_weight_of_one_is_plain_wei_levoy(fringes, shape):
-    results = [
-        vs.synthesize(fringes, shape, seed=0, method=m) for m in (vs.Structure(weight=1), vs.WeiLevoy(iterations=3))
+def test_without_tensors_border_and_histogram_the_texture_stage_is_wei_levoy(fringes, monkeypatch):
+    """A weight of 1 hands the job to `WeiLevoy`, so the stage itself is run at a weight just below."""
+    monkeypatch.setattr("volsynth._methods.structure.exemplar.usable_lengths", lambda length, *_: [length])
+    shared = {"window": 5, "levels": 2, "iterations": 2, "search": "exhaustive"}
+
+    def made(method):
+        return vs.synthesize(fringes[:48, :48], (24, 24), seed=0, method=method)
+
+    plain = made(vs.WeiLevoy(repeats=0, **shared))
+    np.testing.assert_array_equal(made(vs.Structure(weight=1 - 1e-9, histogram=False, **shared)), plain)
+    assert np.mean(made(vs.Structure(weight=1 - 1e-9, **shared)) == plain) < 0.5
+
+
+def test_a_lower_weight_follows_the_tensors_more_closely(blobs):
+    field = analysis.structure_tensor(blobs[:48, :48])
+    errors = [
+        median_error(
+            vs.synthesize(blobs, (48, 48), seed=0, method=vs.Structure(weight=p), orientation=field), field.normal
+        )
+        for p in (0.2, 0.9, 0.9999)
     ]
-    np.testing.assert_array_equal(*results)
+    assert errors[0] < errors[1] < errors[2]
+    assert errors[0] < 20 < 35 < errors[2]
+
+
+@pytest.mark.parametrize(
+    ("figure", "side", "tensor_sweeps", "texture_sweeps"), [(3, 128, [2] * 4, 2), (4, 108, [3] * 3, 2), (5, 64, [1], 1)]
+)
+def test_the_columns_of_akls_table_run_as_printed(figure, side, tensor_sweeps, texture_sweeps):
+    history = []
+    result = vs.synthesize(
+        draw_fringes(side), (64, 64), seed=0, method=f"structure-fig{figure}", progress=history.append
+    )
+    expected = {f"tensors, level {level}": sweeps for level, sweeps in enumerate(tensor_sweeps, 1)}
+    assert Counter(step.stage for step in history) == expected | {"texture, level 1": texture_sweeps}
+    assert median_error(result, np.array([1, 0])) < 15
+
+
+def test_levels_that_do_not_fit_are_refused_by_their_name(fringes):
+    with pytest.raises(ValueError, match="12 pixels of the exemplar at level 4; use structure_levels=3"):
+        vs.synthesize(fringes, (32, 32), method=vs.Structure(structure_levels=4, structure_window=13))
 
 
 def test_colour_tensors_from_luminance_or_sum(colours):
