@@ -2,7 +2,7 @@
 
     python benches/methods.py [PART...] [--shared FOLDER]
 
-The parts are searches, published, structure and curved. Each takes up to two minutes on two cores, and by default
+The parts are searches, published, structure, stages and curved. Each takes up to two minutes on two cores, and by default
 only the first runs. All but the first need the reference micrographs and the referee.
 """
 
@@ -138,6 +138,27 @@ def structure(shared: Path) -> None:
         common.print_row([title, *(f"{one:.3f}" for one in found.mean(1)), f"{found.mean():.3f} ± {error:.3f}"])
 
 
+def stages(shared: Path) -> None:
+    """Each stage of `structure` by itself. A distance is negative if the result is less ordered than the exemplar."""
+    referee, names = common.referee(shared), ("soot", "carbon", "pearlite_wavy", "copolymer", "reptile")
+    rows: dict[str, list[str]] = {"The tensors alone, 160²": [], "The texture, under the exemplar's own tensors": []}
+    for name in names:
+        image = common.exemplar(shared, f"{name}.png").data
+        own = vs.analysis.structure_tensor(image)
+        made = vs.synthesize_tensors(image, (160, 160), seed=3)
+        texture = vs.synthesize(image, image.shape, method="structure", orientation=own, seed=3)
+        pairs = [
+            [field.double_angle[5:-5, 5:-5] for field in (made, own)],
+            [referee.orientation(one.astype(float)) for one in (texture, image)],
+        ]
+        for cells, pair in zip(rows.values(), pairs, strict=True):
+            gap = np.subtract(*(np.abs(referee.autocorrelation(one)) for one in pair))
+            cells.append(f"{np.sqrt(np.mean(gap**2)) * np.sign(gap.mean()):+.3f}")
+    common.print_heading("", *(name.replace("_", " ") for name in names))
+    for title, cells in rows.items():
+        common.print_row([title, *cells])
+
+
 def spacing(images: list[np.ndarray], near: float, mask: np.ndarray | None = None) -> float:
     """The mean period of the waves within 40% of `near`, over all the 48 x 48 squares that lie in the mask."""
     taper, power = np.outer(np.hanning(48), np.hanning(48)), np.zeros((64, 64))
@@ -186,7 +207,7 @@ def curved(shared: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (searches, published, structure, curved)}
+    parts = {part.__name__: part for part in (searches, published, structure, stages, curved)}
     parser = common.make_parser(__doc__)
     parser.add_argument("parts", nargs="*", default=["searches"])
     options = parser.parse_args()

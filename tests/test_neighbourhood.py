@@ -10,6 +10,7 @@ from volsynth._exemplar.checked import Geometry
 from volsynth._exemplar.picture import Picture
 from volsynth._fields.problem import Problem
 from volsynth._fields.windows import Window
+from volsynth._samples import draw_fringes
 
 PLAIN = {
     "exponent": 2.0,
@@ -62,6 +63,17 @@ def test_coherence_sets(workers, fringes):
     sets = _kernels.Source(workers, table, values, "tsvq", 15).similar()
     nearest = [np.argsort(((table.astype(int) - row) ** 2).sum(1))[:15] for row in table]
     assert np.mean([np.isin(true, found).mean() for true, found in zip(nearest, sets, strict=True)]) > 0.95
+
+
+def test_the_candidates_of_optimize_are_near_though_not_the_nearest(workers):
+    """The image is large enough that the dictionary searches only a sample of its patches, as for a real one."""
+    tiles = draw_fringes(128).data[None, None] / np.float32(2)
+    names, patches, similar = zip(*_kernels.Dictionary(workers, tiles, 2).entries(), strict=True)
+    patches, place, ranks = np.float32(patches), {name: index for index, name in enumerate(names)}, []
+    for index in range(0, len(names), 701):
+        distances = ((patches - patches[index]) ** 2).sum(1)
+        ranks += [np.mean(distances < distances[place[name]]) for name in similar[index]]
+    assert np.median(ranks) < 0.005
 
 
 def thesis_sweep(field, picture, causal, candidates=1, r=2, repeats=0, grey=False, uses=False):

@@ -18,7 +18,8 @@ from volsynth._samples import draw_fringes
 IMAGE, FLAT, CUBE = draw_fringes(48).data, (24, 24), 12
 SMALL = {"window": 5, "levels": 2, "iterations": 2}
 BASE = {"optimize": {"levels": 2}, "likelihood": {"window": 5, "levels": 2, "samples": 96}}
-# For each setting another value. With it may come the settings that it needs, which both results then have.
+# For each setting another value, or None if it needs a job of its own and is tested there.
+# With it may come the settings that it needs, which both results then have.
 SEARCH = {
     "window": 7,
     "parent_window": 0,
@@ -38,7 +39,7 @@ SEARCH = {
     "candidates": 4,
 }
 OTHER_VALUES = {
-    "optimize": {"levels": 1, "iterations": 2, "diversity": 0, "spectrum": False},
+    "optimize": {"levels": 1, "iterations": 2, "diversity": 0, "spectrum": False, "start": None},
     "wei-levoy": SEARCH | {"discrete": True},
     "kopf": SEARCH | {"discrete": True},
     "chen-wang": SEARCH | {"discrete": False},
@@ -60,7 +61,6 @@ OTHER_VALUES = {
         "sigma": 1,
         "interpolate": (1, {"interpolate": 0}),
         "colour": "luminance",
-        # These need an orientation, and have a test of their own.
         "angle_step": None,
         "constraint": None,
     },
