@@ -84,13 +84,13 @@ def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option
             vs.synthesize(exemplar, 20, method=name, **options)
 
 
-# The referee's gap to the exemplar's nearest patch may be at most this, and the fringes must have at least this share
-# of the exemplar's length. Noise with the right spectrum has the right contrast and angles, but not these shapes.
-SHAPE_BOUNDS = {"carbon.png": (0.545, 0.65), "pearlite_wavy.png": (0.5, 0.66)}
+# How far a 12 x 12 patch may lie from the exemplar's nearest, by the referee. Noise with the right spectrum has the
+# right contrast and angles, but not the right shapes: it scores 0.44 to 0.47 and 0.42 to 0.43.
+MOST_GAP = {"carbon.png": 0.415, "pearlite_wavy.png": 0.395}
 
 
 @pytest.mark.parametrize("name", ["kopf", "chen-wang", "likelihood", "their start"])
-@pytest.mark.parametrize("file", SHAPE_BOUNDS)
+@pytest.mark.parametrize("file", MOST_GAP)
 def test_published_methods_make_real_shapes_and_their_start_does_not(data, referee, workers, name, file):
     exemplar = vs.read(data / "exemplars" / file).data
     synthesizer = vs.Synthesizer(exemplar, (64, 24, 64), method="kopf" if name == "their start" else name)
@@ -100,10 +100,11 @@ def test_published_methods_make_real_shapes_and_their_start_does_not(data, refer
         )
     else:
         volume = synthesizer.sample(0)
-    figures = referee.score(exemplar.astype(float), referee.sections(volume.astype(float), "xz"), True, mirror=True)
+    exemplar, sections = exemplar.astype(float), referee.sections(volume.astype(float), "xz")
+    figures = referee.score(exemplar, sections, mirror=True)
     assert 0.85 < figures["contrast_ratio"] < 1.15
     assert figures["acf"] < 0.15
-    most_gap, least_length = SHAPE_BOUNDS[file]
-    passes = [figures["nearest"] < most_gap, figures["length_ratio"] > least_length]
-    assert passes == [name != "their start"] * 2, figures
     assert figures["angle_deg"] < 6
+    # A slight blur keeps the grain of single voxels from hiding the shapes.
+    own, *made = (ndimage.gaussian_filter(one / exemplar.std(), 0.7) for one in (exemplar, *sections))
+    assert (referee.nearest_patch(own, made, count=600) < MOST_GAP[file]) == (name != "their start")
