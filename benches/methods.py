@@ -2,8 +2,8 @@
 
     python benches/methods.py [PART...] [--shared FOLDER]
 
-The parts are searches, published, structure, stages and curved. Each takes up to two minutes on two cores, and by default
-only the first runs. All but the first need the reference micrographs and the referee.
+The parts are searches, published, structure, stages and curved. Each takes up to two minutes on two cores, and
+by default only the first runs. All but the first need the reference micrographs and the referee.
 """
 
 import time

@@ -93,7 +93,7 @@ MOST_GAP = {"carbon.png": 0.415, "pearlite_wavy.png": 0.395}
 @pytest.mark.parametrize("file", MOST_GAP)
 def test_published_methods_make_real_shapes_and_their_start_does_not(data, referee, workers, name, file):
     exemplar = vs.read(data / "exemplars" / file).data
-    synthesizer = vs.Synthesizer(exemplar, (64, 24, 64), method="kopf" if name == "their start" else name)
+    synthesizer = vs.Synthesizer(exemplar, 64, method="kopf" if name == "their start" else name)
     if name == "their start":
         volume = synthesizer._decode(
             Job(workers, 0), sites.starting_field(workers, synthesizer._problem, "spectrum", 0)
