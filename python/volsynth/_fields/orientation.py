@@ -118,14 +118,14 @@ def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side
     """(turn, channel, row, column) pieces of a layered picture, sampled `spacing` apart.
 
     In turn k, the direction down the picture's rows has been rotated toward the columns by k / turns of a full
-    circle. Half a circle would not do, because layers may have an up and a down. `turns` must be even.
+    circle. Half a circle would not do, because layers may have an up and a down.
     """
     picture, side = source.tiles(384, 384**2)[0], turned_side(source, side)
     down, across = np.ix_(*(np.arange(0, side, step) - (side - 1) / 2 for step in spacing))
     splines = [ndimage.spline_filter(channel, order, mode="mirror") for channel in picture]
     tilt = math.radians(alignment(picture)[1])
-    tiles = np.empty((turns // 2, len(picture), down.size, across.size), np.float32)
-    for turn in range(turns // 2):
+    tiles = np.empty((turns, len(picture), down.size, across.size), np.float32)
+    for turn in range(turns):
         # Every second copy is a mirror image. Otherwise a slight tilt of the layers in the picture would have the
         # same sign at every angle, and closed shells would come out as spirals.
         hand = 1 - 2 * (turn % 2)
@@ -138,4 +138,4 @@ def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side
         tiles[turn] = [
             ndimage.map_coordinates(spline, points, order=order, mode="mirror", prefilter=False) for spline in splines
         ]
-    return np.concatenate([tiles, tiles[..., ::-1, ::-1]])
+    return tiles

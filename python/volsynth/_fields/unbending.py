@@ -68,8 +68,8 @@ def unbend(grey: Array, mask: Array, spacing: float) -> Unbent:
             f"found no piece of {side} x {side + slack} pixels that lies in the material and shows layers "
             f"{spacing:.3g} pixels apart; give the spacing, or a larger image"
         )
-    rows = np.arange(side + slack) - (side + slack - 1) / 2
-    pieces = [spines[:, n, None] + rows[:, None] * ups[:, n, None] for n in chosen]
+    all_rows = np.arange(side + slack) - (side + slack - 1) / 2
+    pieces = [spines[:, n, None] + all_rows[:, None] * ups[:, n, None] for n in chosen]
     covered = np.zeros(mask.shape, bool)
     for piece in pieces:
         covered[_cells(piece, 1, mask.shape)] = True

@@ -110,7 +110,7 @@ class NeighbourhoodSearch(Method):
         return pyramids.choose_levels(problem, self.levels, self.window, sites.levels_wanted(problem, self.start))
 
     def _idle_settings(self, problem: Problem) -> dict[str, str]:
-        idle = {}
+        idle: dict[str, str] = {}
         if problem.is_image:
             idle |= self._changed(ONE_VIEW, "exponent", "position_histogram", "discrete", "slice_histogram")
         if self._level_count(problem) == 1:

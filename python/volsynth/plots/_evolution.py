@@ -84,7 +84,8 @@ def evolution(exemplar: ArrayLike | Image, states: States | Mapping[str, States]
         raise ValueError("a run has no states; collect them with progress=lambda p: states.append(p.current())")
 
     figure = new_figure(13, 5.6 + 1.9 * len(runs))
-    upper, lower = figure.subfigures(2, height_ratios=(5.6, 1.9 * len(runs)))
+    halves = figure.add_gridspec(2, height_ratios=(5.6, 1.9 * len(runs)))
+    upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     first, second = upper.subplots(2, 5)
     own = _State.of(grey, span)
     _plot_sweeps(first, own, runs)

@@ -33,7 +33,7 @@ _HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
 _FOLLOWS_FULLY = 0.8
 _CONTRAST_SIGMA = 5.0
-_TURNS, _TURNED_SIDE = 48, 90
+_TURNS, _TURNED_SIDE = 48, 64
 
 # Planes, the tiles that they are matched against, and how many symmetries of those count.
 Group = tuple[list[Plane], Floats, int]

@@ -137,12 +137,12 @@ class Structure(Method):
         return problem.orientation is None or (self.constraint == "synthesis" and _is_turned(problem))
 
     def _idle_settings(self, problem: Problem) -> dict[str, str]:
-        idle = {}
         if self.weight == 1:
             # Outside plain Wei and Levoy, sigma still sets the border of the exemplar that is left out.
             unused = (*_TENSOR_STAGE, "metric", "alpha", "colour", *(["sigma"] if self._is_plain(problem) else []))
             unused += ("constraint",) if _is_turned(problem) else ()
             return self._changed("at weight=1, where tensors do not count", *unused)
+        idle: dict[str, str] = {}
         if not self._makes_tensors(problem):
             idle |= self._changed("when the orientation supplies the tensors", *_TENSOR_STAGE)
         elif self.interpolate and self.interpolate >= (count := self._level_counts(problem)[1]):
