@@ -22,7 +22,7 @@ def picture():
 
 def test_pixels_go_out_and_back_in_order(picture):
     assert picture.pixels().tolist() == [list(range(50))]
-    assert (picture.area, picture.size) == (50, (4, 5))
+    assert (picture.area, picture.size) == (50, (6, 5))
     assert picture.with_pixels(-picture.pixels()).sections[1].pixels[0, 1].tolist() == [-25, -26, -27, -28, -29]
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from . import _kernels
+from ._arguments.advice import warn_of_unsuitable_exemplar
 from ._arguments.exemplar import as_exemplar, choose_encoding
 from ._arguments.orientation import as_orientation
 from ._base import checks
@@ -19,6 +20,8 @@ from ._base.messages import note
 from ._base.types import Shape
 from ._encodings.base import Encoding
 from ._encodings.tones import Tones
+from ._exemplar.checked import Examined
+from ._exemplar.gathering import gather
 from ._fields.grid import field_shape
 from ._fields.orientation import Normals
 from ._fields.problem import Problem
@@ -28,7 +31,9 @@ from ._methods import as_method
 from ._methods.settings import Ability, Method, SavedStatistics
 from .analysis._tensors import TensorField
 
-ExemplarLike = ArrayLike | Image | SavedStatistics | Mapping[str, ArrayLike | Image]
+Images = ArrayLike | Image | Sequence[ArrayLike | Image]
+ExemplarLike = Images | SavedStatistics | Mapping[str, Images]
+MaskLike = Images | Mapping[str, Images]
 OrientationLike = str | ArrayLike | Image | TensorField | Normals
 
 # A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
@@ -57,10 +62,19 @@ class Recipe:
         periodic: bool,
         straighten: bool,
         channel_axis: int | None,
+        mask: MaskLike | None = None,
+        pool: bool | None = None,
+        graded: bool = False,
     ) -> None:
         self.shape, self.method = as_shape(shape), as_method(method)
         self._periodic = checks.flag("periodic", periodic)
-        self.period = tuple(_period(length, self._periodic) for length in self.shape)
+        self._graded = checks.flag("graded", graded)
+        self.method._require(Ability.GRADED, self._graded)
+        if self._graded and orientation is not None:
+            raise ValueError("graded keeps a trend along z, and an orientation bends z away; use one of them")
+        # The two ends of a trend cannot join.
+        joins = [self._periodic and not (self._graded and axis == 0) for axis in range(len(self.shape))]
+        self.period = tuple(map(_period, self.shape, joins))
         """The shape of the periodic field, in the result's axes. The result is cut from its first corner."""
         dimensions = len(self.shape)
         oriented = None if orientation is None else as_orientation(orientation, self.shape, self.period)
@@ -80,10 +94,15 @@ class Recipe:
             self.method = exemplar._fitted(self.method)
             self.method._require(Ability.PHASES, bool(segmented) or fractions is not None)
             self.method._require(Ability.COLOUR, channel_axis is not None)
+            if mask is not None or pool is not None:
+                raise ValueError("mask and pool need the image itself, and the exemplar is its statistics")
             self.exemplar, scale = exemplar._stand_in(dimensions, symmetry)
             self.encoding, statistics = Tones(self.exemplar, self.method._needs, scale), exemplar._entries
         else:
-            self.exemplar = as_exemplar(exemplar, dimensions, self.method, symmetry, straighten, channel_axis)
+            images = gather(exemplar, channel_axis, mask, segmented, pool)
+            # Turning the image would turn its trend away from z.
+            straighten = checks.flag("straighten", straighten) and not self._graded
+            self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
             if rotates and len(self.exemplar.pictures) > 1:
                 raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
             self.encoding = choose_encoding(self.exemplar, self.method, workers, segmented, fractions, bool(oriented))
@@ -99,13 +118,19 @@ class Recipe:
             luminance=self.encoding.luminance,
             statistics=statistics,
         )
+        warn_of_unsuitable_exemplar(self.problem, self.shape, self._graded)
+        self._choices = {"mask": "none" if mask is False else mask if isinstance(mask, str) else None, "pool": pool}
+        if any(isinstance(image, Examined) and image.restored for image in self.exemplar.sources):
+            # Whether to restore the labels depends on what was asked, so a replay must ask the same.
+            self._choices["segmented"] = segmented
 
     def record(self, seed: int) -> dict[str, Any]:
         return new_record(
             seed=checks.whole("seed", seed, 0, _LARGEST_SEED),
             size=list(self.shape),
             symmetry=self.problem.symmetry,
-            **self.encoding.record(),
+            **self.encoding.record() | self._choices,
+            graded=self._graded or None,
             orientation=self._orientation_name,
             periodic=self._periodic,
             method=self.method.name,

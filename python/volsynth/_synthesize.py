@@ -22,7 +22,7 @@ from ._fields.known import Known
 from ._methods import as_method
 from ._methods.settings import Ability, Method, Sampler
 from ._methods.structure.method import Structure
-from ._recipe import ExemplarLike, OrientationLike, Recipe, as_seed
+from ._recipe import ExemplarLike, MaskLike, OrientationLike, Recipe, as_seed
 from .analysis._tensors import TensorField
 
 # The memory of the interpreter, its libraries and the exemplar's tables.
@@ -37,7 +37,7 @@ class Synthesizer:
 
     Parameters
     ----------
-    exemplar, shape, symmetry, method, segmented, fractions, known, orientation
+    exemplar, shape, symmetry, method, mask, pool, graded, segmented, fractions, known, orientation
         What to make, as for `synthesize`.
     periodic, straighten, channel_axis, threads, memory
         How to make it, as for `synthesize`.
@@ -50,9 +50,9 @@ class Synthesizer:
         The method, with all its settings.
     symmetry : str or None
         "layered" or "isotropic". It is None for a 2D result, and when views are taken just as they are.
-    exemplar : Image, dict or None
-        The image that is imitated, without its data bar and with its layers level. Several views come as a
-        mapping. It is None if the synthesizer was made from `Statistics`.
+    exemplar : Image, list, dict or None
+        The image that is imitated: without its data bar, with its background masked and its layers level. Pooled
+        images come as a list, and views as a mapping. It is None if the synthesizer was made from `Statistics`.
     pixel_size : float or None
         The pixel size of the results, in metres, if it is known.
 
@@ -73,6 +73,9 @@ class Synthesizer:
         *,
         symmetry: str = "auto",
         method: str | Method = "optimize",
+        mask: MaskLike | None = None,
+        pool: bool | None = None,
+        graded: bool = False,
         segmented: bool | None = None,
         fractions: Sequence[float] | None = None,
         known: ArrayLike | None = None,
@@ -90,6 +93,9 @@ class Synthesizer:
             workers,
             symmetry=symmetry,
             method=method,
+            mask=mask,
+            pool=pool,
+            graded=graded,
             segmented=segmented,
             fractions=fractions,
             orientation=orientation,
@@ -101,6 +107,8 @@ class Synthesizer:
         self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.exemplar.pixel_size
         self._channel_axis = recipe.exemplar.channel_axis and (0 if channel_axis in (0, -3) else -1)
         self.method._require(Ability.KNOWN, known is not None)
+        if graded and known is not None:
+            raise ValueError("graded does not combine with known voxels; use one of them")
         _check_size(recipe, known is not None, memory)
         _warn_if_long(recipe, workers.threads)
         self._problem = recipe.problem
@@ -216,6 +224,9 @@ def synthesize(
     symmetry: str = "auto",
     method: str | Method = "optimize",
     seed: int | None = None,
+    mask: MaskLike | None = None,
+    pool: bool | None = None,
+    graded: bool = False,
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     known: ArrayLike | None = None,
@@ -233,7 +244,8 @@ def synthesize(
     ----------
     exemplar
         A 2D image of at least 16 x 16 pixels, from `read` or as an array. It is never changed.
-        Or a mapping from `"xy"`, `"xz"` and `"yz"` to two or three views; or saved `Statistics`; or a 3D volume.
+        Or a list of images of one material, of any sizes, which are pooled; or a mapping from `"xy"`, `"xz"` and
+        `"yz"` to two or three views, each an image or a list; or saved `Statistics`; or a 3D volume.
     shape
         An int for a cube, (y, x) for an image, (z, y, x) for a volume.
     symmetry
@@ -245,9 +257,19 @@ def synthesize(
     seed
         Within one version of volsynth a seed repeats its bytes, on any number of threads. With None a seed
         is drawn and logged.
+    mask
+        True where the exemplar shows material: an array, or a list or mapping of arrays like the exemplar. Without
+        one, background such as a margin, the outside of a core or a scale bar is found and left out; `"none"` keeps
+        it. NaN, transparent pixels and the masked part of a masked array are always left out.
+    pool
+        Whether the pages of a stack are separate pictures, and not depth. By default they are if they are unrelated,
+        or fewer than 16.
+    graded
+        Whether to keep the exemplar's trend down its rows, stretched over the result's first axis. The two faces
+        across that axis then do not join.
     segmented
         Whether the values are labels of phases. By default they are if there are at most eight; up to
-        sixteen can be declared.
+        sixteen can be declared. Labels that JPEG or resizing has smeared are restored, unless this is False.
     fractions
         The share of each phase, in ascending order of label. By default the exemplar's.
     known
@@ -301,6 +323,9 @@ def synthesize(
         shape,
         symmetry=symmetry,
         method=method,
+        mask=mask,
+        pool=pool,
+        graded=graded,
         segmented=segmented,
         fractions=fractions,
         known=known,

@@ -1,32 +1,51 @@
 """Getting a micrograph ready for synthesis.
 
 Each function takes an `Image` or an array and returns a new `Image` with the right pixel size. For a
-colour array, pass `Image(array, channel_axis=-1)`. Segmented images keep their labels.
+colour array, pass `Image(array, channel_axis=-1)`. Segmented images keep their labels and their phase fractions.
+What a mask, NaN or transparency leaves out takes no part, and stays masked in the result.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
+from ._base import masks
 from ._base.checks import real, whole
 from ._base.messages import note
-from ._base.resample import resize, transform
+from ._base.resample import transform
 from ._base.types import Array
 from ._exemplar import editing
-from ._exemplar.arrays import as_image, as_picture, luminance
+from ._exemplar.arrays import as_masked_image, channels_of, require_texture
+from ._exemplar.background import find_background
+from ._exemplar.classes import colour_classes, grey_classes
+from ._exemplar.gathering import restored
 from ._exemplar.period import dominant_wave
+from ._exemplar.picture import Picture, Section
+from ._exemplar.restoring import find_levels
 from ._exemplar.symmetry import alignment
-from ._exemplar.working import to_working
+from ._exemplar.views import working_picture
 from ._image import Image
 
-__all__ = ["band_pass", "crop", "downscale", "flatten", "reduce_grey_levels", "remove_data_bar", "rotate", "threshold"]
+__all__ = [
+    "band_pass",
+    "crop",
+    "downscale",
+    "flatten",
+    "mask_background",
+    "reduce_grey_levels",
+    "remove_data_bar",
+    "restore_labels",
+    "rotate",
+    "threshold",
+]
 
 
 def _flat(source: ArrayLike | Image) -> Image:
-    image = as_image(source, None, "image")
+    image = as_masked_image(source, None, "image")
     if image.data.ndim - (image.channel_axis is not None) != 2:
         raise ValueError(
             f"the image must be 2D, but has shape {image.shape}; for colour, pass Image(array, channel_axis=-1)"
@@ -37,6 +56,16 @@ def _flat(source: ArrayLike | Image) -> Image:
 def _picture_only(source: ArrayLike | Image) -> Image:
     """The checked image without its data bar, which would spoil whatever is measured or resampled."""
     return remove_data_bar(_flat(source))
+
+
+def _working(image: Image) -> Picture:
+    require_texture(channels_of(image), "image")
+    return working_picture([image])
+
+
+def _with_channels(image: Image, change: Callable[[Array], Array]) -> Image:
+    data = transform(image.data, image.channel_axis is not None, change, labels=False)
+    return replace(image, data=masks.filled(data, image.mask))
 
 
 def crop(
@@ -95,6 +124,67 @@ def remove_data_bar(image: Image) -> Image:
     return editing.remove_data_bar(image)
 
 
+def mask_background(image: ArrayLike | Image) -> Image:
+    """Find and mask what is no material: a margin, the outside of a core, vacuum or a scale bar.
+
+    `synthesize` does this by itself. Call it before other preparation, which the background would disturb.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+
+    Returns
+    -------
+    Image
+        The same pixels, with `.mask` True on the material. The mask is None if the whole image is material.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> framed = np.pad(np.random.default_rng(0).random((48, 48)), 8)
+    >>> int(vs.prepare.mask_background(framed).mask.sum()) == 48 * 48
+    True
+    """
+    image = _picture_only(image)
+    return replace(image, mask=find_background(channels_of(image), image.mask)[0])
+
+
+def restore_labels(image: ArrayLike | Image) -> Image:
+    """Undo what JPEG, resizing or anti-aliasing has done to a segmented image.
+
+    `synthesize` does this by itself. Call it before `downscale` or `rotate`, so that they keep the phase fractions.
+
+    Parameters
+    ----------
+    image
+        A 2D `Image` or array.
+
+    Returns
+    -------
+    Image
+        The image with each pixel set to the value of one of its phases.
+
+    Raises
+    ------
+    ValueError
+        If the image is not nearly segmented.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> soft_disc = np.clip(12 - np.hypot(*np.ogrid[-20:20, -20:20]), 0, 1)
+    >>> np.unique(vs.prepare.restore_labels(soft_disc))
+    array([0., 1.])
+    """
+    image = _picture_only(image)
+    if not (levels := find_levels([Section("image", channels_of(image), image.mask)])):
+        raise ValueError("the image is not nearly segmented; use threshold to segment it")
+    return restored(image, levels)
+
+
 def downscale(image: ArrayLike | Image, factor: float) -> Image:
     """Shrink the image. Synthesis is best when the smallest features are 5 to 15 pixels across.
 
@@ -108,7 +198,8 @@ def downscale(image: ArrayLike | Image, factor: float) -> Image:
     Returns
     -------
     Image
-        The smaller image, whose pixel size has grown to match.
+        The smaller image, whose pixel size has grown to match. If features of a segmented image vanish, there is
+        a warning.
 
     Examples
     --------
@@ -122,7 +213,7 @@ def downscale(image: ArrayLike | Image, factor: float) -> Image:
     factor = real("downscale", factor, 1, min(image.shape[:2]))
     shape = tuple(round(length / factor) for length in image.shape[:2])
     size = image.pixel_size and image.pixel_size * math.sqrt(math.prod(image.shape[:2]) / math.prod(shape))
-    return replace(image, data=resize(image.data, shape), pixel_size=size)
+    return replace(editing.resize(image, shape), pixel_size=size)
 
 
 def rotate(image: ArrayLike | Image, degrees: float | None = None) -> Image:
@@ -149,7 +240,7 @@ def rotate(image: ArrayLike | Image, degrees: float | None = None) -> Image:
     """
     image = _picture_only(image)
     if degrees is None:
-        degrees = -alignment(to_working(as_picture(image, None, "image")))[1]
+        degrees = -alignment(_working(image))[1]
     return editing.rotate(image, real("degrees", degrees, -360, 360))
 
 
@@ -181,22 +272,24 @@ def flatten(image: ArrayLike | Image, scale: float | None = None) -> Image:
     """
     image = _picture_only(image)
     sigma = min(image.shape[:2]) / 8 if scale is None else real("scale", scale, 1, max(image.shape))
+    inside = np.ones(image.shape[:2], bool) if image.mask is None else image.mask
 
     def even(channel: Array) -> Array:
         # A blur alone flattens out toward the edges, so a fitted bowl takes the overall trend first.
         y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in channel.shape), indexing="ij", sparse=True)
         terms = np.broadcast_arrays(np.ones((1, 1)), y, x, y * y, x * y, x * x)
         step = (slice(None, None, min(channel.shape) // 200 + 1),) * 2
-        fit = np.linalg.lstsq(np.stack([term[step].ravel() for term in terms], 1), channel[step].ravel())[0]
+        fit = np.linalg.lstsq(np.stack([term[step][inside[step]] for term in terms], 1), channel[step][inside[step]])[0]
         bowl = sum(weight * term for weight, term in zip(fit, terms, strict=True))
-        cosines = fft.dctn(channel - bowl)
+        cosines = fft.dctn((channel - bowl) * inside)
         for axis, length in enumerate(channel.shape):
             cosines *= np.expand_dims(np.exp(-0.5 * (sigma * np.pi * np.arange(length) / length) ** 2), 1 - axis)
-        background, mean = bowl + fft.idctn(cosines), channel.mean()
+        background, mean = bowl + fft.idctn(cosines), channel[inside].mean()
+        background[~inside] = mean
         lit = channel.min() >= 0 and background.min() > 0.1 * mean
         return np.asarray(channel * mean / background if lit else channel - background + mean)
 
-    return replace(image, data=transform(image.data, image.channel_axis is not None, even, labels=False))
+    return _with_channels(image, even)
 
 
 def band_pass(
@@ -232,9 +325,9 @@ def band_pass(
     """
     image = _picture_only(image)
     width = real("width", width, 0.01, 10)
-    working = to_working(as_picture(image, None, "image"))
+    working = _working(image)
     if period is None:
-        period = dominant_wave(working[:1])
+        period = dominant_wave(working.whole()[:1])
         note(f"band-pass centred on a period of {period:.2f} pixels")
     period = real("period", period, 2, max(image.shape))
     padded = [fft.next_fast_len(length + math.ceil(4 * period), True) for length in image.shape[:2]]
@@ -246,14 +339,19 @@ def band_pass(
         gain *= np.exp(-0.5 * (off_normal / real("spread", spread, 1, 180)) ** 2)
 
     def keep(channel: Array) -> Array:
-        filtered = fft.irfft2(fft.rfft2(channel - channel.mean(), padded) * gain, padded)
-        return np.asarray(filtered[: channel.shape[0], : channel.shape[1]] + channel.mean())
+        mean = channel.mean() if image.mask is None else channel[image.mask].mean()
+        waves = channel - mean if image.mask is None else (channel - mean) * image.mask
+        filtered = fft.irfft2(fft.rfft2(waves, padded) * gain, padded)
+        return np.asarray(filtered[: channel.shape[0], : channel.shape[1]] + mean)
 
-    return replace(image, data=transform(image.data, image.channel_axis is not None, keep, labels=False))
+    return _with_channels(image, keep)
 
 
 def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
-    """Segment the image by its grey levels, with Otsu's criterion.
+    """Segment the image by Otsu's criterion: the least variance within phases.
+
+    Colours are told apart as colours, even if they are equally bright. A nearly segmented image with this many phases
+    gets its labels back, as from `restore_labels`.
 
     Parameters
     ----------
@@ -276,10 +374,16 @@ def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
     """
     image = _picture_only(image)
     count = whole("phases", phases, 2, 16)
-    labels = _classes(luminance(as_picture(image, None, "image")), count)
+    require_texture(channels_of(image), "image")
+    section = Section("image", channels_of(image), image.mask)
+    if (levels := find_levels([section])) and len(levels.values) == count:
+        section = replace(section, pixels=levels.restore(section.pixels))
+    values = section.material()
+    labels = grey_classes(values[0], count) if len(values) == 1 else colour_classes(values, count)
     if labels.max() + 1 < count:
-        raise ValueError(f"the image has too few grey levels for {count} phases")
-    return Image(np.rint(np.linspace(0, 255, count)).astype(np.uint8)[labels], image.pixel_size)
+        raise ValueError(f"the image has too few {'colours' if len(values) > 1 else 'grey levels'} for {count} phases")
+    names = np.rint(np.linspace(0, 255, count)).astype(np.uint8)
+    return replace(image, data=section.with_material(names[labels][None]).pixels[0], channel_axis=None)
 
 
 def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:
@@ -308,32 +412,10 @@ def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:
     count = whole("levels", levels, 2, 256)
 
     def reduce(channel: Array) -> Array:
-        labels = _classes(channel, count)
-        return np.asarray(ndimage.mean(channel, labels, np.arange(labels.max() + 1))[labels])
+        section = Section("image", channel[None], image.mask)
+        values = section.material()[0]
+        labels = grey_classes(values, count)
+        means = np.asarray(ndimage.mean(values, labels, np.arange(labels.max() + 1)))
+        return np.asarray(section.with_material(means[labels][None]).pixels[0])
 
-    return replace(image, data=transform(image.data, image.channel_axis is not None, reduce, labels=False))
-
-
-def _classes(values: Array, count: int) -> Array:
-    """Each value's class in the split with the least variance within classes.
-
-    This uses dynamic programming, because scikit-image's multi-Otsu takes exponential time in the number of classes.
-    """
-    low, high = np.quantile(values, [1e-4, 1 - 1e-4], method="nearest").astype(float)
-    low, high = (low, high) if high > low else (float(values.min()), float(values.max()))
-    bins = (np.clip((values - low) / (high - low or 1), 0, 1) * 511).astype(np.intp)
-    sizes = np.bincount(bins.ravel())
-    used = np.flatnonzero(sizes)
-    # merit[a, b] is sum^2 / count for a class made of the used bins from a up to b. The variance within classes is
-    # least where the sum of the classes' merits is greatest.
-    weight, moment = (np.concatenate([[0], np.cumsum(sizes[used] * used**power, dtype=float)]) for power in (0, 1))
-    between = weight - weight[:, None]
-    merit = np.where(between > 0, (moment - moment[:, None]) ** 2 / np.maximum(between, 1), -np.inf)
-    best, starts = merit[0], []
-    for _ in range(min(count, len(used)) - 1):
-        starts.append((best[:, None] + merit).argmax(0))
-        best = (best[:, None] + merit).max(0)
-    cuts = [len(used)]
-    for start in reversed(starts):
-        cuts.append(start[cuts[-1]])
-    return np.asarray(np.searchsorted(used[cuts[:0:-1]], bins, side="right"))
+    return _with_channels(image, reduce)

@@ -1,45 +1,50 @@
 """The `exemplar` argument: what kind it is, whether the method takes it, and which encoding it gets."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from .. import _kernels
 from .._base.checks import choice, flag
+from .._base.messages import dimensions as describe_size
 from .._base.messages import note
 from .._encodings.base import Encoding
 from .._encodings.phases import Phases
 from .._encodings.tones import Tones
 from .._exemplar import views, volumes
-from .._exemplar.arrays import as_image, channels_of, require_texture
 from .._exemplar.checked import Exemplar
+from .._exemplar.gathering import Gathered, is_volume, require_material
 from .._exemplar.phases import find_phases
 from .._exemplar.symmetry import SYMMETRIES
+from .._image import Image
 from .._methods.settings import Ability, Method
 
 
-def as_exemplar(
-    given: Any, dimensions: int, method: Method, symmetry: str, straighten: bool, channel_axis: int | None
-) -> Exemplar:
-    """Check an image, a mapping of views or a volume, for a result with `dimensions` axes."""
-    if isinstance(given, Mapping):
-        exemplar = views.arrange(given, dimensions, symmetry, channel_axis, flag("straighten", straighten))
-    else:
-        image = as_image(given, channel_axis, "exemplar")
-        if image.data_bar is None and channels_of(image).ndim == 4:
-            require_texture(channels_of(image), "exemplar", solid=True)
-            method._require(Ability.VOLUME)
-            method._require(Ability.COLOUR, image.channel_axis is not None)
-            if dimensions != 3 or choice("symmetry", symmetry, SYMMETRIES) != "auto":
-                raise ValueError(
-                    "a 3D exemplar gives a 3D result and needs no symmetry; otherwise pass one section of it"
-                )
-            return volumes.whole_volume(image) if method._takes_volumes_whole else volumes.sliced_volume(image)
-        checked = {"xz": views.usable_part(image, "exemplar")}
-        exemplar = views.assign_planes(checked, dimensions, symmetry, flag("straighten", straighten))
+def as_exemplar(given: Gathered, dimensions: int, method: Method, symmetry: str, straighten: bool) -> Exemplar:
+    """Arrange the images that `gather` has checked, for a result with `dimensions` axes."""
+    first = next(iter(given.values()))[0]
+    method._require(Ability.VOLUME, is_volume(first))
+    method._require(Ability.COLOUR, first.channel_axis is not None)
+    method._require(Ability.POOLED, any(len(images) > 1 for images in given.values()))
+    if Ability.MASKS not in method._takes:
+        given = {view: [_unbroken(image, method) for image in images] for view, images in given.items()}
+    if is_volume(first):
+        if dimensions != 3 or choice("symmetry", symmetry, SYMMETRIES) != "auto":
+            raise ValueError("a 3D exemplar gives a 3D result and needs no symmetry; otherwise pass one section of it")
+        (volume,) = given["xz"]
+        return volumes.whole_volume(volume) if method._takes_volumes_whole else volumes.sliced_volume(volume)
+    exemplar = views.assign_planes(given, dimensions, symmetry, flag("straighten", straighten))
     method._require(Ability.VIEWS, len(exemplar.pictures) > 1)
-    method._require(Ability.COLOUR, exemplar.channel_axis is not None)
     return exemplar
+
+
+def _unbroken(image: Image, method: Method) -> Image:
+    if image.mask is None:
+        return image
+    part = volumes.largest_box(image)
+    require_material(part, "exemplar's largest part without a mask")
+    size = describe_size(part.shape[: image.mask.ndim])
+    note(f"method {method.name} needs an unbroken image, so it learns from the largest box of material, {size}")
+    return part
 
 
 def choose_encoding(

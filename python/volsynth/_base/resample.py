@@ -9,6 +9,9 @@ from scipy import ndimage
 from .types import Array, Shape
 
 MOST_DETECTED_PHASES = 8
+# Resampling leaves the interfaces where they fall if every phase's fraction is then within this of what it was.
+_FRACTION_TOLERANCE = 5e-4
+_MOST_FITTED_PIXELS = 1 << 20
 
 
 def distinct_values(data: Array, colour: bool, most: int) -> Array | None:
@@ -28,23 +31,70 @@ def to_dtype(values: Array, dtype: np.dtype[Any]) -> Array:
     return (values > 0.5 if dtype.kind == "b" else values).astype(dtype)
 
 
-def transform(data: Array, colour: bool, change: Callable[[Array], Array], labels: bool | None = None) -> Array:
+def transform(
+    data: Array, colour: bool, change: Callable[[Array], Array], labels: bool | None = None, mask: Array | None = None
+) -> Array:
     """Apply a linear `change`, such as a zoom or a turn, to each channel.
 
-    Labels must not be mixed, so in a segmented image each phase is changed by itself, and every pixel takes the
-    phase that covers most of it. With `labels` None, an image is segmented if it has few distinct values.
+    Labels must not be mixed, so in a segmented image each phase is changed by itself, and the pixels are shared out
+    so that each phase keeps its fraction of the material under `mask`. With `labels` None, an image is segmented if
+    it has few distinct values.
     """
     most = 256 if labels else MOST_DETECTED_PHASES
     if labels is not False and (values := distinct_values(data, colour, most)) is not None:
-        masks = ((data == value).all(-1) if colour else data == value for value in values)
-        return np.asarray(values[np.argmax([change(mask.astype(np.float32)) for mask in masks], axis=0)])
+        covers, fractions = [], []
+        for value in values:
+            phase = (data == value).all(-1) if colour else data == value
+            covers.append(change(phase.astype(np.float32)))
+            fractions.append(np.mean(phase if mask is None else phase[mask]))
+        return np.asarray(values[_share_out(covers, np.array(fractions), changed_mask(mask, change))])
     real = np.promote_types(data.dtype, np.float32)
     channels = [change(channel.astype(real)) for channel in (np.moveaxis(data, -1, 0) if colour else [data])]
     return to_dtype(np.stack(channels, -1) if colour else channels[0], data.dtype)
 
 
-def resize(data: Array, shape: Shape, labels: bool | None = None) -> Array:
-    """Resample the leading axes to `shape`, with a blur against aliasing where they shrink."""
+def changed_mask(mask: Array | None, change: Callable[[Array], Array]) -> Array | None:
+    return None if mask is None else change(mask.astype(np.float32)) > 0.5
+
+
+def _share_out(covers: list[Array], fractions: Array, mask: Array | None) -> Array:
+    """Each pixel's phase, given how much of it each phase covers.
+
+    Giving every pixel to the phase that covers most of it would wipe out thin features, and their share with them.
+    So each phase gets a bias, fitted until it has its fraction. No phase appears far from where it was.
+    """
+    labels = np.argmax(covers, axis=0)
+    counted = np.arange(labels.size) if mask is None else np.flatnonzero(mask)
+
+    def is_met(found: Array) -> bool:
+        shares = np.bincount(found, minlength=len(covers)) / max(len(found), 1)
+        return bool(np.abs(shares - fractions).max() <= _FRACTION_TOLERANCE)
+
+    if not len(counted) or is_met(labels.ravel()[counted]):
+        return np.asarray(labels)
+    rng = np.random.default_rng(0)
+    for index, cover in enumerate(covers):
+        # The blur ranks pixels that a phase does not touch by their distance from it, and the noise breaks ties.
+        near = ndimage.gaussian_filter(cover, 1.5)
+        score = np.clip(cover, 0, 1) + 0.05 * near + 1e-4 * rng.random(cover.shape, np.float32)
+        covers[index] = np.where(near > 2e-3, score, np.float32(-100))
+    if len(counted) > _MOST_FITTED_PIXELS:
+        counted = counted[rng.integers(len(counted), size=_MOST_FITTED_PIXELS)]
+    scores = np.stack([cover.ravel()[counted] for cover in covers])
+    biases = np.zeros(len(covers), np.float32)
+    for _ in range(30):
+        for phase, fraction in enumerate(fractions):
+            rivals = np.delete(scores + biases[:, None], phase, axis=0).max(0)
+            biases[phase] = np.clip(np.quantile(rivals - scores[phase], fraction), -4, 4)
+        if is_met((scores + biases[:, None]).argmax(0)):
+            break
+    for cover, bias in zip(covers, biases, strict=True):
+        cover += bias
+    return np.asarray(np.argmax(covers, axis=0))
+
+
+def zoom_to(shape: Shape) -> Callable[[Array], Array]:
+    """The change that resamples one channel to `shape`, with a blur against aliasing where it shrinks."""
 
     def zoom(channel: Array) -> Array:
         factors = np.divide(shape, channel.shape)
@@ -54,4 +104,9 @@ def resize(data: Array, shape: Shape, labels: bool | None = None) -> Array:
         )
         return zoomed
 
-    return transform(data, data.ndim > len(shape), zoom, labels)
+    return zoom
+
+
+def resize(data: Array, shape: Shape, labels: bool | None = None, mask: Array | None = None) -> Array:
+    """Resample the leading axes to `shape`. The other arguments are those of `transform`."""
+    return transform(data, data.ndim > len(shape), zoom_to(shape), labels, mask)

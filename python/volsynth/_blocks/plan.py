@@ -80,6 +80,7 @@ class Plan:
         """What decides the result besides the settings. A store goes on only if this is unchanged."""
         problem = self.problems[-1]
         pixels = [section.pixels for index in problem.planes.values() for section in problem.pictures[index].sections]
+        pixels += [one.mask for picture in problem.pictures for one in picture.sections if one.mask is not None]
         normals = problem.orientation and problem.orientation.at(tuple(min(n, 61) for n in problem.shape))
         pilot = self.most_voxels if self.most_voxels < PILOT_VOXELS else 0
         return {

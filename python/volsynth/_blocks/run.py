@@ -21,7 +21,7 @@ from .._io.read import read
 from .._io.records import new_record
 from .._methods import as_method
 from .._methods.settings import Ability, Method
-from .._recipe import ExemplarLike, OrientationLike, Recipe, as_seed
+from .._recipe import ExemplarLike, MaskLike, OrientationLike, Recipe, as_seed
 from . import decoding, export, fields
 from .plan import Plan
 from .store import Store
@@ -41,6 +41,9 @@ def synthesize_zarr(
     symmetry: str = "auto",
     method: str | Method = "optimize",
     seed: int | None = None,
+    mask: MaskLike | None = None,
+    pool: bool | None = None,
+    graded: bool = False,
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     orientation: OrientationLike | None = None,
@@ -67,6 +70,10 @@ def synthesize_zarr(
         As for `synthesize`. Only method "optimize" works in blocks.
     seed
         As for `synthesize`. With None, an unfinished store goes on with the seed that it began with.
+    mask, pool
+        As for `synthesize`.
+    graded
+        Must be False: a trend is kept only by `synthesize`.
     segmented, fractions, orientation, periodic, straighten, channel_axis
         As for `synthesize`.
     threads
@@ -106,6 +113,9 @@ def synthesize_zarr(
         symmetry=symmetry,
         method=method,
         seed=seed,
+        mask=mask,
+        pool=pool,
+        graded=graded,
         segmented=segmented,
         fractions=fractions,
         orientation=orientation,
@@ -140,6 +150,8 @@ class Blockwise:
         **options: Any,
     ) -> None:
         as_method(method)._require(Ability.BLOCKS)
+        if options.get("graded"):
+            raise ValueError("blockwise synthesis does not take a graded exemplar; write another format than .zarr")
         with extra("cluster", "blockwise synthesis"):
             import filelock  # noqa: F401
             import zarr  # noqa: F401

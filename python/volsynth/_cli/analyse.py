@@ -1,5 +1,6 @@
 """`volsynth analyse`."""
 
+from .._image import Image
 from .._io.files import as_path, check_writable
 from .._methods import make_method
 from .._methods.parametric.method import Parametric
@@ -14,7 +15,8 @@ def run(flags: Options) -> None:
     check_writable([output], overwrite)
     method, exemplar = make_method("parametric", options["settings"]), load_exemplar(options)
     assert isinstance(method, Parametric)
-    assert not isinstance(exemplar, dict)
+    if not isinstance(exemplar, Image):
+        raise ValueError("statistics are those of one image, and this file holds several; pick one with --image")
     if method.iterations:
         raise ValueError("iterations is a setting of synthesize; analyse takes levels, orientations and window")
     statistics = Statistics.of(

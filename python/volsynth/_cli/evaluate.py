@@ -10,7 +10,7 @@ from .._io.files import as_path, check_writable, write_text
 from .._io.read import read_stored, to_image
 from .._report.evaluate import evaluate
 from .exemplars import is_segmented, load_exemplar
-from .options import PREPARATION, Options, inputs, is_recorded_input, merge, protect_inputs
+from .options import Options, inputs, is_recorded_input, merge, protect_inputs, recorded_preparation
 
 
 def report_path(options: Options, others: list[Path]) -> Path | None:
@@ -27,14 +27,12 @@ def report_path(options: Options, others: list[Path]) -> Path | None:
 
 def run(flags: Options) -> None:
     *exemplar, result = (as_path(name) for name in flags["files"])
-    if len(exemplar) > 1:
-        raise ValueError(f"give one EXEMPLAR and one RESULT, not {len(flags['files'])} files")
-    options = merge(flags | ({"exemplar": exemplar[0]} if exemplar else {}))
+    options = merge(flags | {"exemplar": exemplar})
     report = report_path(options, [result])
     stored = read_stored(result)
     record = records.from_bytes(stored.record.encode(), str(result)) if stored.record else {}
     if is_recorded_input(options, record):
-        steps = {name: record[name] for name in PREPARATION if name in record and name not in options}
+        steps = {name: value for name, value in recorded_preparation(record, result).items() if name not in options}
         if steps:
             note(f"preparing the exemplar as the result's record says: {', '.join(steps)}")
         options = steps | {name: record[name] for name in ("symmetry", "segmented") if name in record} | options

@@ -9,37 +9,61 @@ import numpy as np
 
 from .. import prepare
 from .._base.checks import flag, real
-from .._base.messages import note
+from .._base.masks import both
 from .._base.units import as_pixel_size
-from .._exemplar.views import VIEWS
+from .._exemplar.arrays import as_mask, as_masked_image
+from .._exemplar.checked import Examined
+from .._exemplar.gathering import VIEWS, as_passed, examine, is_volume
+from .._exemplar.stacks import pages
 from .._image import Image
 from .._io.contents import HOW_TO_PICK_CHANNEL, listing
-from .._io.read import npy_array, read, read_stored, to_image
+from .._io.read import npy_array, read, read_all, read_stored, to_image
 from .._methods.parametric.statistics import Statistics
-from .options import PREPARATION, Options
+from .options import PREPARATION, Options, listed
 
 # More channels than this are too many for synthesis.
 _MOST_CHANNELS = 8
 
 
-def load_exemplar(options: Options) -> Image | dict[str, Image]:
-    """One image, or views by plane. Given beside --xy, --xz or --yz, EXEMPLAR stands for the side view not named."""
-    paths = {name: options[name] for name in VIEWS if name in options}
+def load_exemplar(options: Options) -> Image | list[Image] | dict[str, Image | list[Image]]:
+    """An image, a list of them, or views by plane. Beside --xy, --xz or --yz, EXEMPLAR is the side view not named."""
+    paths = {name: listed(options[name]) for name in VIEWS if name in options}
+    as_views = bool(paths)
     if "exemplar" in options:
-        if not paths:
-            return _prepared(options["exemplar"], options)
         if "xz" in paths and "yz" in paths:
             raise ValueError("with --xz and --yz there is no side left for EXEMPLAR; give it as --xy, or leave it out")
-        paths["yz" if "xz" in paths else "xz"] = options["exemplar"]
+        paths["yz" if "xz" in paths else "xz"] = listed(options["exemplar"])
     if not paths:
         raise ValueError("no exemplar; name a micrograph, give views with --xy, --xz and --yz, or a --config that does")
-    return {name: _prepared(path, options) for name, path in paths.items()}
+    files = [(view, path) for view in VIEWS for path in paths.get(view, ())]
+    masks = listed(options.get("mask", "auto"))
+    if len(masks) not in (1, len(files)):
+        raise ValueError(f"there are {len(masks)} masks for {len(files)} files; give one for each, or one for all")
+    if len(masks) > 1 and "auto" in masks:
+        raise ValueError("--mask auto applies to all images; among several masks, give a file or none for each")
+    views: dict[str, list[Image]] = {}
+    for (view, path), mask in zip(files, masks * (len(files) // len(masks)), strict=True):
+        views.setdefault(view, []).extend(images := _images(path, mask, options))
+        if len(files) > 1 and is_volume(images[0]):
+            raise ValueError(f"{path} is a volume; give it alone, or pool its slices with --pool")
+    # These steps ask for the grey levels as they are. --threshold restores labels by itself.
+    wants_grey = any(options.get(name) for name in ("flatten", "band_pass", "threshold", "grey_levels"))
+    views = examine(views, masks == ["auto"], False if wants_grey else options.get("segmented"))
+    return as_passed({view: [_prepared(one, options) for one in group] for view, group in views.items()}, as_views)
+
+
+def first_image(exemplar: Any) -> Image:
+    """One of the images that `load_exemplar` gives. They all have the same dtype and channels."""
+    first: Image = listed(next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar)[0]
+    return first
 
 
 def load_statistics(options: Options) -> Statistics | None:
-    if "exemplar" not in options or options["exemplar"].suffix.lower() != ".npz":
+    if not any(path.suffix.lower() == ".npz" for path in listed(options.get("exemplar", []))):
         return None
-    for name in (*PREPARATION, *VIEWS, "report"):
+    if isinstance(options["exemplar"], list):
+        raise ValueError("saved statistics cannot be pooled; give one .npz file alone")
+    for name in (*PREPARATION, *VIEWS, "mask", "report"):
         if name in options:
             raise ValueError(
                 f"--{name.replace('_', '-')} needs the image itself, and {options['exemplar']} holds its statistics"
@@ -47,42 +71,55 @@ def load_statistics(options: Options) -> Statistics | None:
     return Statistics.load(options["exemplar"])
 
 
-def _picked(path: Path, options: Options) -> Image:
-    size = as_pixel_size(options.get("pixel_size"))
-    stored = read_stored(path, options.get("image"), options.get("channel"))
-    if len(names := stored.channel_names) > _MOST_CHANNELS:
-        found = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
-        raise ValueError(f"{path} has {found}; {HOW_TO_PICK_CHANNEL}")
-    return to_image(stored, path, size)
-
-
-def _prepared(path: Path, options: Options) -> Image:
-    def wanted(name: str) -> bool:
-        return flag(name, options.get(name, False))
-
-    image = _picked(path, options)
+def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
+    """The pictures or the volume of one file, checked, masked and cropped."""
+    size, pool = as_pixel_size(options.get("pixel_size")), options.get("pool")
+    pool = pool if pool is None else flag("pool", pool)
+    if pool and "image" not in options:
+        found = read_all(path, options.get("channel"))
+    else:
+        found = [read_stored(path, options.get("image"), options.get("channel"))]
+    inside = read(mask, pixel_size=size) if isinstance(mask, Path) else None
+    images = []
+    for stored in found:
+        if len(names := stored.channel_names) > _MOST_CHANNELS:
+            count = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
+            raise ValueError(f"{path} has {count}; {HOW_TO_PICK_CHANNEL}")
+        if inside is not None and inside.shape[: len(stored.size)] == stored.size:
+            # The mask was drawn on the stored pixels, so it is resampled with them if they are not square.
+            stored = replace(stored, mask=both(stored.mask, as_mask(inside, stored.size, "exemplar")))
+            image = as_masked_image(to_image(stored, path, size), None, "exemplar")
+        else:
+            image = as_masked_image(to_image(stored, path, size), None, "exemplar", inside)
+        images += pages(replace(image, data_bar=None) if _wanted("keep_data_bar", options) else image, pool, "exemplar")
     if "crop" in options:
-        image = prepare.crop(image, *_spans(options["crop"]))
-    if wanted("keep_data_bar"):
-        image = replace(image, data_bar=None)
-    elif image.data_bar and image.data.ndim - (image.channel_axis is not None) == 3:
-        rows = np.s_[:, : image.data_bar]
-        note(f"cut off the data bar of every slice, from row {image.data_bar}; --keep-data-bar keeps it")
-        image = replace(
-            image, data=image.data[rows], mask=None if image.mask is None else image.mask[rows], data_bar=None
-        )
-    if "downscale" in options:
+        images = [as_masked_image(prepare.crop(one, *_spans(options["crop"])), None, "exemplar") for one in images]
+    return images
+
+
+def _wanted(name: str, options: Options) -> bool:
+    return flag(name, options.get(name, False))
+
+
+def _prepared(image: Image, options: Options, resample: bool = True) -> Image:
+    """Without `resample`, the steps that move pixels are left out."""
+    given, turns = image, resample and real("rotate", options.get("rotate", 0), -360, 360)
+    if resample and "downscale" in options:
         image = prepare.downscale(image, options["downscale"])
-    if wanted("flatten"):
+    if _wanted("flatten", options):
         image = prepare.flatten(image)
-    if real("rotate", options.get("rotate", 0), -360, 360):
+    if turns:
         image = prepare.rotate(image, options["rotate"])
-    if wanted("band_pass"):
+    if _wanted("band_pass", options):
         image = prepare.band_pass(image)
     if "threshold" in options:
         image = prepare.threshold(image, options["threshold"])
     if "grey_levels" in options:
         image = prepare.reduce_grey_levels(image, options["grey_levels"])
+    if resample and "threshold" in options and isinstance(image, Examined):
+        # The fractions to keep are those that the threshold finds at the full resolution.
+        moved = turns or "downscale" in options
+        image = replace(image, unprepared=_prepared(given, options, resample=False) if moved else image)
     return image
 
 

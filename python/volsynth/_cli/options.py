@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -22,12 +23,15 @@ from .._kernels import __version__
 Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
-FILES = ("exemplar", "xy", "xz", "yz", "known", "unknown", "orientation")
+FILES = ("exemplar", "xy", "xz", "yz", "mask", "known", "unknown", "orientation")
+# Those that may name a list of files.
+_LISTS = FILES[:5]
 # Options that say how the exemplar is read and prepared. A result records them, and `evaluate` repeats them.
 PREPARATION = (
     "image",
     "channel",
     "pixel_size",
+    "pool",
     "crop",
     "keep_data_bar",
     "downscale",
@@ -49,6 +53,7 @@ _CHOICES = (
     "segmented",
     "fractions",
     "periodic",
+    "graded",
     "cells",
     *PREPARATION,
 )
@@ -58,17 +63,34 @@ _FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled")
 
 def merge(flags: Options) -> Options:
     """The settings file's options, overridden by the flags."""
-    flags = _with_plain_values(flags, Path())
+    flags = _with_plain_values({name: value for name, value in flags.items() if value != []}, Path())
     stored = _load(as_path(flags["config"])) if "config" in flags else {}
     if flags.get("method", stored.get("method")) != stored.get("method", flags.get("method")):
         note(f"the settings of {stored['method']} in {flags['config']} do not apply to {flags['method']}")
         stored.pop("settings", None)
     options = stored | flags
     options["settings"] = stored.get("settings", {}) | dict(map(_assignment, flags.get("set", [])))
-    for name in FILES:
-        if name in options and _is_file(name, options[name]):
-            options[name] = as_path(options[name])
-    return options
+    return options | _with_paths(options, as_path)
+
+
+def _with_paths(options: Options, change: Callable[[Any], Any]) -> Options:
+    """The options that name files, with `change` applied to each file. A list of one becomes its item."""
+    changed: Options = {}
+    for name in (name for name in FILES if name in options):
+        given = options[name] if name in _LISTS and isinstance(options[name], list) else [options[name]]
+        if not given:
+            raise ValueError(f"{name} is an empty list; name at least one file")
+        values = [change(value) if _is_file(name, value) else _word(name, value) for value in given]
+        changed[name] = values[0] if len(values) == 1 else values
+    return changed
+
+
+def _word(name: str, value: str) -> str:
+    return value.strip().lower() if name == "mask" else value
+
+
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _with_plain_values(options: Options, folder: Path) -> Options:
@@ -86,6 +108,8 @@ def _plain_value(value: Any) -> Any:
 
 def _is_file(name: str, value: Any) -> bool:
     """Whether the value of an option in `FILES` is a path. That of an orientation may name a shape, as in "waves"."""
+    if name == "mask":
+        return not isinstance(value, str) or _word(name, value) not in ("none", "auto")
     return name != "orientation" or not isinstance(value, str) or not re.fullmatch(r"[a-z]+(:[^\\/]*)?", value)
 
 
@@ -103,10 +127,7 @@ def _load(path: Path) -> Options:
     stored["settings"] = {name: _plain_value(value) for name, value in stored.get("settings", {}).items()}
     if stored.get("version", __version__) != __version__:
         note(f"{path} was made by volsynth {stored['version']}; version {__version__} may give other bytes")
-    for name in FILES:
-        if name in stored and _is_file(name, stored[name]):
-            stored[name] = named_file(path.parent, str(as_path(stored[name])))
-    return stored
+    return stored | _with_paths(stored, lambda value: named_file(path.parent, str(as_path(value))))
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -136,7 +157,13 @@ def size(options: Options) -> Any:
 
 
 def inputs(options: Options) -> dict[str, Path]:
-    return {name: options[name] for name in FILES if isinstance(options.get(name), Path)}
+    """Each input file by the name of its option. The second of a list is "exemplar_2", and so on."""
+    return {
+        name if number == 1 else f"{name}_{number}": path
+        for name in FILES
+        for number, path in enumerate(listed(options.get(name)), 1)
+        if isinstance(path, Path)
+    }
 
 
 def _checksum(path: Path) -> str:
@@ -153,7 +180,11 @@ def is_recorded_input(options: Options, record: Options) -> bool:
     """Whether the files given are those that a result was made from."""
     recorded = record.get("sha256", {})
     with contextlib.suppress(OSError):
-        return all(recorded.get(name) == _checksum(path) for name, path in inputs(options).items())
+        return all(
+            recorded.get(name) == _checksum(path)
+            for name, path in inputs(options).items()
+            if not name.startswith("mask")
+        )
     return False
 
 
@@ -164,15 +195,26 @@ def describe_inputs(options: Options, folder: Path) -> Options:
         described["sha256"][name] = digest = _checksum(path)
         if options.get("sha256", {}).get(name, digest) != digest:
             note(f"{path} is not the file that the settings were recorded with")
-        written = _relative(path, folder)
-        described[name] = written if _is_file(name, written) else f"./{written}"
-    return described
+    files = {name: value for name, value in options.items() if name in inputs(options) or name == "mask"}
+    return described | _with_paths(files, lambda path: _recorded_path(path, folder))
+
+
+def _recorded_path(path: Path, folder: Path) -> str:
+    """A file whose name could be taken for a word, such as "waves" or "none", is written as ./waves."""
+    written = _relative(path, folder)
+    return written if _is_file("orientation", written.lower()) else f"./{written}"
 
 
 def moved_record(record: Options, source: Path, output: Path) -> Options:
     """The record of `source` for a copy at `output`, from where its paths lead to the same files."""
-    files = (name for name in FILES if name in record and _is_file(name, record[name]))
-    return record | {name: _relative(source.parent / as_path(record[name]), output.parent) for name in files}
+    return record | _with_paths(record, lambda path: _recorded_path(source.parent / as_path(path), output.parent))
+
+
+def recorded_preparation(record: Options, result: Path) -> Options:
+    """The options of a result's record that say how its exemplar was masked and prepared."""
+    mask = {name: value for name, value in record.items() if name == "mask"}
+    steps = {name: record[name] for name in PREPARATION if name in record}
+    return steps | _with_paths(mask, lambda value: named_file(result.parent, str(as_path(value))))
 
 
 def _relative(path: Path, folder: Path) -> str:

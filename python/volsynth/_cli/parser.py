@@ -28,7 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     synthesize = command("synthesize", "make a volume or an image from a micrograph")
     synthesize.add_argument(
-        "exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph, a stack, or a folder of slices"
+        "exemplar", nargs="*", metavar="EXEMPLAR", help="micrographs of one material, a stack, or a folder of slices"
     )
     synthesize.add_argument(
         "-o", "--output", required=True, metavar="OUT", help=f"{_FORMATS}; or .zarr, made block by block"
@@ -42,6 +42,9 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="NAME|FILE",
         help="concentric, cylindrical, waves[:KEY=VALUE,...], or a guide or normals",
     )
+    synthesize.add_argument(
+        "--graded", action=argparse.BooleanOptionalAction, help="keep the exemplar's trend down its rows, along z"
+    )
     synthesize.add_argument("--count", type=int, metavar="N", help="N results, numbered, with seeds counting up")
     _add_cells(synthesize)
     large = synthesize.add_argument_group("large jobs")
@@ -54,13 +57,13 @@ def make_parser() -> argparse.ArgumentParser:
     phases.add_argument("--periodic", action=argparse.BooleanOptionalAction, help="whether faces wrap (default: yes)")
 
     evaluate = command("evaluate", "say how far a result can be trusted")
-    evaluate.usage = "volsynth evaluate EXEMPLAR RESULT [options]"
+    evaluate.usage = "volsynth evaluate EXEMPLAR... RESULT [options]"
     evaluate.add_argument("files", nargs="+", metavar="EXEMPLAR RESULT", help="with views, RESULT alone")
     evaluate.add_argument("--json", action="store_true", help="print JSON")
     evaluate.add_argument("--fringes", action=argparse.BooleanOptionalAction, help="default: tracked if layered")
 
     compare = command("compare", "run several methods on one exemplar, side by side")
-    compare.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="the micrograph")
+    compare.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="micrographs of one material")
     compare.add_argument("--methods", metavar="A,B,...", help="default: all")
     _add_job(compare, size=64)
     for reader in (synthesize, evaluate, compare):
@@ -120,24 +123,35 @@ def _add_job(parser: argparse.ArgumentParser, size: int) -> None:
 
 def _add_exemplar(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="which sections look like the exemplar")
-    parser.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if at most 8 values")
+    parser.add_argument("--segmented", action=argparse.BooleanOptionalAction, help="default: if it is, or nearly is")
     _add_views(parser)
     _add_preparation(parser)
 
 
 def _add_views(parser: argparse.ArgumentParser) -> None:
-    views = parser.add_argument_group("several views")
-    views.add_argument("--xy", metavar="FILE", help="the top view: rows along y, columns along x")
-    views.add_argument("--xz", metavar="FILE", help="the front view: rows along z, columns along x")
-    views.add_argument("--yz", metavar="FILE", help="the side view: rows along z, columns along y")
+    views = parser.add_argument_group("several views; repeat a flag to pool images of that view")
+    views.add_argument("--xy", action="append", metavar="FILE", help="the top view: rows along y, columns along x")
+    views.add_argument("--xz", action="append", metavar="FILE", help="the front view: rows along z, columns along x")
+    views.add_argument("--yz", action="append", metavar="FILE", help="the side view: rows along z, columns along y")
 
 
 def _add_preparation(parser: argparse.ArgumentParser) -> None:
     steps = parser.add_argument_group("preparing the exemplar, in this order")
     _add_picking(steps)
     _add_pixel_size(steps)
+    steps.add_argument(
+        "--pool",
+        action=argparse.BooleanOptionalAction,
+        help="take a file's pages as separate pictures (default: if they are unrelated, or under 16)",
+    )
     steps.add_argument("--crop", metavar="Y0:Y1,X0:X1", help="the rows and columns to keep")
     steps.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")
+    steps.add_argument(
+        "--mask",
+        action="append",
+        metavar="FILE|none",
+        help="not 0 on the material; one for all images or one for each (default: background is found and left out)",
+    )
     steps.add_argument("--downscale", type=float, metavar="FACTOR", help="shrink by this factor")
     steps.add_argument("--flatten", action="store_true", help="even out the lighting")
     steps.add_argument("--rotate", type=float, metavar="DEGREES", help="anticlockwise; default: level tilted layers")

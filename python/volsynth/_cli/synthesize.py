@@ -21,7 +21,7 @@ from .._recipe import Recipe, as_seed, as_shape
 from .._report.evaluate import evaluate
 from .._synthesize import Synthesizer
 from .evaluate import report_path
-from .exemplars import is_segmented, load_exemplar, load_known, load_orientation, load_statistics
+from .exemplars import first_image, is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
 from .progress import progress_bar
 
@@ -36,8 +36,7 @@ def run(flags: Options) -> None:
     statistics, known = load_statistics(options), load_known(options)
     method = make_method(options.get("method", "parametric" if statistics else "optimize"), options["settings"])
     exemplar = statistics or load_exemplar(options)
-    image = next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar
-    image = image._sample() if isinstance(image, Statistics) else image
+    image = exemplar._sample() if isinstance(exemplar, Statistics) else first_image(exemplar)
     colour = image.channel_axis is not None
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
     blockwise, files = outputs[0].suffix.lower() == ".zarr", outputs
@@ -59,6 +58,7 @@ def run(flags: Options) -> None:
         "shape": shape,
         "symmetry": options.get("symmetry", "auto"),
         "method": method,
+        "graded": options.get("graded", False),
         "segmented": is_segmented(options),
         "fractions": numbers("fractions", options.get("fractions"), float),
         "orientation": load_orientation(options),
@@ -154,7 +154,7 @@ def _report(
         recipe.exemplar.shown,
         result,
         symmetry=recipe.problem.symmetry or "auto",
-        segmented=record["segmented"],
+        segmented=record.get("segmented"),
         record=record,
     )
     names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}

@@ -27,7 +27,7 @@ def count_patterns(workers: _kernels.Workers, exemplar: Exemplar, labels: Sequen
 
     @functools.cache
     def shares(index: int, transposed: bool) -> Floats:
-        picture = labels[index].map(lambda pixels: pixels.swapaxes(1, 2)) if transposed else labels[index]
+        picture = labels[index].transposed() if transposed else labels[index]
         tiles = picture.tiles(256, 1 << 19)[:, 0]
         flips = [tiles, tiles[:, ::-1], tiles[:, :, ::-1], tiles[:, ::-1, ::-1]]
         alike = (flips + [one.swapaxes(1, 2) for one in flips])[: symmetry_count(exemplar.symmetry)]

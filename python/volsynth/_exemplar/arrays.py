@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._base import masks
 from .._base.checks import whole
 from .._base.colour import LUMINANCE
 from .._base.lazy import as_array, loaded, slabs
 from .._base.messages import dimensions
-from .._base.types import Array
+from .._base.resample import MOST_DETECTED_PHASES, distinct_values
+from .._base.types import Array, Shape
 from .._image import Image
 
 SMALLEST = 16
 _MOST_CHANNELS = 8
+_OPAQUE = {"uint8": 255, "uint16": 65535, "float32": 1, "float64": 1}
 
 
 def channels_first(source: Any, channel_axis: int | None, name: str, lazy: bool = False) -> Array:
@@ -61,6 +64,73 @@ def as_image(source: Any, channel_axis: int | None, name: str, lazy: bool = Fals
     return replace(known, data=np.moveaxis(data, 0, -1) if colour else data[0], channel_axis=-1 if colour else None)
 
 
+def as_masked_image(source: Any, channel_axis: int | None, name: str, mask: Any = None) -> Image:
+    """Like `as_image`, for a picture that may have parts left out: by `mask`, a masked array, NaN or transparency.
+
+    All of those end up in the image's mask, and the pixels under it repeat the nearest material.
+    """
+    if isinstance(source, str) or hasattr(source, "__fspath__"):
+        raise ValueError(f"the {name} is a path; open it with volsynth.read first")
+    known = source if isinstance(source, Image) else Image(np.empty(0))
+    channel_axis = known.channel_axis if channel_axis is None else channel_axis
+    given = known.data if isinstance(source, Image) else source
+    data = loaded(as_array(np.ma.getdata(given) if np.ma.isMaskedArray(given) else given), name)
+    holes = np.ma.getmaskarray(given) if np.ma.is_masked(given) else None
+    if data.dtype.kind == "f" and np.isnan(data).any():
+        holes = np.isnan(data) if holes is None else holes | np.isnan(data)
+    if holes is not None:
+        data = np.where(holes, np.zeros((), data.dtype), data)
+    unchecked = replace(known, data=data, channel_axis=channel_axis)
+    size = data.shape if channel_axis is None else _without(data.shape, channel_axis)
+    inside = None if holes is None else ~channels_first(holes, channel_axis, name).any(0)
+    for one in (known.mask, mask):
+        inside = masks.both(inside, None if one is None else as_mask(one, size, name))
+    if inside is not None and data.dtype.kind == "f":
+        # Infinite values are refused, unless they are left out anyway.
+        kept = inside if channel_axis is None else np.expand_dims(inside, channel_axis)
+        unchecked = replace(unchecked, data=np.where(kept, data, np.zeros((), data.dtype)))
+    image = as_image(unchecked, None, name)
+    if not isinstance(source, Image):
+        inside = masks.both(inside, _opaque(image))
+    if inside is None or inside.all():
+        return replace(image, mask=None)
+    if not inside.any():
+        raise ValueError(f"every pixel of the {name} is masked or NaN; a mask is True, or not 0, on the material")
+    if inside.ndim not in (2, 3):
+        raise ValueError(f"the {name} must be a 2D image or a volume, but has shape {inside.shape}")
+    return replace(image, data=masks.filled(image.data, inside), mask=inside)
+
+
+def _without(shape: Shape, axis: Any) -> Shape:
+    axis = whole("channel_axis", axis, -len(shape), len(shape) - 1) % len(shape)
+    return shape[:axis] + shape[axis + 1 :]
+
+
+def as_mask(given: Any, size: Shape, name: str) -> Array:
+    """A mask for a picture of `size`, True where `given` is not 0. That of one slice serves a whole stack."""
+    values = channels_first(given, None, "mask").max(0)
+    if values.shape not in (size, size[-2:]):
+        raise ValueError(f"the mask is {dimensions(values.shape)} and the {name} {dimensions(size)}; they must agree")
+    # A mask with soft edges, as from a brush or a JPEG, is cut at half its height.
+    is_soft = values.dtype != bool and distinct_values(values, False, MOST_DETECTED_PHASES) is None
+    inside = values > values.max() / 2 if is_soft else values != 0
+    return np.broadcast_to(inside, size) & (True if getattr(given, "mask", None) is None else _own_mask(given))
+
+
+def _own_mask(given: Any) -> Array:
+    """Transparent or masked parts of a mask are no material either."""
+    return np.asarray(given.mask) if isinstance(given, Image) else ~np.ma.getmaskarray(given)
+
+
+def _opaque(image: Image) -> Array | None:
+    """The mask of an RGBA array, as picture libraries load one. Four maps of phases, which add up, are not RGBA."""
+    if image.channel_axis is None or image.shape[-1] != 4 or image.dtype.name not in _OPAQUE:
+        return None
+    alpha, full = image.data[..., 3], _OPAQUE[image.dtype.name]
+    is_alpha = np.mean((alpha == full) | (alpha == 0)) > 0.9 and np.mean(alpha == full) > 0.1
+    return alpha > full / 2 if is_alpha and image.data[..., :3][alpha == full].any() else None
+
+
 def channels_of(image: Image) -> Array:
     """The (channel, ...) data of an image that `as_image` has checked."""
     return image.data[None] if image.channel_axis is None else np.moveaxis(image.data, -1, 0)
@@ -82,7 +152,11 @@ def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", so
 
 def require_texture(picture: Array, name: str, solid: bool = False) -> None:
     """Refuse a (channel, ...) array that is not 2D (with `solid`, 3D will do), is too small, or is constant."""
-    size = picture.shape[1:]
+    require_size(picture.shape[1:], name, solid)
+    require_contrast(picture, name)
+
+
+def require_size(size: Shape, name: str, solid: bool = False) -> None:
     if len(size) != 2 and not (solid and len(size) == 3 and size[-1] > 4):
         hint = "; for colour pass channel_axis=-1" if len(size) == 3 and size[-1] <= 4 else "; pass one section"
         raise ValueError(f"the {name} must be a 2D image, but has shape {size}{hint if len(size) > 2 else ''}")
@@ -90,7 +164,6 @@ def require_texture(picture: Array, name: str, solid: bool = False) -> None:
         raise ValueError(
             f"the {name} is too small at {dimensions(size)}; it needs at least {SMALLEST} x {SMALLEST} pixels"
         )
-    require_contrast(picture, name)
 
 
 def require_contrast(picture: Array, name: str) -> None:

@@ -10,6 +10,18 @@ from .._image import Image
 from .picture import Picture, Section
 
 
+@dataclass(frozen=True, eq=False)
+class Examined(Image):
+    """An image that `gather` has searched and restored. It is not searched again, even after further preparation."""
+
+    restored: bool = False
+    """Whether it was nearly segmented."""
+    unprepared: Image | None = None
+    """The material before any resampling or turning."""
+    as_given: Image | None = None
+    """The whole picture with the mask of its material, if anything was left out."""
+
+
 class Geometry(Enum):
     """What is made from what."""
 
@@ -37,7 +49,7 @@ class Exemplar:
     channel_axis: int | None
     """-1 for colour, else None, as in `Image`."""
     sources: tuple[Image, ...] = ()
-    """The images that the sections were taken from, to show to the user: one for each picture, or one volume."""
+    """The images that the sections were taken from, to show to the user: one for each, or one volume."""
 
     @property
     def pictures(self) -> tuple[Picture, ...]:
@@ -58,14 +70,29 @@ class Exemplar:
         return self.sources[0]
 
     @property
-    def images(self) -> dict[str, Image]:
-        """The source of each plane, if the sources are 2D."""
-        return {plane: self.sources[index] for plane, index in self.planes.items()}
+    def groups(self) -> list[list[Image]]:
+        """The sources of each picture, if they are 2D."""
+        groups: dict[str, list[Image]] = {}
+        for section, source in zip(self.sections, self.sources, strict=False):
+            groups.setdefault(section.plane, []).append(source)
+        return list(groups.values())
 
     @property
-    def shown(self) -> Image | dict[str, Image] | None:
+    def images(self) -> dict[str, Image]:
+        """The first source of each plane, if the sources are 2D."""
+        return {plane: self.groups[index][0] for plane, index in self.planes.items()}
+
+    @property
+    def shown(self) -> Image | list[Image] | dict[str, Image | list[Image]] | None:
         """The exemplar in the form in which a user would pass it; None if only its statistics are known."""
-        return self.images if len(self.sources) > 1 else next(iter(self.sources), None)
+        groups = [group[0] if len(group) == 1 else group for group in self.groups]
+        if len(groups) > 1:
+            return {plane: groups[index] for plane, index in self.planes.items()}
+        return next(iter(groups), None)
+
+    @property
+    def is_pooled(self) -> bool:
+        return any(len(group) > 1 for group in self.groups)
 
 
 def symmetry_count(symmetry: str | None) -> int:

@@ -7,6 +7,9 @@ from scipy import fft
 
 from .._base.types import Array
 from .picture import Picture
+from .tiling import spread
+
+_TILE, _MOST_PIXELS = 192, 1 << 19
 
 
 def lagged_products(fields: Array, reach: tuple[int, ...]) -> Array:
@@ -27,10 +30,32 @@ def lagged_products(fields: Array, reach: tuple[int, ...]) -> Array:
 
 def covariance(picture: Picture | Array, reach: int) -> Array:
     """The autocovariance of a 2D array, or of a picture's first channel, out to `reach` or as far as it shows."""
-    tiles = (picture.channel(0) if isinstance(picture, Picture) else Picture.of(picture[None])).tiles(192, 1 << 19)[
-        :, 0
-    ]
+    picture = picture.channel(0) if isinstance(picture, Picture) else Picture.of(picture[None])
+    rows, columns = (min(reach, length - 1) for length in picture.size)
+    if not picture.is_plain or len(picture.sections) * _TILE**2 > 2 * _MOST_PIXELS:
+        return _masked_covariance(picture, (rows, columns))
+    tiles = picture.tiles(_TILE, _MOST_PIXELS)[:, 0]
     return lagged_products(tiles - tiles.mean(), (min(reach, tiles.shape[1] - 1), min(reach, tiles.shape[2] - 1)))
+
+
+def _masked_covariance(picture: Picture, reach: tuple[int, int]) -> Array:
+    """The mean product over the pairs of pixels that both show material. Large sections are sampled in pieces."""
+    shape = [min(max(section.size[axis] for section in picture.sections), 2 * _TILE) for axis in (0, 1)]
+    pieces = []
+    for section in picture.sections:
+        inside = np.broadcast_to(True, section.size) if section.mask is None else section.mask
+        for top, left in np.ndindex(*(-(-length // side) for length, side in zip(section.size, shape, strict=True))):
+            box = np.s_[top * shape[0] : (top + 1) * shape[0], left * shape[1] : (left + 1) * shape[1]]
+            pieces += [(section.pixels[0][box], inside[box])] if inside[box].any() else []
+    pieces = [pieces[index] for index in spread(len(pieces), 2 * _MOST_PIXELS // math.prod(shape))]
+    values, weights = np.zeros((2, len(pieces), *shape), np.float32)
+    for index, (pixels, inside) in enumerate(pieces):
+        values[index, : len(pixels), : pixels.shape[1]] = pixels
+        weights[index, : len(pixels), : pixels.shape[1]] = inside
+    values -= (values * weights).sum(dtype=np.float64) / weights.sum(dtype=np.float64)
+    pairs = lagged_products(weights, reach)
+    # A lag that hardly any pair has says nothing, and fades to zero.
+    return np.asarray(lagged_products(values * weights, reach) / np.maximum(pairs, 0.02 * pairs[reach]))
 
 
 def correlation_length(picture: Picture | Array) -> float:

@@ -1,16 +1,22 @@
-"""Cropping and rotating. Both `prepare` and the check of an exemplar do these."""
+"""Cropping, rotating and resizing, with the mask. Both `prepare` and the check of an exemplar do these."""
 
 import math
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
+from .._base import masks
 from .._base.checks import whole
 from .._base.messages import dimensions, note
-from .._base.resample import transform
-from .._base.types import Array
+from .._base.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
+from .._base.types import Array, Shape
 from .._image import Image
+
+# Shrinking is warned of if a phase loses this share of its separate features, and at least this many.
+_LOST_SHARE, _FEWEST_LOST = 0.3, 5
 
 
 def crop(image: Image, rows: tuple[int | None, int | None], columns: tuple[int | None, int | None]) -> Image:
@@ -28,20 +34,67 @@ def crop(image: Image, rows: tuple[int | None, int | None], columns: tuple[int |
         spans.append(slice(start, stop))
     bar = image.data_bar
     bar = bar - spans[0].start if bar is not None and spans[0].start < bar < spans[0].stop else None
-    return Image(data[tuple(spans)].copy(), image.pixel_size, None if image.channel_axis is None else -1, bar)
+    mask = None if image.mask is None else np.asarray(image.mask)[tuple(spans)].copy()
+    return Image(data[tuple(spans)].copy(), image.pixel_size, None if image.channel_axis is None else -1, bar, mask)
+
+
+def cut_out(image: Image, box: tuple[slice, ...]) -> Image:
+    """A box of a checked image or volume. What is masked in it repeats the material that is left."""
+    if image.mask is None or image.mask[box].all():
+        return replace(image, data=image.data[box], mask=None)
+    if not image.mask[box].any():
+        raise ValueError("the mask leaves no material in the part of the image that is used")
+    return replace(image, data=masks.filled(image.data[box], image.mask[box]), mask=image.mask[box])
+
+
+def trimmed(image: Image) -> Image:
+    """A checked image or volume without the rows and columns that hold no material."""
+    return image if image.mask is None else cut_out(image, masks.bounding_box(image.mask))
 
 
 def remove_data_bar(image: Image) -> Image:
+    """Cut the data bar off a checked image, or off every slice of a stack."""
     if image.data_bar is None:
         return image
-    note(f"cut off the data bar from row {image.data_bar}")
-    return crop(image, (0, image.data_bar), (None, None))
+    is_stack = image.data.ndim - (image.channel_axis is not None) == 3
+    note(f"cut off the data bar{' of every slice,' * is_stack} from row {image.data_bar}")
+    if not is_stack:
+        return crop(image, (0, image.data_bar), (None, None))
+    return replace(cut_out(image, np.s_[:, : image.data_bar]), data_bar=None)
+
+
+def _changed(image: Image, change: Callable[[Array], Array]) -> Image:
+    data = transform(image.data, image.channel_axis is not None, change, mask=image.mask)
+    return cut_out(replace(image, data=data, mask=changed_mask(image.mask, change)), np.s_[:, :])
+
+
+def resize(image: Image, shape: Shape) -> Image:
+    """Resample a checked image, and warn if that makes features of a segmented one vanish."""
+    resized = _changed(image, zoom_to(shape))
+    colour = image.channel_axis is not None
+    values = distinct_values(image.data, colour, MOST_DETECTED_PHASES) if shape[0] < image.shape[0] else None
+    for value in () if values is None else values:
+        before, after = (_count_features(one, value) for one in (image, resized))
+        if before - after >= max(_LOST_SHARE * before, _FEWEST_LOST) or not after:
+            warnings.warn(
+                f"features vanish or merge at this scale: of {before} separate ones with label {value}, {after} are "
+                "left, and the rest of the phase makes up for them; use a smaller --downscale",
+                stacklevel=3,
+            )
+    return resized
+
+
+def _count_features(image: Image, value: Array) -> int:
+    phase = (image.data == value).reshape(*image.shape[:2], -1).all(-1)
+    return int(ndimage.label(masks.both(phase, image.mask))[1])
 
 
 def rotate(image: Image, degrees: float) -> Image:
     """Turn a checked image anticlockwise, and keep the largest rectangle that has no empty corner."""
     if degrees % 90 == 0:
-        return replace(image, data=np.rot90(image.data, round(degrees / 90)).copy())
+        turns = round(degrees / 90)
+        mask = None if image.mask is None else np.rot90(image.mask, turns).copy()
+        return replace(image, data=np.rot90(image.data, turns).copy(), mask=mask)
     sine, cosine = math.sin(math.radians(degrees)), math.cos(math.radians(degrees))
     shape = _largest_rectangle(image.shape[0] - 1, image.shape[1] - 1, abs(sine), abs(cosine))
     matrix = np.array([[cosine, sine], [-sine, cosine]])
@@ -50,7 +103,7 @@ def rotate(image: Image, degrees: float) -> Image:
     def turn(channel: Array) -> Array:
         return np.asarray(ndimage.affine_transform(channel, matrix, offset, shape, mode="mirror"))
 
-    return replace(image, data=transform(image.data, image.channel_axis is not None, turn))
+    return _changed(image, turn)
 
 
 def _largest_rectangle(height: float, width: float, sine: float, cosine: float) -> tuple[int, int]:

@@ -1,17 +1,18 @@
 """The one place where pixels are taken from an exemplar.
 
 Dictionaries, patterns and spectra ask a `Picture` for `tiles`, histograms for `pixels`, and window tables for
-`places`. None of them knows how many sections stand behind the answer.
+`places`. None of them knows how many sections stand behind the answer, or what their masks leave out.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
 
+from .._base import masks
 from .._base.types import Array, Floats, Shape
+from .tiling import Region, place_tiles
 
 _MOST_SORTED_VALUES = 1 << 20
 
@@ -25,11 +26,32 @@ class Section:
     pixels: Array
     """Shaped (channel, row, column), or (channel, y, x, z) for a whole volume."""
     mask: Array | None = None
-    """True where a pixel shows material. None, the only value so far, means that every pixel does."""
+    """True where a pixel shows material; None if every pixel does. The others repeat the nearest pixel that does, so
+    filters and distances may run over the whole section, but they must never be counted."""
+    _regions: list[Region] = field(default_factory=list, repr=False)
+    """Holds `region` once it is made. Copies with other values share the list, and so the work."""
 
     @property
     def size(self) -> Shape:
         return tuple(self.pixels.shape[1:])
+
+    @property
+    def region(self) -> Region:
+        if not self._regions or self._regions[0].mask is not self.mask or self._regions[0].size != self.size:
+            self._regions[:] = [Region(self.size, self.mask)]
+        return self._regions[0]
+
+    def material(self) -> Array:
+        """The pixels that show material, as (channel, pixel). This may be a view: never write to it."""
+        return self.pixels.reshape(len(self.pixels), -1) if self.mask is None else self.pixels[:, self.mask]
+
+    def with_material(self, values: Array) -> "Section":
+        """The inverse of `material`."""
+        if self.mask is None:
+            return replace(self, pixels=values.reshape(-1, *self.size))
+        pixels = np.zeros((*self.size, len(values)), values.dtype)
+        pixels[self.mask] = values.T
+        return replace(self, pixels=np.moveaxis(masks.filled(pixels, self.mask), -1, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +71,32 @@ class Picture:
 
     @property
     def size(self) -> Shape:
-        """The size of the narrowest section, which limits windows, lags and pyramid levels."""
-        return min((section.size for section in self.sections), key=min)
+        """The size that limits windows, lags and pyramid levels: half the material lies in sections with this room.
+
+        A small image among large ones is thus left out of the coarse levels, and does not take them away.
+        """
+        regions = sorted((section.region for section in self.sections), key=lambda region: min(region.unbroken))
+        areas = np.cumsum([region.area for region in regions])
+        return regions[int(np.searchsorted(areas, areas[-1] / 2))].unbroken
 
     @property
     def area(self) -> int:
-        """The number of pixels in all the sections."""
-        return sum(math.prod(section.size) for section in self.sections)
+        """The number of pixels that show material."""
+        return sum(section.region.area for section in self.sections)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the sections have one size and no mask."""
+        return all(one.mask is None and one.size == self.sections[0].size for one in self.sections)
+
+    def transposed(self) -> "Picture":
+        """The picture with its rows and columns swapped."""
+        return Picture(
+            tuple(
+                Section(one.plane, one.pixels.swapaxes(1, 2), None if one.mask is None else one.mask.T)
+                for one in self.sections
+            )
+        )
 
     def map(self, change: Callable[[Array], Array]) -> "Picture":
         """Change the values or channels of each section. Its size must stay; `halved` changes that."""
@@ -80,44 +121,66 @@ class Picture:
             rows = pixels if row_blur is None else halve(pixels.swapaxes(-1, -2), row_blur, 1).swapaxes(-1, -2)
             return halve(rows, blur, 1)
 
-        return Picture(tuple(replace(section, pixels=halved(section.pixels)) for section in self.sections))
+        kept = np.s_[:: 1 if row_blur is None else 2, ::2]
+        return Picture(
+            tuple(
+                Section(one.plane, halved(one.pixels), None if one.mask is None else one.region.clear[kept])
+                for one in self.sections
+            )
+        )
 
     def pixels(self) -> Array:
-        """Every pixel, as (channel, pixel). This may be a view: never write to it."""
-        parts = [section.pixels.reshape(self.channels, -1) for section in self.sections]
+        """Every pixel of material, as (channel, pixel). This may be a view: never write to it."""
+        parts = [section.material() for section in self.sections]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def with_pixels(self, values: Array) -> "Picture":
         """The inverse of `pixels`: sections of the same sizes that hold the (channel, pixel) `values`."""
-        ends = np.cumsum([math.prod(section.size) for section in self.sections])[:-1]
+        ends = np.cumsum([section.region.area for section in self.sections])[:-1]
         pairs = zip(self.sections, np.split(values, ends, axis=1), strict=True)
-        return Picture(tuple(replace(section, pixels=part.reshape(-1, *section.size)) for section, part in pairs))
+        return Picture(tuple(section.with_material(part) for section, part in pairs))
 
     def tiles(self, side: int, most_pixels: int) -> Array:
-        """Rectangles of one size, as (tile, channel, row, column), with about `most_pixels` in all.
+        """Rectangles of material of one size, as (tile, channel, row, column), with about `most_pixels` in all.
 
-        A section that fits its share of `most_pixels` is one tile. A larger one gives squares of `side`.
+        A section that fits its share of `most_pixels` is one tile. A larger one gives squares of `side`. With masks
+        or sections of several sizes, the squares are smaller if that is needed to reach most of the material.
         """
         share = most_pixels // len(self.sections)
-        parts = [_spread_tiles(section.pixels, side, share) for section in self.sections]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if self.is_plain and (len(self.sections) == 1 or 2 * share >= min(side**2, self.sections[0].region.area)):
+            parts = [_spread_tiles(section.pixels, side, share) for section in self.sections]
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        side, places = place_tiles([section.region for section in self.sections], side, most_pixels)
+        return np.stack([self.sections[at].pixels[:, top : top + side, left : left + side] for at, top, left in places])
 
     def places(self, margin: int, most: int) -> list[Array]:
-        """For each section, the (axis, place) coordinates of the pixels that lie `margin` or more from its edge.
+        """For each section, the (axis, place) coordinates of the pixels `margin` or more from its edge and its mask's.
 
         If there are over `most` in all, they are a random sample, and the same one on every call.
         """
-        inners = [np.subtract(section.size, 2 * margin) for section in self.sections]
-        starts = np.cumsum([0, *(inner.prod() for inner in inners)])
+        inners = [np.maximum(np.subtract(section.size, 2 * margin), 0) for section in self.sections]
+        allowed = [
+            None if one.mask is None else np.flatnonzero((one.region.room > 2 * margin) & one.mask)
+            for one in self.sections
+        ]
+        counts = (inner.prod() if flat is None else len(flat) for inner, flat in zip(inners, allowed, strict=True))
+        starts = np.cumsum([0, *counts])
         total = int(starts[-1])
         picks = np.arange(total) if total <= most else np.sort(np.random.default_rng(0).choice(total, most, False))
-        parts = zip(np.split(picks, np.searchsorted(picks, starts[1:-1])), starts, inners, strict=False)
-        return [np.array(np.unravel_index(part - start, inner)) + margin for part, start, inner in parts]
+        found = []
+        for index, part in enumerate(np.split(picks, np.searchsorted(picks, starts[1:-1]))):
+            if (flat := allowed[index]) is None:
+                found.append(np.array(np.unravel_index(part - starts[index], np.maximum(inners[index], 1))) + margin)
+            else:
+                found.append(np.array(np.unravel_index(flat[part - starts[index]], self.sections[index].size)))
+        return found
 
     def whole(self) -> Array:
-        """The only section's pixels, for the few steps that need one unbroken image."""
-        (section,) = self.sections
-        return section.pixels
+        """The largest rectangle of material in any section, for the few steps that need one unbroken image."""
+        section = max(self.sections, key=lambda one: min(one.region.unbroken))
+        if section.mask is None:
+            return section.pixels
+        return np.ascontiguousarray(section.pixels[:, *masks.largest_rectangle(section.region.clear)])
 
 
 def all_pixels(pictures: Sequence[Picture]) -> Array:

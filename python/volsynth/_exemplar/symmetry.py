@@ -9,6 +9,8 @@ from .picture import Picture
 SYMMETRIES = ("auto", "layered", "isotropic")
 # A picture counts as layered if its `alignment` is at least this.
 _LAYERED_FROM = 0.2
+# Thin lines drawn on a grid of pixels, or a few long features, give up to about this much by accident.
+_FIRM_FROM = 0.33
 
 
 def alignment(picture: Picture | Floats, scales: int = 5) -> tuple[float, float]:
@@ -32,6 +34,28 @@ def alignment(picture: Picture | Floats, scales: int = 5) -> tuple[float, float]
             break
         picture = picture.halved(1.0, 1.0)
     return max(best[0], 0.0), best[1]
+
+
+def is_firmly_aligned(picture: Picture, share: float) -> bool:
+    """Whether an `alignment` of `share` is strong enough to turn the picture for, and all its parts agree with it."""
+    if share < _FIRM_FROM or share >= 2 * _FIRM_FROM:
+        return share >= _FIRM_FROM
+    for _ in range(5):
+        tiles = picture.tiles(128, 1 << 18)
+        down, across = (ndimage.gaussian_filter(tiles, 1.0, order=order, axes=(2, 3)) for order in ((1, 0), (0, 1)))
+        # Squaring doubles a gradient's angle, so that the two sides of a layer add up.
+        doubled = ((down + 1j * across) ** 2).sum(1)
+        count = 4 if len(tiles) < 4 else 2
+        strips = np.array_split(doubled, count, 1)
+        parts = np.ravel([part.mean((1, 2)) for strip in strips for part in np.array_split(strip, count, 2)])
+        mean = parts.mean()
+        error = np.sqrt(np.mean(np.abs(parts - mean) ** 2) / (2 * len(parts) - 2))
+        if abs(mean) >= max(_FIRM_FROM * np.abs(doubled).mean(), 6 * error):
+            return True
+        if min(picture.size) < 96:
+            break
+        picture = picture.halved(1.0, 1.0)
+    return False
 
 
 def choose_symmetry(picture: Floats) -> tuple[str, str]:

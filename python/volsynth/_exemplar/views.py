@@ -2,78 +2,124 @@
 
 import itertools
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import choice
+from .._base.messages import dimensions as describe_size
 from .._base.messages import note
-from .._base.resample import resize
 from .._base.types import Array
-from .._base.units import format_length
 from .._image import Image
 from . import editing
-from .arrays import as_image, channels_of, require_texture
+from .arrays import channels_of, require_size
 from .checked import Exemplar, Geometry
-from .picture import Section
-from .symmetry import SYMMETRIES, alignment, choose_symmetry, symmetry_for
-from .working import to_working
+from .gathering import VIEWS, Gathered, gather, require_material
+from .picture import Picture, Section
+from .symmetry import SYMMETRIES, alignment, is_firmly_aligned, symmetry_for
+from .working import WorkingScale, to_working
 
-VIEWS = ("xz", "yz", "xy")
+__all__ = ["VIEWS", "arrange", "assign_planes", "working_picture", "working_values"]
+
 # Layers that are tilted by more degrees than this are turned level.
 _MOST_TILT = 10.0
 
 
 def arrange(exemplar: Any, dimensions: int, symmetry: str, channel_axis: int | None, straighten: bool) -> Exemplar:
-    """Check one image or a mapping of views, for a result with `dimensions` axes."""
-    return assign_planes(_gather(exemplar, channel_axis), dimensions, symmetry, straighten)
+    """Check an image, a list of images or a mapping of views, for a result with `dimensions` axes."""
+    return assign_planes(gather(exemplar, channel_axis), dimensions, symmetry, straighten)
 
 
-def assign_planes(images: dict[str, Image], dimensions: int, symmetry: str, straighten: bool) -> Exemplar:
-    """Decide which planes of the result must look like each of the checked `images`."""
+def assign_planes(views: Gathered, dimensions: int, symmetry: str, straighten: bool) -> Exemplar:
+    """Decide which planes of the result must look like each of the `views`."""
     choice("symmetry", symmetry, SYMMETRIES)
-    plane, first = next(iter(images.items()))
+    plane, first = next(iter(views.items()))
+    require_size(channels_of(first[0]).shape[1:], "exemplar")
     if dimensions == 2:
-        if len(images) > 1:
-            raise ValueError(f"a 2D result takes one exemplar, not {len(images)} views; give a size of three numbers")
+        if len(views) > 1:
+            raise ValueError(f"a 2D result takes one exemplar, not {len(views)} views; give a size of three numbers")
         if symmetry != "auto":
             note(f"symmetry={symmetry} has no bearing on a 2D result, which follows the exemplar as it is")
         return _exemplar({"image": first}, {"image": 0}, None, Geometry.IMAGE)
-    if len(images) == 2 and "xy" not in images and np.array_equal(images["xz"].data, images["yz"].data):
-        images, symmetry = {"xz": first}, "layered" if symmetry == "auto" else symmetry
-    if len(images) > 1:
-        return _several(images, symmetry)
-    measured = None
+    if len(views) == 2 and "xy" not in views and _are_equal(views["xz"], views["yz"]):
+        views, symmetry = {"xz": first}, "layered" if symmetry == "auto" else symmetry
+    if len(views) > 1:
+        return _several(views, symmetry)
+    turns = None
     if symmetry == "auto":
-        measured = alignment(working_values(first))
-        symmetry, reason = symmetry_for(measured[0])
-        note(reason)
+        symmetry, turns = _choose_symmetry(first, straighten)
     if symmetry == "isotropic":
-        return _exemplar(images, dict.fromkeys(VIEWS, 0), symmetry)
+        return _exemplar(views, dict.fromkeys(VIEWS, 0), symmetry)
     if plane == "xy":
         raise ValueError("a layered volume needs a section that contains z; give this image as xz, or add one")
-    if straighten and (turn := _levelling_turn(*(measured or alignment(working_values(first))))):
-        first = editing.rotate(first, turn)
-        require_texture(channels_of(first), "exemplar, once its layers are level,")
-        note(f"turned the layers level by {turn:.1f} degrees, which leaves {first.shape[0]} x {first.shape[1]} pixels")
+    if straighten:
+        turns = turns or [_levelling_turn(*alignment(working_picture([image]))) for image in first]
+        first = [_turned(image, turn) for image, turn in zip(first, turns, strict=True)]
     return _exemplar({plane: first}, {"xz": 0, "yz": 0}, symmetry)
 
 
+def _are_equal(first: list[Image], second: list[Image]) -> bool:
+    return len(first) == len(second) and all(map(np.array_equal, first, second))
+
+
+def _choose_symmetry(images: list[Image], straighten: bool) -> tuple[str, list[float]]:
+    """The symmetry, and the turn that levels each image. Pooled images may each have been taken at another angle."""
+    pictures = [working_picture([image]) for image in images]
+    measured = [alignment(picture) for picture in pictures]
+    firm = [
+        _is_tilted(tilt) and is_firmly_aligned(one, share)
+        for one, (share, tilt) in zip(pictures, measured, strict=True)
+    ]
+    if straighten and 2 * sum(firm) >= len(images):
+        share, tilt = float(np.median([share for share, _ in measured])), 0.0
+    else:
+        share, tilt = measured[0] if len(images) == 1 else alignment(working_picture(images))
+    symmetry, reason = symmetry_for(share)
+    if symmetry == "layered" and _is_tilted(tilt) and not is_firmly_aligned(working_picture(images), share):
+        symmetry = "isotropic"
+        reason = (
+            f"symmetry: isotropic (edge alignment {share:.2f} at {tilt:.0f} degrees is too weak or uneven to turn the "
+            "image for; --symmetry layered does so)"
+        )
+    note(reason)
+    if symmetry == "isotropic" or not straighten:
+        return symmetry, []
+    return symmetry, [
+        _levelling_turn(share, tilt) if is_firm or not _is_tilted(tilt) else 0.0
+        for (share, tilt), is_firm in zip(measured, firm, strict=True)
+    ]
+
+
+def _turned(image: Image, degrees: float) -> Image:
+    if not degrees:
+        return image
+    image = editing.trimmed(editing.rotate(image, degrees))
+    require_material(image, "exemplar, once its layers are level,")
+    note(f"turned the layers level by {degrees:.1f} degrees, which leaves {describe_size(image.shape[:2])} pixels")
+    return image
+
+
+def _sections(plane: str, images: list[Image]) -> tuple[Section, ...]:
+    return tuple(Section(plane, channels_of(image), image.mask) for image in images)
+
+
 def _exemplar(
-    images: dict[str, Image], planes: dict[str, int], symmetry: str | None, geometry: Geometry = Geometry.FROM_SECTIONS
+    views: Gathered, planes: dict[str, int], symmetry: str | None, geometry: Geometry = Geometry.FROM_SECTIONS
 ) -> Exemplar:
-    sections = tuple(Section(plane, channels_of(image)) for plane, image in images.items())
-    sources = tuple(images.values())
+    sections = tuple(section for plane, images in views.items() for section in _sections(plane, images))
+    sources = tuple(image for images in views.values() for image in images)
     return Exemplar(sections, planes, geometry, symmetry, sources[0].pixel_size, sources[0].channel_axis, sources)
+
+
+def _is_tilted(tilt: float) -> bool:
+    return _MOST_TILT < abs(tilt) < 90 - _MOST_TILT
 
 
 def _levelling_turn(share: float, tilt: float) -> float:
     """The rotation in degrees that levels clearly tilted layers, or 0. The arguments are from `alignment`."""
     if abs(tilt) <= _MOST_TILT or symmetry_for(share)[0] != "layered":
         return 0.0
-    if abs(tilt) >= 90 - _MOST_TILT:
+    if not _is_tilted(tilt):
         note("upright stripes are taken for fibres along z; if they are layers, rotate the image by 90 degrees")
         return 0.0
     return round(-tilt, 2)
@@ -84,45 +130,14 @@ def working_values(image: Image) -> Array:
     return to_working(channels_of(image))
 
 
-def _gather(exemplar: Any, channel_axis: int | None) -> dict[str, Image]:
-    """Check each image, cut off its data bar, and bring all to the finest pixel size among them."""
-    if not isinstance(exemplar, Mapping):
-        return {"xz": _checked(exemplar, channel_axis, "exemplar")}
-    for name in exemplar or [None]:
-        choice("view", name, VIEWS)
-    images = {name: _checked(exemplar[name], channel_axis, f"{name} view") for name in VIEWS if name in exemplar}
-    kinds = {name: f"{image.dtype}{' colour' if image.channel_axis else ''}" for name, image in images.items()}
-    if len({(image.dtype, image.shape[2:]) for image in images.values()}) > 1:
-        raise ValueError(f"the views must have one dtype and the same channels, but are {kinds}; convert them")
-    finest = min((image.pixel_size for image in images.values() if image.pixel_size), default=None)
-    for name, image in images.items():
-        if finest and image.pixel_size and image.pixel_size > 1.01 * finest:
-            if image.pixel_size > 8 * finest:
-                raise ValueError(
-                    f"the {name} view's pixels are {image.pixel_size / finest:.3g} times another's; downscale that one"
-                )
-            note(f"resampled the {name} view from {format_length(image.pixel_size)} to {format_length(finest)} a pixel")
-            image = replace(
-                image, data=resize(image.data, tuple(round(n * image.pixel_size / finest) for n in image.shape[:2]))
-            )
-        images[name] = replace(image, pixel_size=finest)
-    return images
+def working_picture(images: list[Image]) -> Picture:
+    """Checked images with their masks, in working values."""
+    picture = Picture(_sections("image", images))
+    return picture.map(WorkingScale([picture]).apply)
 
 
-def _checked(source: Any, channel_axis: int | None, name: str) -> Image:
-    return usable_part(as_image(source, channel_axis, name), name)
-
-
-def usable_part(image: Image, name: str) -> Image:
-    """The image without its data bar. What is left must hold a texture."""
-    if image.data_bar is not None:
-        image, name = editing.remove_data_bar(image), f"{name} above its data bar"
-    require_texture(channels_of(image), name)
-    return image
-
-
-def _several(images: dict[str, Image], symmetry: str) -> Exemplar:
-    _warn_of_contradictions(images)
+def _several(images: Gathered, symmetry: str) -> Exemplar:
+    _warn_of_contradictions({plane: Picture(_sections(plane, group)).whole() for plane, group in images.items()})
     each_its_own = {plane: index for index, plane in enumerate(images)}
     if symmetry == "isotropic":
         raise ValueError(f"symmetry=isotropic takes one image, not {len(images)} views; leave the symmetry at auto")
@@ -130,7 +145,7 @@ def _several(images: dict[str, Image], symmetry: str) -> Exemplar:
         if symmetry == "layered":
             note("both side views are given, so symmetry=layered has nothing to add")
         return _exemplar(images, each_its_own, None)
-    if symmetry == "auto" and choose_symmetry(working_values(images["xy"]))[0] == "layered":
+    if symmetry == "auto" and symmetry_for(alignment(working_picture(images["xy"]))[0])[0] == "layered":
         note("the xy view has a direction of its own, so nothing is assumed of the missing side view")
         return _exemplar(images, each_its_own, None)
     if symmetry == "auto":
@@ -138,12 +153,12 @@ def _several(images: dict[str, Image], symmetry: str) -> Exemplar:
     return _exemplar(images, {"xz": 0, "yz": 0, "xy": 1}, "layered")
 
 
-def _warn_of_contradictions(images: dict[str, Image]) -> None:
+def _warn_of_contradictions(images: dict[str, Array]) -> None:
     """Lines along a shared axis belong to both views, so they must have the same statistics in both."""
     for pair in itertools.combinations(images, 2):
         (axis,) = set(pair[0]) & set(pair[1])
         # A view's columns run along the first letter of its name.
-        lines = [images[name].data.swapaxes(0, name.index(axis)).astype(np.float64) for name in pair]
+        lines = [np.moveaxis(images[name], 0, -1).swapaxes(0, name.index(axis)).astype(np.float64) for name in pair]
         unit = max(np.abs(one).max() for one in lines)
         first, second = (one[:: len(one) // 256 + 1] / unit for one in lines)
         steps = [np.sqrt(np.mean((one[:, 2:] - one[:, :-2]) ** 2)) + 1e-9 for one in (first, second)]

@@ -1,9 +1,13 @@
 """A 3D exemplar, cut into the sections that a method learns from."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._base import masks
 from .._image import Image
-from .arrays import channels_of, require_contrast
+from . import editing
+from .arrays import SMALLEST, channels_of, require_contrast
 from .checked import Exemplar, Geometry
 from .picture import Picture, Section
 
@@ -21,12 +25,42 @@ def whole_volume(volume: Image) -> Exemplar:
 
 def sliced_volume(volume: Image) -> Exemplar:
     """Evenly spaced slices in each of the three planes."""
-    voxels, sections = channels_of(volume), []
-    for plane, stack in {"xz": voxels.swapaxes(1, 2), "yz": voxels.transpose(0, 3, 1, 2), "xy": voxels}.items():
-        depth = stack.shape[1]
-        count = min(max(_PIXELS_PER_PLANE // stack[0, 0].size, _FEWEST_SLICES), depth)
-        sections += [Section(plane, stack[:, at]) for at in ((np.arange(count) + 0.5) * depth / count).astype(int)]
+    sections = []
+    for plane, axis in {"xz": 1, "yz": 2, "xy": 0}.items():
+        depth = volume.shape[axis]
+        area = channels_of(volume)[0].size if volume.mask is None else np.count_nonzero(volume.mask)
+        count = min(max(_PIXELS_PER_PLANE * depth // area, _FEWEST_SLICES), depth)
+        slices = (_slice(volume, plane, axis, at) for at in ((np.arange(count) + 0.5) * depth / count).astype(int))
+        sections += [one for one in slices if one and min(one.region.unbroken) >= SMALLEST - 1]
+        if not sections or sections[-1].plane != plane:
+            raise ValueError(f"the mask leaves no square of {SMALLEST} x {SMALLEST} voxels in the {plane} slices")
     return _exemplar(volume, sections, Geometry.FROM_SLICES)
+
+
+def _slice(volume: Image, plane: str, axis: int, at: int) -> Section | None:
+    index = (slice(None),) * axis + (at,)
+    image = replace(volume, data=volume.data[index], mask=None if volume.mask is None else volume.mask[index])
+    if image.mask is not None and not image.mask.any():
+        return None
+    image = editing.trimmed(image)
+    return Section(plane, channels_of(image), image.mask)
+
+
+def largest_box(image: Image) -> Image:
+    """The largest part of an image, or a large part of a volume, that has straight sides and is all material."""
+    if image.mask is None:
+        return image
+    if image.mask.ndim == 2:
+        box: tuple[slice, ...] = masks.largest_rectangle(masks.bridged(image.mask))
+        return replace(editing.cut_out(image, box), mask=None)
+    boxes = []
+    for axis in range(3):
+        if (shared := image.mask.all(axis)).any():
+            spans = masks.largest_rectangle(shared)
+            boxes.append((*spans[:axis], slice(None), *spans[axis:]))
+    if not boxes:
+        raise ValueError("the mask leaves no unbroken box of the volume; use method optimize")
+    return editing.cut_out(image, max(boxes, key=lambda box: image.data[box].size))
 
 
 def _exemplar(volume: Image, sections: list[Section], geometry: Geometry) -> Exemplar:

@@ -81,7 +81,7 @@ def stretched(values: Array, shape: Shape, position: Sequence[Array]) -> Array:
 def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side: int, order: int = 3) -> Floats:
     """(turn, channel, row, column) pieces of a layered picture, sampled `spacing` apart. In turn k the layers'
     normal lies k / turns of half a circle from the direction down the rows, toward the columns."""
-    picture = source.tiles(384, 384**2)[0]
+    picture = Picture.of(source.whole()).tiles(384, 384**2)[0]
     side = min(side, int((min(picture.shape[1:]) - 1) / math.sqrt(2)))
     down, across = np.ix_(*(np.arange(0, side, step) - (side - 1) / 2 for step in spacing))
     splines = [ndimage.spline_filter(channel, order, mode="mirror") for channel in picture]

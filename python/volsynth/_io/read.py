@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from .files import as_path, settings_path
 from .stored import Stored, unsupported
 from .tidy import to_image
 
-__all__ = ["npy_array", "read", "read_settings", "read_stored", "to_image"]
+__all__ = ["npy_array", "read", "read_all", "read_settings", "read_stored", "to_image"]
 
 Reader = Callable[[Path, Pick], Stored]
 
@@ -99,7 +100,7 @@ def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: Cha
     stored = _guarded(path, lambda: _read(path, image, channel))
     if image is None and stored.contents:
         held = f"{len(stored.contents)} images: {contents.listing(stored.contents)}"
-        note(f"{path} holds {held}; reading {stored.picked}, and {contents.HOW_TO_PICK_IMAGE}")
+        note(f"{path} holds {held}; reading {stored.picked}, and {contents.HOW_TO_PICK_IMAGE}; --pool uses all")
     if stored.pooled:
         way_out = "" if stored.contents else f"; {contents.HOW_TO_PICK_IMAGE}"
         note(f"{path} holds {stored.size[0]} frames, pooled as separate pictures since time is not depth{way_out}")
@@ -107,6 +108,18 @@ def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: Cha
         held = f"{len(stored.channels)} channels: {contents.listing(stored.channels)}"
         note(f"{path} has {held}; all are kept, and {contents.HOW_TO_PICK_CHANNEL}")
     return stored
+
+
+def read_all(path: Path, channel: ChannelPick) -> list[Stored]:
+    """Every image of a file, but for previews and those with other channels or another type than the main one."""
+    main = _guarded(path, lambda: _read(path, None, channel))
+    numbers = [number for number, text in enumerate(main.contents) if not text.endswith("preview")]
+    found = [main if n == main.picked else _guarded(path, partial(_read, path, n, channel)) for n in numbers]
+    kept = [one for one in found if (one.data.dtype, one.channel_names) == (main.data.dtype, main.channel_names)]
+    if len(kept) < len(main.contents):
+        used = f"{len(kept) or 1} of its {len(main.contents)} images"
+        note(f"{path}: pooling {used}; the rest are previews or of another type")
+    return kept or [main]
 
 
 def _read(path: Path, image: Pick, channel: ChannelPick) -> Stored:

@@ -4,8 +4,8 @@ import os
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
+from .._base import masks
 from .._base.colour import LUMINANCE
 from .._base.messages import dimensions, note
 from .._base.resample import resize
@@ -106,21 +106,26 @@ def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = 
         raise ValueError(f"{path} is too large once its pixels of {steps} are made square; give a pixel size") from None
     note(f"pixels of {steps} are not square; resampled to {dimensions(shape)} at {format_length(size)}")
     data = np.asarray(stored.data)
+    if stored.pooled:
+        insides = [None] * len(data) if stored.mask is None else stored.mask
+        data = np.stack([_resized(one, shape[1:], inside) for one, inside in zip(data, insides, strict=True)])
+    else:
+        data = _resized(data, shape, stored.mask)
     return replace(
         image,
-        data=np.stack([_resized(one, shape[1:]) for one in data]) if stored.pooled else _resized(data, shape),
+        data=data,
         pixel_size=size,
         data_bar=stored.data_bar and stored.data_bar * shape[-2] // stored.size[-2],
         mask=None if stored.mask is None else resize(stored.mask, shape),
     )
 
 
-def _resized(data: Array, shape: Shape) -> Array:
-    """Interpolation would spread one NaN over the whole picture, so holes are filled first and put back after."""
+def _resized(data: Array, shape: Shape, mask: Array | None) -> Array:
+    """Interpolation would spread NaN and transparent pixels, so they are filled first. NaN is put back after."""
     holes = np.isnan(data).reshape(*data.shape[: len(shape)], -1).any(-1) if data.dtype.kind == "f" else np.False_
-    if not np.any(holes):
-        return resize(data, shape)
-    nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)
-    resized = resize(data[tuple(nearest)], shape)
-    resized[resize(np.asarray(holes), shape)] = np.nan
+    inside = masks.both(mask, ~holes if np.any(holes) else None)
+    inside = inside if inside is not None and inside.any() else None
+    resized = resize(masks.filled(data, inside), shape, mask=inside)
+    if np.any(holes):
+        resized[resize(np.asarray(holes), shape)] = np.nan
     return resized

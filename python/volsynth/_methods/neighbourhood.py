@@ -72,7 +72,7 @@ class NeighbourhoodSearch(Method):
     (12, 12, 12)
     """
 
-    _takes = frozenset({Ability.COLOUR, Ability.VIEWS})
+    _takes = frozenset({Ability.COLOUR, Ability.VIEWS, Ability.POOLED, Ability.MASKS})
 
     window: int = setting(9, odd, 3, 31)
     parent_window: int | None = setting(None, whole, 0, 15)

@@ -25,6 +25,9 @@ class Ability(StrEnum):
 
     COLOUR = "colour"
     VIEWS = "several views"
+    POOLED = "several images"
+    MASKS = "masks"
+    GRADED = "a graded exemplar"
     PHASES = "phases"
     KNOWN = "known voxels"
     VOLUME = "a 3D exemplar"

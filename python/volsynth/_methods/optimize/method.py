@@ -56,6 +56,9 @@ class Optimize(Method):
         {
             Ability.COLOUR,
             Ability.VIEWS,
+            Ability.POOLED,
+            Ability.MASKS,
+            Ability.GRADED,
             Ability.PHASES,
             Ability.KNOWN,
             Ability.VOLUME,

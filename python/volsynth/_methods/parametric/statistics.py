@@ -150,7 +150,7 @@ class Statistics(Mapping[str, Array], SavedStatistics):
         )
         checked = arrange(exemplar, 3, "auto", None, flag("straighten", straighten))
         picture = checked.pictures[0].whole()
-        if len(picture) > 1 or isinstance(exemplar, Mapping):
+        if len(picture) > 1 or isinstance(exemplar, Mapping) or checked.is_pooled:
             raise ValueError("statistics are those of one grey image; for colour or several views use method optimize")
         scale = WorkingScale(checked.pictures)
         values = picture.astype(np.float64)

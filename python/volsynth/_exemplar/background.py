@@ -1,0 +1,318 @@
+"""Finding the parts of a picture that show no material: a margin, the outside of a specimen, vacuum, a scale bar.
+
+A pore at the edge or a large grain in a corner is plain too. So plainness is never enough: each search asks for
+something that the material could not show by chance, such as a straight or round edge that cuts through its features.
+"""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from .._base import masks
+from .._base.types import Array
+from .scale_bar import find_scale_bars
+
+# The searches work on values from 0 to 1. Two that differ by less than this are alike, as JPEG leaves a plain area.
+_ALIKE = 0.06
+_SMALLEST_SEARCHED = 32
+# Outlines are sought on every nth pixel of an image with a longer side than this.
+_LONGEST_SEARCHED = 1024
+# An empty outside counts if this many features would be expected in it.
+_FEWEST_MISSING = 12
+
+
+def find_background(pixels: Array, mask: Array | None) -> tuple[Array | None, list[str]]:
+    """The mask of the material in (channel, row, column) `pixels`, and words for what was found outside it.
+
+    `mask` is what is known already.
+    """
+    inside = np.ones(pixels.shape[1:], bool) if mask is None else np.array(mask)
+    found = []
+    searches = [
+        ("a margin", _framed),
+        ("a margin", _margin),
+        ("a scale bar", find_scale_bars),
+        ("the outside of the specimen", _blank),
+        ("the outside of the specimen", _plain_outside),
+        ("the outside of the specimen", _noisy_outside),
+        ("an empty area such as vacuum", _vacuum),
+    ]
+    box, values = masks.bounding_box(inside), None
+    for words, search in searches:
+        if min(inside[box].shape) < _SMALLEST_SEARCHED:
+            continue
+        values = _scaled(pixels[:, *box]) if values is None else values
+        outside = search(values, inside[box])
+        if outside is None or not (outside & inside[box]).any():
+            continue
+        # What is left must still be a texture. Otherwise this was a picture of one object, and is taken as it is.
+        rest = inside[box] & ~outside
+        if rest.mean() > 0.05 and np.ptp(values[:, rest], axis=1).max() > _ALIKE and masks.room(rest).max() >= 23:
+            inside[box] = rest
+            box, values = masks.bounding_box(inside), None
+            found.append(words)
+    return (inside if found else mask), list(dict.fromkeys(found))
+
+
+def _scaled(pixels: Array) -> Array:
+    """Halving first keeps values near the limits of float64 finite."""
+    low, high = float(pixels.min()) / 2, float(pixels.max()) / 2
+    halves = np.multiply(pixels, 0.5, dtype=np.promote_types(pixels.dtype, np.float32))
+    return np.asarray((halves - low) / (high - low or 1), np.float32)
+
+
+def _differs(values: Array, colour: Array, by: float = _ALIKE) -> Array:
+    return np.asarray(np.abs(values - colour.reshape(-1, *[1] * (values.ndim - 1))).max(0) > by)
+
+
+def _framed(values: Array, inside: Array) -> Array | None:
+    """The paper round a plot, with its ticks, labels and colour bar. The picture is the largest solid rectangle."""
+    border = np.hstack([values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1]])
+    paper = np.median(border, axis=1)
+    if _differs(border, paper, 0.02).mean() > 0.03:
+        return None
+    ink = _differs(values, paper)
+    parts = ndimage.label(ink)[0]
+    box = max(ndimage.find_objects(parts), key=lambda box: ink[box].size, default=None)
+    if box is None:
+        return None
+    # Ticks stick out from the frame, so its sides are the first and last lines that are inked nearly all along.
+    lines = [np.flatnonzero(ink[box].mean(1 - axis) > 0.85) + box[axis].start for axis in (0, 1)]
+    if min(map(len, lines)) < 2:
+        return None
+    (top, bottom), (left, right) = ((int(one[0]), int(one[-1])) for one in lines)
+    outside = np.ones(ink.shape, bool)
+    outside[top : bottom + 1, left : right + 1] = False
+    sides = (ink[top, left:right], ink[bottom, left:right], ink[top:bottom, left], ink[top:bottom, right])
+    if not 0 < outside.mean() < 0.8 or min(side.mean() for side in sides) < 0.97 or not 0 < ink[outside].mean() < 0.2:
+        return None
+    # The frame's own line, and the blur beside it, go too.
+    line = 2 + max(ink.shape) // 400
+    outside[:] = True
+    outside[top + line : bottom + 1 - line, left + line : right + 1 - line] = False
+    return outside
+
+
+def _margin(values: Array, inside: Array) -> Array | None:
+    """Plain rows or columns at the edges, where the picture starts all at once and has no plain lines of its own."""
+    turned = [values, values[:, ::-1], values.swapaxes(1, 2), values.swapaxes(1, 2)[:, ::-1]]
+    widths = [_plain_lines(side) for side in turned]
+    if not any(widths):
+        return None
+    inner = values[:, widths[0] : values.shape[1] - widths[1], widths[2] : values.shape[2] - widths[3]]
+    if min(inner.shape[1:]) < _SMALLEST_SEARCHED // 2:
+        return None
+    cuts, shares, typical = [0] * 4, [0.0] * 4, [1.0] * 4
+    for index, side in enumerate([inner, inner[:, ::-1], inner.swapaxes(1, 2), inner.swapaxes(1, 2)[:, ::-1]]):
+        if widths[index]:
+            ink = _differs(side, np.median(turned[index][:, 0], axis=1))
+            # Level layers have plain lines all through.
+            if np.mean(np.ptp(side[:, 2:-2, 2:-2], axis=2).max(0) <= 2 * _ALIKE) <= 0.03:
+                shares[index], typical[index] = float(ink[0].mean()), float(ink.mean())
+                steps = np.abs(np.diff(side[:, 0], axis=1)).max(0) > 0.005
+                cuts[index] = int(np.count_nonzero(steps)) // 2
+    abrupt = [share > 0 and share >= 0.4 * usual for share, usual in zip(shares, typical, strict=True)]
+    if sum(count for count, is_abrupt in zip(cuts, abrupt, strict=True) if is_abrupt) < 4 + sum(abrupt):
+        return None
+    # Beside sides that are sure, a side that happens to cut few features counts as well.
+    top, bottom, left, right = (
+        width if is_abrupt or sum(abrupt) >= 2 else 0 for width, is_abrupt in zip(widths, abrupt, strict=True)
+    )
+    outside = np.ones(inside.shape, bool)
+    outside[top : len(outside) - bottom, left : outside.shape[1] - right] = False
+    return outside
+
+
+def _plain_lines(values: Array) -> int:
+    """How many rows from the top have one colour all along."""
+    if np.ptp(values[:, 0], axis=1).max() > 0.02:
+        return 0
+    plain = ~_differs(values, np.median(values[:, 0], axis=1), 1.5 * _ALIKE).any(1)
+    return int(plain.argmin())
+
+
+def _corners(values: Array) -> list[Array]:
+    """The colours of the image's plain corners."""
+    blocks = (values[:, rows, columns] for rows, columns in itertools.product((np.s_[:3], np.s_[-3:]), repeat=2))
+    plain = [block[:, 1, 1] for block in blocks if np.ptp(block, axis=(1, 2)).max() <= 0.02]
+    return list(np.unique(plain, axis=0))
+
+
+def _blank(values: Array, inside: Array) -> Array | None:
+    """In a noisy picture, areas at the edge that hold one exact value, which the material hardly has."""
+    if np.mean((values[:, 1:] == values[:, :-1]).all(0)) > 0.9:
+        return None
+    for colour in _corners(values):
+        same = ~_differs(values, colour, 0)
+        parts = ndimage.label(ndimage.maximum_filter(ndimage.minimum_filter(same, 5), 5))[0]
+        blank = np.isin(parts, _at_edge(parts))
+        rest = inside & ~ndimage.maximum_filter(blank, 5)
+        if np.mean(blank & inside) < 0.02 or not rest.any() or same[rest].mean() > 0.005:
+            continue
+        # The grains of a map are each of one value too, but then the rest has no noise.
+        if np.mean((values[:, 1:] == values[:, :-1]).all(0)[rest[1:]]) < 0.5:
+            return np.asarray(ndimage.binary_propagation(blank, mask=same))
+    return None
+
+
+def _at_edge(parts: Array) -> Array:
+    return np.setdiff1d(np.concatenate([parts[0], parts[-1], parts[:, 0], parts[:, -1]]), [0])
+
+
+def _plain_outside(values: Array, inside: Array) -> Array | None:
+    """The outside of a core or a turned picture, where it has the colour of one of the phases."""
+    found = (_beyond_outline(_differs(values, colour), inside, 0) for colour in _corners(values))
+    return next((outside for outside in found if outside is not None), None)
+
+
+def _noisy_outside(values: Array, inside: Array) -> Array | None:
+    """The air or resin round a core in a grey scan, which is as noisy as the pores are."""
+    grey = values.mean(0)
+    if np.mean(grey[1:] == grey[:-1], where=inside[1:]) > 0.6:
+        return None
+    smooth = ndimage.uniform_filter(grey, 3)
+    sample = smooth[inside][:: inside.size // 50_000 + 1]
+    level = float(sample.mean())
+    for _ in range(5):
+        if not sample.min() < level < sample.max():
+            return None
+        level = float(sample[sample > level].mean() + sample[sample <= level].mean()) / 2
+    bright = smooth > level
+    share = bright[inside & ~ndimage.minimum_filter(inside, 5, mode="constant")].mean()
+    return _beyond_outline(bright ^ (share > 0.5), inside, 1.5) if abs(share - 0.5) > 0.35 else None
+
+
+def _beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
+    """All outside the convex hull of the `ink`, if that hull is the edge of a specimen. `blur` more pixels go too."""
+    step = -(-max(ink.shape) // _LONGEST_SEARCHED)
+    known, marks = inside[::step, ::step], (ink & inside)[::step, ::step]
+    if marks.sum() < 64 or not _has_empty_corner(marks):
+        return None
+    body = _main_body(marks)
+    corners = _hull(body)
+    if len(corners) < 3:
+        return None
+    depth = _depth_in(corners, marks.shape)
+    within, outside = (depth > -0.5) & known, (depth <= -0.5) & known
+    if outside.sum() < 0.02 * known.sum():
+        return None
+    features = _count(body) + _count(~marks & (depth > 1.5) & known)
+    spacing, share = math.sqrt(within.sum() / max(features, 1)), marks[within].mean()
+    # Only the part of the hull that faces the outside counts, and not what runs along the image's edge.
+    facing = ndimage.maximum_filter(outside, 5) & within
+    near = ndimage.maximum_filter(outside, 2 * round(spacing / 2) + 3) & within
+    missing = np.count_nonzero(known & (depth < -spacing / 2)) / spacing**2 - 3 * _count(marks & outside)
+    is_empty = missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
+    # A core's edge cuts through the solid all the way round. Chance leaves a hull that only touches it here and there.
+    places = np.argwhere(facing & marks) - np.mean(corners, axis=0)
+    sectors = np.unique((np.arctan2(*places.T) * 6 / np.pi // 1).astype(int))
+    is_cut = marks[facing].mean() >= max(0.55, 0.8 * share) and len(sectors) >= 8 and features >= 6
+    is_cut = is_cut and _turns_all_round(corners, marks.shape) and outside.sum() >= 0.08 * known.sum()
+    if not is_empty and not is_cut:
+        return None
+    depth = depth if step == 1 else _depth_in(corners * step, ink.shape)
+    if blur:
+        return np.asarray(ndimage.maximum_filter(depth <= -0.5, 2 * round(blur) + 1))
+    return np.asarray(depth <= -0.01)
+
+
+def _has_empty_corner(marks: Array) -> bool:
+    """Whether ink keeps away from a corner, as it must if 2% of the image lie outside its hull in one piece."""
+    rows, columns = (max(length // 16, 2) for length in marks.shape)
+    ends = itertools.product((np.s_[:rows], np.s_[-rows:]), (np.s_[:columns], np.s_[-columns:]))
+    return any(not marks[corner].any() for corner in ends)
+
+
+def _count(where: Array) -> int:
+    """The number of separate features, without specks of noise."""
+    return int(np.count_nonzero(np.bincount(ndimage.label(where, np.ones((3, 3)))[0].ravel())[1:] >= 4))
+
+
+def _main_body(marks: Array) -> Array:
+    """The ink without a few marks that lie apart from the rest, such as a label in a corner."""
+    groups = ndimage.label(ndimage.maximum_filter(marks, max(min(marks.shape) // 24, 3)))[0] * marks
+    sizes = np.bincount(groups.ravel())[1:]
+    return np.asarray(groups == sizes.argmax() + 1) if sizes.max() >= 0.97 * sizes.sum() else marks
+
+
+def _hull(marks: Array) -> Array:
+    """The (corner, axis) vertices of the convex hull, in order, by Andrew's monotone chain."""
+    rows = np.flatnonzero(marks.any(1))
+    firsts, lasts = marks[rows].argmax(1), marks.shape[1] - 1 - marks[rows, ::-1].argmax(1)
+    points = sorted(
+        {*zip(rows.tolist(), firsts.tolist(), strict=True), *zip(rows.tolist(), lasts.tolist(), strict=True)}
+    )
+    corners: list[tuple[int, int]] = []
+    for run in (points, points[::-1]):
+        chain: list[tuple[int, int]] = []
+        for y, x in run:
+            while len(chain) > 1:
+                (a, b), (c, d) = chain[-2:]
+                if (c - a) * (x - b) > (d - b) * (y - a):
+                    break
+                chain.pop()
+            chain.append((y, x))
+        corners += chain[:-1]
+    return np.array(corners)
+
+
+def _depth_in(corners: Array, shape: tuple[int, ...]) -> Array:
+    """How far each pixel lies inside a convex polygon: its distance from the nearest side's line, negative outside."""
+    y, x = (np.arange(length, dtype=np.float32) for length in shape)
+    depth = np.full(shape, np.inf, np.float32)
+    for (a, b), (c, d) in zip(corners.tolist(), np.roll(corners, -1, 0).tolist(), strict=True):
+        length = math.hypot(c - a, d - b)
+        np.minimum(depth, (c - a) / length * (x - b) - ((d - b) / length * (y - a))[:, None], out=depth)
+    return depth
+
+
+def _turns_all_round(corners: Array, shape: tuple[int, ...]) -> bool:
+    """Whether the sides that are not on the image's edge face many ways. Those along layers all face two."""
+    following = np.roll(corners, -1, 0)
+    on_edge = ((corners == following) & ((corners == 0) | (corners == np.subtract(shape, 1)))).any(1)
+    sides = (following - corners)[~on_edge] @ np.array([1j, 1])
+    return bool(abs(np.sum(sides**2 / np.abs(sides))) < 0.5 * np.abs(sides).sum())
+
+
+def _vacuum(values: Array, inside: Array) -> Array | None:
+    """Wide, quiet areas at the edge of a grey picture, beside one mass that is textured all through."""
+    grey = values.mean(0)
+    if min(grey.shape) < 96 or np.mean(grey[1:] == grey[:-1], where=inside[1:]) > 0.6:
+        return None
+    cell = max(2, max(grey.shape) // 512)
+    halved = _block_means(grey, max(2, max(grey.shape) // 1024))
+    steps = np.gradient(ndimage.gaussian_filter(halved, 0.6))
+    energy = _block_means(steps[0] ** 2 + steps[1] ** 2, cell // max(2, max(grey.shape) // 1024))
+    activity = np.sqrt(ndimage.gaussian_filter(energy, 2.5))
+    places = np.ix_(*(np.arange(few) * many // few for few, many in zip(activity.shape, grey.shape, strict=True)))
+    known = inside[places]
+    low, high = np.quantile(activity[known], [0.05, 0.9])
+    if high < 4 * low:
+        return None
+    quiet = (activity < math.sqrt(max(low, high / 12) * high) * 0.85) & known
+    parts, count = ndimage.label(quiet)
+    radii = np.array([0, *ndimage.maximum(ndimage.distance_transform_edt(quiet), parts, np.arange(1, count + 1))])
+    edge = _at_edge(parts)
+    widest_within = np.delete(radii, edge).max(initial=0)
+    wide = edge[radii[edge] >= max(5 * widest_within, 0.04 * min(quiet.shape), 6)]
+    empty = np.isin(parts, wide)
+    if empty.mean() < 0.1 or radii[wide].max() < 0.12 * min(quiet.shape):
+        return None
+    # Particles in a plain matrix are many and each is narrow. A specimen beside vacuum is a few wide masses.
+    thickness = ndimage.distance_transform_edt(~empty)
+    pieces, count = ndimage.label(~empty)
+    masses = np.array([0, *ndimage.maximum(thickness, pieces, np.arange(1, count + 1))]) >= 0.15 * min(quiet.shape)
+    specimen = masses[pieces]
+    if specimen.sum() < 0.95 * (~empty).sum() or quiet[specimen].mean() > 0.05 or np.median(thickness[specimen]) < 10:
+        return None
+    # The specimen's activity spreads into the vacuum by the width of the blur, which is given back here.
+    outside = ndimage.distance_transform_edt(specimen) <= 5
+    back = np.ix_(*(np.arange(many) * few // many for few, many in zip(activity.shape, grey.shape, strict=True)))
+    return np.asarray(outside[back])
+
+
+def _block_means(values: Array, side: int) -> Array:
+    rows, columns = (length // side for length in values.shape)
+    return np.asarray(values[: rows * side, : columns * side].reshape(rows, side, columns, side).mean((1, 3)))
