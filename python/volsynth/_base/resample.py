@@ -47,7 +47,7 @@ def transform(
             phase = (data == value).all(-1) if colour else data == value
             covers.append(change(phase.astype(np.float32)))
             fractions.append(np.mean(phase if mask is None else phase[mask]))
-        return np.asarray(values[_share_out(covers, np.array(fractions), changed_mask(mask, change))])
+        return np.asarray(values[share_out(covers, np.array(fractions), changed_mask(mask, change))])
     real = np.promote_types(data.dtype, np.float32)
     channels = [change(channel.astype(real)) for channel in (np.moveaxis(data, -1, 0) if colour else [data])]
     return to_dtype(np.stack(channels, -1) if colour else channels[0], data.dtype)
@@ -57,7 +57,7 @@ def changed_mask(mask: Array | None, change: Callable[[Array], Array]) -> Array 
     return None if mask is None else change(mask.astype(np.float32)) > 0.5
 
 
-def _share_out(covers: list[Array], fractions: Array, mask: Array | None) -> Array:
+def share_out(covers: list[Array], fractions: Array, mask: Array | None) -> Array:
     """Each pixel's phase, given how much of it each phase covers.
 
     Giving every pixel to the phase that covers most of it would wipe out thin features, and their share with them.

@@ -12,15 +12,12 @@ from scipy import ndimage
 
 from .._base import masks
 from .._base.types import Array
+from .hull import beyond_outline
 from .scale_bar import find_scale_bars
 
 # The searches work on values from 0 to 1. Two that differ by less than this are alike, as JPEG leaves a plain area.
 _ALIKE = 0.06
 _SMALLEST_SEARCHED = 32
-# Outlines are sought on every nth pixel of an image with a longer side than this.
-_LONGEST_SEARCHED = 1024
-# An empty outside counts if this many features would be expected in it.
-_FEWEST_MISSING = 12
 
 
 def find_background(pixels: Array, mask: Array | None) -> tuple[Array | None, list[str]]:
@@ -86,7 +83,10 @@ def _framed(values: Array, inside: Array) -> Array | None:
     outside = np.ones(ink.shape, bool)
     outside[top : bottom + 1, left : right + 1] = False
     sides = (ink[top, left:right], ink[bottom, left:right], ink[top:bottom, left], ink[top:bottom, right])
-    if not 0 < outside.mean() < 0.8 or min(side.mean() for side in sides) < 0.97 or not 0 < ink[outside].mean() < 0.2:
+    if not 0 < outside.mean() < 0.8 or min(side.mean() for side in sides) < 0.97 or ink[outside].mean() > 0.2:
+        return None
+    # With no ticks and no frame, this is a plain margin.
+    if not ink[outside].any() and np.ptp(values[:, top, left:right], axis=1).max() > _ALIKE:
         return None
     # The frame's own line, and the blur beside it, go too.
     line = 2 + max(ink.shape) // 400
@@ -104,22 +104,20 @@ def _margin(values: Array, inside: Array) -> Array | None:
     inner = values[:, widths[0] : values.shape[1] - widths[1], widths[2] : values.shape[2] - widths[3]]
     if min(inner.shape[1:]) < _SMALLEST_SEARCHED // 2:
         return None
-    cuts, shares, typical = [0] * 4, [0.0] * 4, [1.0] * 4
+    cuts, shares, typical, plain = np.zeros((4, 4))
     for index, side in enumerate([inner, inner[:, ::-1], inner.swapaxes(1, 2), inner.swapaxes(1, 2)[:, ::-1]]):
         if widths[index]:
             ink = _differs(side, np.median(turned[index][:, 0], axis=1))
-            # Level layers have plain lines all through.
-            if np.mean(np.ptp(side[:, 2:-2, 2:-2], axis=2).max(0) <= 2 * _ALIKE) <= 0.03:
-                shares[index], typical[index] = float(ink[0].mean()), float(ink.mean())
-                steps = np.abs(np.diff(side[:, 0], axis=1)).max(0) > 0.005
-                cuts[index] = int(np.count_nonzero(steps)) // 2
-    abrupt = [share > 0 and share >= 0.4 * usual for share, usual in zip(shares, typical, strict=True)]
-    if sum(count for count, is_abrupt in zip(cuts, abrupt, strict=True) if is_abrupt) < 4 + sum(abrupt):
+            shares[index], typical[index] = ink[0].mean(), ink.mean()
+            cuts[index] = np.count_nonzero(np.abs(np.diff(side[:, 0], axis=1)).max(0) > 0.005) // 2
+            # Level layers, and sparse features, leave plain lines all through the picture.
+            plain[index] = np.mean(np.ptp(side[:, 2:-2, 2:-2], axis=2).max(0) <= 2 * _ALIKE)
+    abrupt = (shares > 0) & (shares >= 0.4 * typical) & (plain <= 0.03)
+    all_round = all(widths) and cuts.sum() >= 7 and shares.sum() >= 0.5 * typical.sum() and plain.max() < 0.3
+    if cuts[abrupt].sum() < 4 + abrupt.sum() and not all_round:
         return None
     # Beside sides that are sure, a side that happens to cut few features counts as well.
-    top, bottom, left, right = (
-        width if is_abrupt or sum(abrupt) >= 2 else 0 for width, is_abrupt in zip(widths, abrupt, strict=True)
-    )
+    top, bottom, left, right = widths * (abrupt | (all_round or abrupt.sum() >= 2))
     outside = np.ones(inside.shape, bool)
     outside[top : len(outside) - bottom, left : outside.shape[1] - right] = False
     return outside
@@ -141,18 +139,19 @@ def _corners(values: Array) -> list[Array]:
 
 
 def _blank(values: Array, inside: Array) -> Array | None:
-    """In a noisy picture, areas at the edge that hold one exact value, which the material hardly has."""
-    if np.mean((values[:, 1:] == values[:, :-1]).all(0)) > 0.9:
-        return None
+    """Areas at the edge that hold one exact value, which the material hardly has."""
+    equal = (values[:, 1:] == values[:, :-1]).all(0)
     for colour in _corners(values):
         same = ~_differs(values, colour, 0)
         parts = ndimage.label(ndimage.maximum_filter(ndimage.minimum_filter(same, 5), 5))[0]
         blank = np.isin(parts, _at_edge(parts))
         rest = inside & ~ndimage.maximum_filter(blank, 5)
-        if np.mean(blank & inside) < 0.02 or not rest.any() or same[rest].mean() > 0.005:
+        if np.mean(blank & inside) < 0.02 or not rest[1:].any() or same[rest].mean() > 0.005:
             continue
-        # The grains of a map are each of one value too, but then the rest has no noise.
-        if np.mean((values[:, 1:] == values[:, :-1]).all(0)[rest[1:]]) < 0.5:
+        # Among noise nothing but background is of one value. Among labels a large grain is, but not at three corners
+        # of a picture whose other features are small.
+        flat = equal[rest[1:]].mean()
+        if flat < 0.5 or (blank[:: len(blank) - 1, :: blank.shape[1] - 1].sum() >= 3 and flat < 0.97):
             return np.asarray(ndimage.binary_propagation(blank, mask=same))
     return None
 
@@ -163,7 +162,7 @@ def _at_edge(parts: Array) -> Array:
 
 def _plain_outside(values: Array, inside: Array) -> Array | None:
     """The outside of a core or a turned picture, where it has the colour of one of the phases."""
-    found = (_beyond_outline(_differs(values, colour), inside, 0) for colour in _corners(values))
+    found = (beyond_outline(_differs(values, colour, 2.5 * _ALIKE), inside, 0) for colour in _corners(values))
     return next((outside for outside in found if outside is not None), None)
 
 
@@ -181,99 +180,7 @@ def _noisy_outside(values: Array, inside: Array) -> Array | None:
         level = float(sample[sample > level].mean() + sample[sample <= level].mean()) / 2
     bright = smooth > level
     share = bright[inside & ~ndimage.minimum_filter(inside, 5, mode="constant")].mean()
-    return _beyond_outline(bright ^ (share > 0.5), inside, 1.5) if abs(share - 0.5) > 0.35 else None
-
-
-def _beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
-    """All outside the convex hull of the `ink`, if that hull is the edge of a specimen. `blur` more pixels go too."""
-    step = -(-max(ink.shape) // _LONGEST_SEARCHED)
-    known, marks = inside[::step, ::step], (ink & inside)[::step, ::step]
-    if marks.sum() < 64 or not _has_empty_corner(marks):
-        return None
-    body = _main_body(marks)
-    corners = _hull(body)
-    if len(corners) < 3:
-        return None
-    depth = _depth_in(corners, marks.shape)
-    within, outside = (depth > -0.5) & known, (depth <= -0.5) & known
-    if outside.sum() < 0.02 * known.sum():
-        return None
-    features = _count(body) + _count(~marks & (depth > 1.5) & known)
-    spacing, share = math.sqrt(within.sum() / max(features, 1)), marks[within].mean()
-    # Only the part of the hull that faces the outside counts, and not what runs along the image's edge.
-    facing = ndimage.maximum_filter(outside, 5) & within
-    near = ndimage.maximum_filter(outside, 2 * round(spacing / 2) + 3) & within
-    missing = np.count_nonzero(known & (depth < -spacing / 2)) / spacing**2 - 3 * _count(marks & outside)
-    is_empty = missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
-    # A core's edge cuts through the solid all the way round. Chance leaves a hull that only touches it here and there.
-    places = np.argwhere(facing & marks) - np.mean(corners, axis=0)
-    sectors = np.unique((np.arctan2(*places.T) * 6 / np.pi // 1).astype(int))
-    is_cut = marks[facing].mean() >= max(0.55, 0.8 * share) and len(sectors) >= 8 and features >= 6
-    is_cut = is_cut and _turns_all_round(corners, marks.shape) and outside.sum() >= 0.08 * known.sum()
-    if not is_empty and not is_cut:
-        return None
-    depth = depth if step == 1 else _depth_in(corners * step, ink.shape)
-    if blur:
-        return np.asarray(ndimage.maximum_filter(depth <= -0.5, 2 * round(blur) + 1))
-    return np.asarray(depth <= -0.01)
-
-
-def _has_empty_corner(marks: Array) -> bool:
-    """Whether ink keeps away from a corner, as it must if 2% of the image lie outside its hull in one piece."""
-    rows, columns = (max(length // 16, 2) for length in marks.shape)
-    ends = itertools.product((np.s_[:rows], np.s_[-rows:]), (np.s_[:columns], np.s_[-columns:]))
-    return any(not marks[corner].any() for corner in ends)
-
-
-def _count(where: Array) -> int:
-    """The number of separate features, without specks of noise."""
-    return int(np.count_nonzero(np.bincount(ndimage.label(where, np.ones((3, 3)))[0].ravel())[1:] >= 4))
-
-
-def _main_body(marks: Array) -> Array:
-    """The ink without a few marks that lie apart from the rest, such as a label in a corner."""
-    groups = ndimage.label(ndimage.maximum_filter(marks, max(min(marks.shape) // 24, 3)))[0] * marks
-    sizes = np.bincount(groups.ravel())[1:]
-    return np.asarray(groups == sizes.argmax() + 1) if sizes.max() >= 0.97 * sizes.sum() else marks
-
-
-def _hull(marks: Array) -> Array:
-    """The (corner, axis) vertices of the convex hull, in order, by Andrew's monotone chain."""
-    rows = np.flatnonzero(marks.any(1))
-    firsts, lasts = marks[rows].argmax(1), marks.shape[1] - 1 - marks[rows, ::-1].argmax(1)
-    points = sorted(
-        {*zip(rows.tolist(), firsts.tolist(), strict=True), *zip(rows.tolist(), lasts.tolist(), strict=True)}
-    )
-    corners: list[tuple[int, int]] = []
-    for run in (points, points[::-1]):
-        chain: list[tuple[int, int]] = []
-        for y, x in run:
-            while len(chain) > 1:
-                (a, b), (c, d) = chain[-2:]
-                if (c - a) * (x - b) > (d - b) * (y - a):
-                    break
-                chain.pop()
-            chain.append((y, x))
-        corners += chain[:-1]
-    return np.array(corners)
-
-
-def _depth_in(corners: Array, shape: tuple[int, ...]) -> Array:
-    """How far each pixel lies inside a convex polygon: its distance from the nearest side's line, negative outside."""
-    y, x = (np.arange(length, dtype=np.float32) for length in shape)
-    depth = np.full(shape, np.inf, np.float32)
-    for (a, b), (c, d) in zip(corners.tolist(), np.roll(corners, -1, 0).tolist(), strict=True):
-        length = math.hypot(c - a, d - b)
-        np.minimum(depth, (c - a) / length * (x - b) - ((d - b) / length * (y - a))[:, None], out=depth)
-    return depth
-
-
-def _turns_all_round(corners: Array, shape: tuple[int, ...]) -> bool:
-    """Whether the sides that are not on the image's edge face many ways. Those along layers all face two."""
-    following = np.roll(corners, -1, 0)
-    on_edge = ((corners == following) & ((corners == 0) | (corners == np.subtract(shape, 1)))).any(1)
-    sides = (following - corners)[~on_edge] @ np.array([1j, 1])
-    return bool(abs(np.sum(sides**2 / np.abs(sides))) < 0.5 * np.abs(sides).sum())
+    return beyond_outline(bright ^ (share > 0.5), inside, 1.5) if abs(share - 0.5) > 0.35 else None
 
 
 def _vacuum(values: Array, inside: Array) -> Array | None:

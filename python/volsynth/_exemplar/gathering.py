@@ -211,7 +211,11 @@ def _nearly_segmented(images: list[Image], declared: bool) -> Levels | None:
         return None
     between = (labels.min(0) >= levels.values.min(0)).all() and (labels.max(0) <= levels.values.max(0)).all()
     are_numbers = labels.dtype.kind != "f" and int(labels.max()) - int(labels.min()) < 32
-    return levels if between and not are_numbers and levels.blur < 1 else None
+    return (
+        levels
+        if between and not are_numbers and levels.blur < (1 if len(labels) <= MOST_DETECTED_PHASES else 2.5)
+        else None
+    )
 
 
 def restored(image: Image, levels: Levels) -> Image:

@@ -21,38 +21,38 @@ def find_scale_bars(values: Array, inside: Array) -> Array | None:
     height, width = inside.shape
     shortest = max(16, width // 20) | 1
     outside, count = np.zeros(inside.shape, bool), 0
-    colours, is_flat = _inks(values, shortest)
-    for colour in colours:
+    is_noisy = np.mean((values[:, :, 1:] == values[:, :, :-1]).all(0)) < 0.5
+    for colour, is_exact in _inks(values, shortest):
         gaps = np.abs(values - colour[:, None, None]).max(0)
-        ink = (gaps <= (0 if is_flat else _ALIKE)) & inside
+        ink = (gaps <= (0 if is_exact else _ALIKE)) & inside
         runs = ndimage.minimum_filter1d(ink, shortest, 1, mode="constant")
         if not runs.any():
             continue
         parts = ndimage.label(ndimage.maximum_filter1d(runs, shortest, 1))[0]
         bars = [_rectangle(parts[box] == number, box) for number, box in enumerate(ndimage.find_objects(parts), 1)]
-        bars = [bar for bar in bars if bar and _is_bar(gaps, ink, bar, is_flat)]
+        bars = [bar for bar in bars if bar and _is_bar(gaps, ink, bar, is_exact, bool(is_noisy))]
         count += len(bars)
         for bar in bars:
             if bar and not height / 3 < bar[0].start < 2 * height / 3:
-                outside[_with_text(values, ink, bar)] = True
+                outside[_with_text(values, gaps <= 2 * _ALIKE, bar)] = True
     return outside if 0 < count <= _MOST_BARS else None
 
 
-def _inks(values: Array, shortest: int) -> tuple[Array, bool]:
-    """The colours that a bar may have, and whether the picture is made of flat colours itself."""
+def _inks(values: Array, shortest: int) -> list[tuple[Array, bool]]:
+    """The colours that a bar may have, and for each whether the bar would have exactly that colour."""
     pixels = values.reshape(len(values), -1).T
     if (labels := distinct_values(pixels if len(values) > 1 else pixels[:, 0], len(values) > 1, 16)) is not None:
-        return labels.reshape(len(labels), -1), True
+        return [(label, True) for label in labels.reshape(len(labels), -1)]
     # Black and white, and the commonest colours of long runs of equal pixels.
-    colours = [np.zeros(len(values), np.float32), np.ones(len(values), np.float32)]
+    inks = [(np.full(len(values), end, np.float32), False) for end in (0, 1)]
     runs = ndimage.minimum_filter1d((values[:, :, 1:] == values[:, :, :-1]).all(0), shortest, 1, mode="constant")
     sample = values[:, :, 1:][:, runs].T
     found, counts = np.unique(sample[:: len(sample) // 2000 + 1], axis=0, return_counts=True)
-    if len(found) > MOST_DETECTED_PHASES and np.mean(values[:, 1:] == values[:, :-1]) > 0.7:
-        return np.array(colours), False
-    for colour in found[np.argsort(-counts)[:3]]:
-        colours += [colour] if np.abs(colours - colour).max(1).min() > _ALIKE else []
-    return np.array(colours), False
+    # Many such colours are the grains of a map, or the flat blocks of a JPEG.
+    if len(found) > MOST_DETECTED_PHASES:
+        return inks
+    others = (one for one in found[np.argsort(-counts)[:3]] if min(one.max(), 1 - one.min()) > _ALIKE / 3)
+    return inks + [(colour, True) for colour in others]
 
 
 def _rectangle(part: Array, box: Rectangle) -> Rectangle | None:
@@ -68,7 +68,7 @@ def _rectangle(part: Array, box: Rectangle) -> Rectangle | None:
     return down, across
 
 
-def _is_bar(gaps: Array, ink: Array, bar: Rectangle, is_flat: bool) -> bool:
+def _is_bar(gaps: Array, ink: Array, bar: Rectangle, is_exact: bool, is_noisy: bool) -> bool:
     """`gaps` holds each pixel's difference from the bar's colour."""
     (rows, columns), (height, width) = bar, ink.shape
     thickness, length = rows.stop - rows.start, columns.stop - columns.start
@@ -78,13 +78,14 @@ def _is_bar(gaps: Array, ink: Array, bar: Rectangle, is_flat: bool) -> bool:
         return False
     sides = [(rows.start - 1, columns), (rows.stop, columns), (rows, columns.start - 1), (rows, columns.stop)]
     free = [float(np.mean(~ink[side])) for side in sides]
-    if not is_flat and gaps[bar].mean() > _ALIKE / 3:
+    if not is_exact and gaps[bar].mean() > _ALIKE / 3:
         return False
-    if ink.sum() < 3 * thickness * length:
+    if ink.sum() < 3 * thickness * length or (is_exact and is_noisy):
         # The colour is the bar's own.
-        return min(free[:2]) > 0.7 and (is_flat or min(np.median(gaps[side]) for side in sides[:2]) > 1.5 * _ALIKE)
+        contrast = min(np.quantile(gaps[side], 0.75 if is_exact else 0.5) for side in sides[:2])
+        return min(free[:2]) > 0.7 and bool(contrast > 1.5 * _ALIKE or (is_exact and not is_noisy))
     if min(free) == 1 and length >= 20 and thickness >= 3:
-        return is_flat or min(np.median(gaps[side]) for side in sides) > 2 * _ALIKE
+        return is_exact or min(np.median(gaps[side]) for side in sides) > 2 * _ALIKE
     # A bar that runs into features of its colour is known by straight edges, far longer than any other in the picture.
     if length < 32 or thickness < 3 or min(free[:2]) < 0.45 or max(free[2:]) < 1:
         return False
