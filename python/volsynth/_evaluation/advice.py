@@ -97,8 +97,8 @@ def _from_record(topic: Topic, record: Mapping[str, Any]) -> Iterator[str]:
 def _from_exemplar(topic: Topic, circumstances: Circumstances) -> Iterator[str]:
     if circumstances.symmetry == "isotropic" and circumstances.is_directed and topic in _TEXTURE:
         yield "use symmetry=layered, because the exemplar has a direction and an isotropic volume has none"
-    if circumstances.is_graded and topic in _TEXTURE:
-        yield "crop an even part of the exemplar, which changes steadily from one side to the other"
+    if circumstances.is_graded and topic in _TEXTURE and not circumstances.record.get("graded"):
+        yield "use --graded, or crop an even part of the exemplar, which changes steadily from one side to the other"
     if circumstances.has_few_features and topic in (Topic.SIZE, Topic.SHAPES):
         yield "use a wider field of view and a larger result, as only a few features fit across a section"
 

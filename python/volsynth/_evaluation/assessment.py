@@ -17,7 +17,7 @@ from .._image import Image
 from .advice import Circumstances
 from .comparison import Comparison, Reading, compare
 from .description import Frame
-from .inputs import Inputs
+from .inputs import Inputs, Pairing
 from .table import Table, key_figures, length_power, length_unit, ordered, phase_table, shown_figures, view_table
 from .verdict import Finding, allowance, judge
 from .volume import describe_volume
@@ -45,7 +45,9 @@ class Assessment:
         views: Mapping[str, Comparison],
         volume: dict[str, Any] | None = None,
         record: Mapping[str, Any] | None = None,
+        masked: tuple[Image, ...] = (),
     ) -> None:
+        self._masked = masked
         self._exemplars, self._result, self._symmetry, self._volume = exemplars, result, symmetry, volume
         self._comparisons = list(dict.fromkeys(views.values()))
         self._segmented, self._pixel_size = self._comparisons[0].frame.phases is not None, result.pixel_size
@@ -97,6 +99,7 @@ class Assessment:
             "assumption": self._assumption(),
             "pixel_size_m": self._pixel_size,
             "exemplar_used": self._exemplar_used(),
+            "left_out": self._left_out(),
             "views": {
                 view: {name: entry(name, view, readings) for name in ordered(readings)}
                 for view, readings in self._readings.items()
@@ -143,6 +146,10 @@ class Assessment:
         """The share of the exemplar that gets at least a fifth of its fair share of matches."""
         return float(np.mean([np.mean(use > 0.2) for use in self._uses]))
 
+    def _left_out(self) -> list[float]:
+        """For each image that has a mask, the share of it that shows no material."""
+        return [1 - float(np.mean(image.mask)) for image in self._masked if image.mask is not None]
+
     def _view_tables(self, key: bool) -> list[Table]:
         tables = []
         for comparison in self._comparisons:
@@ -168,6 +175,8 @@ class Assessment:
             lengths = self._volume["correlation_length"].items()
             shown = (f"{axis} {length * scale:.3g} {unit}" for axis, length in lengths if math.isfinite(length))
             remarks.append(f"Correlation length in 3D: {', '.join(shown) or 'over half the volume'}.")
+        if shares := self._left_out():
+            remarks.append(f"{np.mean(shares):.0%} of the picture is masked or background, and was left out.")
         if self._circumstances.has_few_features:
             remarks.append("Only a few features fit across a section, so the allowances are wide and prove little.")
         if self._circumstances.is_graded:
@@ -190,7 +199,19 @@ def measure(inputs: Inputs) -> tuple[dict[str, Comparison], dict[str, Any] | Non
         volume = pool.submit(describe_volume, inputs.data, inputs.phases, frames[0].names()) if is_volume else None
         pairs = zip(inputs.pairings, frames, strict=True)
         comparisons = [compare(pairing.exemplar, pairing.views, frame, pool.map) for pairing, frame in pairs]
+        for pairing, comparison in zip(inputs.pairings, comparisons, strict=True):
+            _take_whole_fractions(comparison, pairing)
         return {view: one for one in comparisons for view in one.views}, volume.result() if volume else None
+
+
+def _take_whole_fractions(comparison: Comparison, pairing: Pairing) -> None:
+    """Compare with the fractions of all the material, and with those that it had before it was prepared."""
+    for kind, shares in {"fraction": pairing.fractions, "unprepared_fraction": pairing.unprepared_fractions}.items():
+        for name, share in () if shares is None else zip(comparison.frame.names(), shares.tolist(), strict=True):
+            for view in comparison.views.values():
+                view.readings[f"{kind}[{name}]"] = dataclasses.replace(
+                    view.readings[f"fraction[{name}]"], exemplar=share
+                )
 
 
 def _plain(value: Any) -> Any:

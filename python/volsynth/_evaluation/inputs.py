@@ -4,28 +4,35 @@ This is the only module of the evaluation that knows how an exemplar is held els
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._base import masks
 from .._base.checks import flag
 from .._base.messages import dimensions, note
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
-from .._exemplar.arrays import as_image, as_picture, channels_of, luminance
+from .._exemplar import editing
+from .._exemplar.arrays import as_image, channels_of, luminance
+from .._exemplar.checked import Examined
 from .._exemplar.correlation import lagged_products
+from .._exemplar.gathering import Gathered, gather, is_volume
 from .._exemplar.period import dominant_wave
 from .._exemplar.phases import find_phases, label
-from .._exemplar.symmetry import alignment, choose_symmetry
-from .._exemplar.views import arrange, working_values
+from .._exemplar.picture import Picture
+from .._exemplar.symmetry import alignment, symmetry_for
+from .._exemplar.views import assign_planes, working_picture
 from .._image import Image
 from .sections import Section, cut, wraps
 
 __all__ = ["Inputs", "Pairing", "dominant_wave", "label", "lagged_products", "luminance", "read_inputs"]
 
 _SMALLEST, _LARGEST_EXEMPLAR = 16, 768
+# Of a masked image, this many rectangles of material are measured at most.
+_MOST_RECTANGLES = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,10 @@ class Pairing:
     views: dict[str, list[Section]]
     layered: bool
     """Whether fringes are tracked."""
+    fractions: Array | None = None
+    """Each phase's share of all the material, of which `exemplar` may hold only a part."""
+    unprepared_fractions: Array | None = None
+    """The same before the exemplar was resampled or turned, if it was."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,8 @@ class Inputs:
     symmetry: str | None
     phases: Array | None
     """The (phase, channel) values of the labels, or None for grey levels."""
+    masked: tuple[Image, ...] = ()
+    """Each image of which a part was left out, whole and with its mask."""
 
 
 def read_inputs(
@@ -62,24 +75,20 @@ def read_inputs(
     segmented: bool | None,
     fringes: bool | None,
     channel_axis: int | None,
+    mask: Any = None,
+    pool: bool | None = None,
 ) -> Inputs:
     """The arguments are those of `evaluate`."""
-    given = next(iter(exemplar.values()), None) if isinstance(exemplar, Mapping) else exemplar
-    coloured = isinstance(given, Image) and given.channel_axis is not None and not isinstance(result, Image)
+    gathered = gather(exemplar, channel_axis, mask, segmented, pool)
+    given = next(iter(gathered.values()))[0]
+    coloured = given.channel_axis is not None and not isinstance(result, Image)
     image = as_image(result, -1 if coloured and channel_axis is None else channel_axis, "result", lazy=True)
     data = channels_of(image)
     size = data.shape[1:]
     if len(size) not in (2, 3):
         raise ValueError(f"the result must be an image or a volume, but has shape {size}")
     level = len(size) == 3 and min(size) >= _SMALLEST and abs(_tilt(data)) < 10
-    if not isinstance(exemplar, Mapping) and given is not None:
-        solid = as_image(given, channel_axis, "exemplar")
-        if solid.data_bar is None and as_picture(solid, None, solid=True).ndim == 4:
-            middles = {
-                name: solid.data.take(solid.shape[axis] // 2, axis) for axis, name in enumerate(("xy", "xz", "yz"))
-            }
-            exemplar, channel_axis = {name: dataclasses.replace(solid, data=one) for name, one in middles.items()}, None
-    checked = arrange(exemplar, len(size), symmetry, channel_axis, straighten=level)
+    checked = assign_planes(_central_sections(given) if is_volume(given) else gathered, len(size), symmetry, level)
     if checked.channels != len(data):
         raise ValueError(f"the exemplar has {checked.channels} channels and the result {len(data)}; convert one")
 
@@ -88,24 +97,79 @@ def read_inputs(
     planes = {name: index for name, index in planes.items() if _extent(size, name) >= _SMALLEST}
     if not planes:
         raise ValueError(f"the result is too small at {dimensions(size)}; its sections need {_SMALLEST} pixels a side")
-    segmented = segmented if segmented is None else flag("segmented", segmented)
-    phases = find_phases([section.pixels for section in checked.sections], segmented)
+    phases = find_phases(
+        [picture.pixels() for picture in checked.pictures], None if segmented is None else bool(segmented)
+    )
     wrapping = wraps(data)
     sample = [] if phases is None else cut(data, next(iter(planes)), wrapping, True)
     if phases is not None and any((label(section.pixels, phases) == 255).any() for section in sample):
+        if segmented is None and any(isinstance(one, Examined) and one.restored for one in checked.sources):
+            # The result was made from the exemplar's grey levels, without restoring its labels.
+            return read_inputs(exemplar, result, symmetry, pixel_size, False, fringes, channel_axis, mask, pool)
         note("the result holds values that are no labels of the exemplar, so both are compared as grey levels")
         phases = None
 
     pairings = []
     for index in dict.fromkeys(planes.values()):
-        source = checked.sources[index]
-        own = [Section(_centre(section.pixels)) for section in checked.pictures[index].sections]
+        sources, picture = checked.groups[index], checked.pictures[index]
         views = {name: cut(data, name, wrapping, phases is not None) for name in planes if planes[name] == index}
-        layered = (
-            choose_symmetry(working_values(source))[0] == "layered" if fringes is None else flag("fringes", fringes)
-        )
-        pairings.append(Pairing(source, own, views, layered))
-    return Inputs(pairings, _calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases)
+        if fringes is None:
+            layered = symmetry_for(alignment(working_picture(sources))[0])[0] == "layered"
+        else:
+            layered = flag("fringes", fringes)
+        before = [(one.unprepared if isinstance(one, Examined) else None) or one for one in sources]
+        is_resampled = any(old.shape != new.shape for old, new in zip(before, sources, strict=True))
+        fractions = _fractions(sources, phases), _fractions(before, phases) if is_resampled else None
+        pairings.append(Pairing(_shown(sources[0]), _rectangles(picture), views, layered, *fractions))
+    images = (one for group in gathered.values() for one in group)
+    masked = tuple(one.as_given for one in images if isinstance(one, Examined) and one.as_given)
+    return Inputs(pairings, _calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases, masked)
+
+
+def _central_sections(volume: Image) -> Gathered:
+    middles: Gathered = {}
+    for name, axis in {"xz": 1, "yz": 2, "xy": 0}.items():
+        at = volume.shape[axis] // 2
+        if volume.mask is not None and not volume.mask.take(at, axis).all():
+            # Of the slices that show nearly the most material, the one nearest the middle is taken.
+            areas = volume.mask.sum(tuple(other for other in range(3) if other != axis))
+            at = min(np.flatnonzero(areas >= 0.9 * areas.max()), key=lambda index, at=at: abs(index - at))
+        mask = None if volume.mask is None else volume.mask.take(at, axis)
+        image = Image(volume.data.take(at, axis), volume.pixel_size, volume.channel_axis, mask=mask)
+        middles[name] = [editing.trimmed(image)]
+    return middles
+
+
+def _rectangles(picture: Picture) -> list[Section]:
+    """The measures need unbroken images, so a masked section gives its few largest rectangles of material.
+
+    Small ones are left out, because the smallest sets how far correlations are compared.
+    """
+    smallest, found = max(min(*picture.size, 192) // 2, _SMALLEST - 1), []
+    for section in picture.sections:
+        if section.mask is not None:
+            boxes = masks.rectangles(section.region.clear, smallest, _MOST_RECTANGLES)
+            found += [section.pixels[:, *box] for box in boxes]
+        elif min(section.size) >= smallest:
+            found.append(section.pixels)
+    return [Section(_centre(pixels)) for pixels in found or [picture.whole()]]
+
+
+def _shown(image: Image) -> Image:
+    """What lies under a mask is only filler, so the pictures show a rectangle of material."""
+    if image.mask is None:
+        return image
+    box = masks.largest_rectangle(masks.bridged(image.mask))
+    return Image(image.data[box], image.pixel_size, image.channel_axis)
+
+
+def _fractions(images: Sequence[Image], phases: Array | None) -> Array | None:
+    """Each phase's share of the material. None unless the images hold just these phases."""
+    if phases is None or any(len(channels_of(image)) != phases.shape[1] for image in images):
+        return None
+    labels = (label(channels_of(one), phases)[... if one.mask is None else one.mask].ravel() for one in images)
+    counts = np.sum([np.bincount(one, minlength=256) for one in labels], axis=0)
+    return None if counts[255] else np.asarray(counts[: len(phases)] / counts.sum())
 
 
 def _centre(picture: Array) -> Array:

@@ -20,6 +20,7 @@ _LABELS = {
     "stack_height": "stack height Lc",
     "stack_layers": "layers in a stack N",
     "fraction": "fraction of",
+    "unprepared_fraction": "fraction, before preparation, of",
     "interface": "interface per area",
     "mean": "mean",
     "channel_mean": "mean of channel",
@@ -49,7 +50,7 @@ _LABELS = {
 }
 _LENGTHS = ("correlation_length", "layer", "fringe", "chord", "depth", "straight", "stack_width", "stack_height")
 # The figures that lead the report, for each kind of image.
-_KEY_FOR_LABELS = ("fraction", "interface", "depth", "convexity", "connectedness")
+_KEY_FOR_LABELS = ("fraction", "unprepared_fraction", "interface", "depth", "convexity", "connectedness")
 _KEY_FOR_FRINGES = (
     *("layer_spacing", "fringe_length", "straight_length", "tortuosity"),
     *("bend_angle", "stack_width", "stack_height", "stack_layers"),

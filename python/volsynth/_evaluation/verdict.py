@@ -56,6 +56,13 @@ _RULES = {
     "std": _Rule("contrast is", _LOWER, 0.1, _Unit.OWN, Topic.GREYS),
     "grey_divergence": _Rule("the grey histogram", _DIFFERS, 0.12, _Unit.DISTANCE, Topic.GREYS),
     "fraction": _Rule("the share of {region} is", _SMALLER, 0.08, _Unit.AMOUNT, Topic.FRACTIONS),
+    "unprepared_fraction": _Rule(
+        "against the image before its preparation, the share of {region} is",
+        _SMALLER,
+        0.08,
+        _Unit.AMOUNT,
+        Topic.FRACTIONS,
+    ),
     "sharpness_down": _Rule("the texture is", _ALONG, 0.12, _Unit.SHARPNESS, Topic.SHARPNESS),
     "sharpness_across": _Rule("the texture is", _ALONG, 0.12, _Unit.SHARPNESS, Topic.SHARPNESS),
     "interface": _Rule("the interface {part} is", _SMALLER, 0.12, _Unit.AMOUNT, Topic.SHAPES),

@@ -12,6 +12,7 @@ from .._evaluation.assessment import Assessment, measure
 from .._evaluation.inputs import read_inputs
 from .._image import Image
 from .._io.files import as_path, write_text
+from .._recipe import Images, MaskLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,7 +100,7 @@ class Evaluation(Assessment):
 
 
 def evaluate(
-    exemplar: ArrayLike | Image | Mapping[str, ArrayLike | Image],
+    exemplar: Images | Mapping[str, Images],
     result: ArrayLike | Image,
     *,
     symmetry: str = "auto",
@@ -107,6 +108,8 @@ def evaluate(
     segmented: bool | None = None,
     fringes: bool | None = None,
     channel_axis: int | None = None,
+    mask: MaskLike | None = None,
+    pool: bool | None = None,
     record: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """Judge whether the sections of an image or volume could be sections of the exemplar's material.
@@ -116,9 +119,10 @@ def evaluate(
 
     Parameters
     ----------
-    exemplar : array_like, Image or mapping
-        The micrograph, or one for each of the views "xy", "xz" and "yz". A data bar is cut off, and tilted layers are
-        levelled if the result's are level. Of a 3D exemplar, the three central sections are used.
+    exemplar : array_like, Image, list or mapping
+        The micrograph or a list of them, or the same for each of the views "xy", "xz" and "yz". A data bar and any
+        background are left out, and tilted layers are levelled if the result's are level. Of a 3D exemplar, the three
+        central sections are used.
     result : array_like or Image
         An image or a volume. Of a Zarr store, only the parts that are measured are loaded.
     symmetry : {"auto", "layered", "isotropic"}
@@ -132,6 +136,8 @@ def evaluate(
         Whether to measure layers: their spacing, fringes and stacks. By default, if the exemplar is layered.
     channel_axis : int, optional
         The axis of the colour channels in plain arrays.
+    mask, pool : optional
+        As for `synthesize`: what part of the exemplar is material, and whether its pages are separate pictures.
     record : mapping, optional
         The settings that the result was made with, as `Synthesizer.record` gives them. They change the advice, and
         never the verdict.
@@ -154,6 +160,6 @@ def evaluate(
     """
     if record is not None and not isinstance(record, Mapping):
         raise ValueError(f"record must be a mapping, as Synthesizer.record gives, not {type(record).__name__}")
-    inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis)
+    inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis, mask, pool)
     exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}
-    return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record)
+    return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record, inputs.masked)

@@ -22,6 +22,7 @@ from ..plots._canvas import GreyScale, unpack
 
 _MOST_SLICES = 128
 _LEADING_FINDINGS = 3
+_MOST_MASKS, _MASK_SIDE = 3, 640
 
 
 def _address(png: io.BytesIO) -> str:
@@ -103,6 +104,25 @@ def _overview(evaluation: Assessment) -> str:
     return figure_tag(figure, "the exemplar and the result") + part
 
 
+def _left_out(evaluation: Assessment) -> str:
+    """Each masked image, or a volume's middle slice, with the part that was not used in red."""
+    tags = []
+    for image, share in zip(evaluation._masked[:_MOST_MASKS], evaluation._left_out(), strict=False):
+        assert image.mask is not None
+        step = -(-max(image.mask.shape[-2:]) // _MASK_SIDE)
+        part = (len(image.mask) // 2,) * (image.mask.ndim - 2) + (slice(None, None, step),) * 2
+        picture = np.atleast_3d(image.data[part])
+        rgb = GreyScale.of(picture).rgb(picture)
+        # A pixel that is masked in a volume or by the user holds filler, so little of it may show through.
+        rgb = np.where(image.mask[part][..., None], rgb, 0.3 * rgb + (0.7, 0.1, 0.1))
+        tags.append(
+            f'<figure><img alt="what was left out" width="320" src="{_picture_address(rgb, GreyScale(0, 1))}">'
+            f"<figcaption>{share:.0%} left out</figcaption></figure>"
+        )
+    advice = "The red parts took no part. --mask FILE gives a mask of your own, and --mask none keeps the background."
+    return f'<div class="viewer">{"".join(tags)}</div><p>{advice}</p>' if tags else ""
+
+
 def _key_figures(evaluation: Assessment) -> str:
     legend = "A figure marked ! is off: it differs from the exemplar's by more than chance and a small tolerance allow."
     tables = "".join(map(table_tag, evaluation._key_tables()))
@@ -146,6 +166,7 @@ def page(
     ]
     parts = [
         ("", verdict_tag(evaluation) + _overview(evaluation)),
+        ("Left out of the exemplar", _left_out(evaluation)),
         ("Key figures", _key_figures(evaluation)),
         ("The third dimension", f"<p>{escape(evaluation._assumption())}{caveat}</p>"),
         ("Slices", _sliders(evaluation) if evaluation._volume else ""),
