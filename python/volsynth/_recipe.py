@@ -103,6 +103,8 @@ class Recipe:
             # Turning the image would turn its trend away from z.
             straighten = checks.flag("straighten", straighten) and not self._graded
             self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
+            if self._graded and self.exemplar.sections[0].plane == "xy":
+                raise ValueError("graded keeps a trend along z, which the xy view does not show; give a side view")
             if rotates and len(self.exemplar.pictures) > 1:
                 raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
             self.encoding = choose_encoding(self.exemplar, self.method, workers, segmented, fractions, bool(oriented))
@@ -117,6 +119,7 @@ class Recipe:
             labels=self.encoding.labels,
             luminance=self.encoding.luminance,
             statistics=statistics,
+            graded=self.shape[0] / self.period[0] if self._graded else None,
         )
         warn_of_unsuitable_exemplar(self.problem, self.shape, self._graded)
         self._choices = {"mask": "none" if mask is False else mask if isinstance(mask, str) else None, "pool": pool}

@@ -33,6 +33,8 @@ class Problem:
     """What each channel adds to the luminance, for a colour exemplar."""
     statistics: Mapping[str, Array] | None = None
     """Saved statistics that stand in for the exemplar. The picture is then only a row of its grey levels."""
+    graded: float | None = None
+    """If the trend down the pictures' rows is to be kept: the share of the field's depth over which it runs."""
 
     @property
     def symmetries(self) -> int:

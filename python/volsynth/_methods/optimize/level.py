@@ -14,6 +14,7 @@ from ..._exemplar.picture import sorted_channels
 from ..._exemplar.working import TOP
 from ..._fields import histograms, pyramids
 from ..._fields.correlation import axis_correlations
+from ..._fields.grading import Grading
 from ..._fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step, whole_box
 from ..._fields.known import Anchor
 from ..._fields.orientation import turned_tiles
@@ -65,7 +66,9 @@ class Level:
         self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None
         self.stride = self.stride_for(self.shape)
         self.cost = self.settling.expected * (math.prod(self.shape) // self.stride**2 + 1)
-        self._spectra = [SpectrumTarget(problem, channel) for channel in range(problem.channels)]
+        self._grading = Grading(problem) if problem.graded else None
+        even = self._grading.level if self._grading else problem
+        self._spectra = [SpectrumTarget(even, channel) for channel in range(problem.channels)]
         self._ordered = sorted_channels(problem.pictures)
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
@@ -162,6 +165,8 @@ class Level:
         for channel, (values, ordered) in enumerate(zip(field, self._ordered, strict=True)):
             if spectrum is not None:
                 self._filter(job, channel, values, spectrum, tape, last)
+            if self._grading:
+                self._grading.impose(workers, channel, values, ordered, last)
             histograms.remap(workers, values, tape.take(partial(histograms.matching_edges, workers, values, ordered)))
         if last and self._uneven_axes:
             even_steps(workers, field, self._uneven_axes)
@@ -175,10 +180,13 @@ class Level:
         if self._orientation and not self._finest:
             _even_contrast(workers, spectrum, values)
         voted = values.copy() if last and channel == 0 and self._sharpness else None
+        trend = self._grading.remove(values) if self._grading else None
         target.load(workers, spectrum, values)
         spectrum.filter(
             workers, tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last)), values
         )
+        if trend is not None:
+            values += trend
         if voted is not None and self._sharpness:
             voted -= values
             voted *= 1 - tape.take(partial(self._sharpness.fit, workers, values, voted))

@@ -1,0 +1,95 @@
+"""Keeping an exemplar's trend down its rows.
+
+The spectrum is that of the texture without its trend, or the trend would come back as clumps in every direction. So
+each sweep takes the field's own trend out before the filter, and puts the exemplar's in after it. The patches that
+then match best are those from the same depth of the exemplar.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _kernels
+from .._base.types import Array, Floats
+from .._exemplar.picture import Picture
+from .._exemplar.trend import band_sums
+from . import histograms
+from .problem import Problem
+from .pyramids import interpolate
+
+# The trend is the mean of each of this many bands. Finer changes are left to chance, as texture.
+_BANDS = 10
+_LAST_TURNS = 3
+
+
+class Grading:
+    """The trend of one level of a graded `problem`."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.graded is not None
+        self._axis = 0 if problem.is_image else 2
+        length = problem.shape[self._axis]
+        # The result is the first part of the field. In the rest the trend runs back to its start, so that it wraps.
+        places = (np.arange(length) + 0.5) / length
+        depths = np.where(places < problem.graded, places / problem.graded, (1 - places) / (1 - problem.graded))
+        returning = max(round(_BANDS * (1 / problem.graded - 1)), 2)
+        inside = places < problem.graded
+        bands = np.where(inside, depths * _BANDS, _BANDS + (1 - depths) * returning).astype(int)
+        _, self._bands, self._sizes = np.unique(bands, return_inverse=True, return_counts=True)
+        top = problem.planes.get("xy") if len(problem.pictures) > 1 else None
+        sides = [picture for index, picture in enumerate(problem.pictures) if index != top]
+        means = _band_means(Picture(tuple(section for picture in sides for section in picture.sections)))
+        steps = means[:, np.minimum(depths * _BANDS, _BANDS - 1).astype(int)]
+        self._wanted = [self._smooth(profile - profile.mean()) for profile in steps]
+        pictures = (one if index == top else _without_trend(one, means) for index, one in enumerate(problem.pictures))
+        self.level = replace(problem, pictures=tuple(pictures))
+        """The same problem, with the trend taken out of its pictures."""
+
+    def _smooth(self, profile: Array) -> Floats:
+        """A smooth curve with the profile's mean in each band."""
+        return _through_means(np.bincount(self._bands, profile) / self._sizes, self._sizes)
+
+    def _along(self, profile: Floats) -> Floats:
+        return profile[:, None, None] if self._axis == 0 else profile
+
+    def remove(self, values: Floats) -> Floats:
+        """Take the trend out of one channel of a field, in place, and return it."""
+        profile = values.mean((1, 2) if self._axis == 0 else (0, 1), dtype=np.float64)
+        trend = self._along(self._smooth(profile - profile.mean()))
+        values -= trend
+        return trend
+
+    def impose(self, workers: _kernels.Workers, channel: int, values: Floats, ordered: Floats, last: bool) -> None:
+        """Give one channel of a field the exemplar's trend, in place.
+
+        Matching the histogram to the `ordered` values undoes some of that, so on the `last` sweep the two take turns.
+        """
+        for _ in range(_LAST_TURNS if last else 1):
+            histograms.remap(workers, values, histograms.matching_edges(workers, values, ordered))
+            self.remove(values)
+            values += self._along(self._wanted[channel])
+
+
+def _band_means(picture: Picture) -> Array:
+    """The (channel, band) means. A band that is all masked takes its value from those beside it."""
+    sums, areas = (one[..., 0] for one in band_sums(picture, _BANDS))
+    shown = np.flatnonzero(areas)
+    return np.array([np.interp(np.arange(_BANDS), shown, one[shown] / areas[shown]) for one in sums])
+
+
+def _without_trend(picture: Picture, means: Array) -> Picture:
+    def level(pixels: Floats) -> Floats:
+        places = ((np.arange(pixels.shape[1]) + 0.5) * _BANDS / pixels.shape[1] - 0.5).clip(0, _BANDS - 1)
+        return pixels - interpolate(means - means.mean(1, keepdims=True), places, 1)[..., None]
+
+    return picture.map(level)
+
+
+def _through_means(means: Array, sizes: Array) -> Floats:
+    """A periodic curve of straight pieces whose mean over each run of `sizes` places is that run's entry of `means`."""
+    ends = np.cumsum(sizes)
+    places, middles, knots = np.arange(ends[-1]) + 0.5, ends - sizes / 2, means.copy()
+    for _ in range(12):
+        curve = np.interp(places, middles, knots, period=ends[-1])
+        knots += means - np.add.reduceat(curve, ends - sizes) / sizes
+    return np.asarray(curve, np.float32)
