@@ -79,6 +79,8 @@ def _from_record(topic: Topic, record: Mapping[str, Any]) -> Iterator[str]:
     settings = settings if isinstance(settings, Mapping) else {}
     if record.get("fractions") and topic in {Topic.FRACTIONS, *_TEXTURE}:
         yield f"leave out fractions={record['fractions']}, unless the phases are meant to differ from the exemplar's"
+    if record.get("graded") and topic in _TEXTURE:
+        yield "judge a graded result by its profile: its sections differ with depth, and its trend is stretched"
     if record.get("orientation") and topic in _TEXTURE:
         yield "judge a result made without an orientation: bent layers are not meant to look like the exemplar's"
     if method and method != _DEFAULT_METHOD:

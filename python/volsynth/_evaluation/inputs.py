@@ -23,7 +23,7 @@ from .._exemplar.gathering import Gathered, gather, is_volume
 from .._exemplar.period import dominant_wave
 from .._exemplar.phases import find_phases, label
 from .._exemplar.picture import Picture
-from .._exemplar.symmetry import alignment, symmetry_for
+from .._exemplar.symmetry import alignment, is_firmly_aligned, symmetry_for
 from .._exemplar.views import assign_planes, working_picture
 from .._image import Image
 from .sections import Section, cut, wraps
@@ -114,7 +114,10 @@ def read_inputs(
         sources, picture = checked.groups[index], checked.pictures[index]
         views = {name: cut(data, name, wrapping, phases is not None) for name in planes if planes[name] == index}
         if fringes is None:
-            layered = symmetry_for(alignment(working_picture(sources))[0])[0] == "layered"
+            # An alignment that was too weak to make the exemplar layered has no fringes to track.
+            share = alignment(working := working_picture(sources))[0]
+            layered = symmetry_for(share)[0] == "layered"
+            layered = layered and (checked.symmetry != "isotropic" or is_firmly_aligned(working, share))
         else:
             layered = flag("fringes", fringes)
         before = [(one.unprepared if isinstance(one, Examined) else None) or one for one in sources]

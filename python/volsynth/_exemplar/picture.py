@@ -43,7 +43,9 @@ class Section:
 
     def material(self) -> Array:
         """The pixels that show material, as (channel, pixel). This may be a view: never write to it."""
-        return self.pixels.reshape(len(self.pixels), -1) if self.mask is None else self.pixels[:, self.mask]
+        if self.mask is None:
+            return self.pixels.reshape(len(self.pixels), -1)
+        return np.stack([channel[self.mask] for channel in self.pixels])
 
     def with_material(self, values: Array) -> "Section":
         """The inverse of `material`."""

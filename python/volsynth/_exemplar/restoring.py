@@ -154,7 +154,7 @@ def _is_only_ringing(values: Array, levels: Array, stray: Array, edges: Array) -
 
 def _paler(colours: Array) -> Array:
     """(channel, ...) colours with most of their hue taken out, so that their brightness counts for more."""
-    return np.asarray(0.35 * colours + 0.65 * luminance(colours))
+    return np.asarray(0.3 * colours + 0.7 * luminance(colours))
 
 
 def _are_mixtures(stray: Array, edges: Array, blur: float) -> bool:

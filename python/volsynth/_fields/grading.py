@@ -13,6 +13,7 @@ from .. import _kernels
 from .._base.types import Array, Floats
 from .._exemplar.picture import Picture
 from .._exemplar.trend import band_sums
+from .._exemplar.working import TOP
 from . import histograms
 from .problem import Problem
 from .pyramids import interpolate
@@ -20,6 +21,7 @@ from .pyramids import interpolate
 # The trend is the mean of each of this many bands. Finer changes are left to chance, as texture.
 _BANDS = 10
 _LAST_TURNS = 3
+_MOST_SHIFT = TOP / 16
 
 
 class Grading:
@@ -35,10 +37,13 @@ class Grading:
         returning = max(round(_BANDS * (1 / problem.graded - 1)), 2)
         inside = places < problem.graded
         bands = np.where(inside, depths * _BANDS, _BANDS + (1 - depths) * returning).astype(int)
-        _, self._bands, self._sizes = np.unique(bands, return_inverse=True, return_counts=True)
+        self._numbers, self._bands, self._sizes = np.unique(bands, return_inverse=True, return_counts=True)
         top = problem.planes.get("xy") if len(problem.pictures) > 1 else None
         sides = [picture for index, picture in enumerate(problem.pictures) if index != top]
-        means = _band_means(Picture(tuple(section for picture in sides for section in picture.sections)))
+        side = Picture(tuple(section for picture in sides for section in picture.sections))
+        means = _band_means(side)
+        self._shares = _band_means(side.map(lambda pixels: pixels > TOP / 2))
+        self._phase_channels = _phase_channels(problem)
         steps = means[:, np.minimum(depths * _BANDS, _BANDS - 1).astype(int)]
         self._wanted = [self._smooth(profile - profile.mean()) for profile in steps]
         pictures = (one if index == top else _without_trend(one, means) for index, one in enumerate(problem.pictures))
@@ -64,10 +69,40 @@ class Grading:
 
         Matching the histogram to the `ordered` values undoes some of that, so on the `last` sweep the two take turns.
         """
+        if last and channel in self._phase_channels:
+            self._move_interfaces(workers, channel, values)
+            return
         for _ in range(_LAST_TURNS if last else 1):
             histograms.remap(workers, values, histograms.matching_edges(workers, values, ordered))
             self.remove(values)
             values += self._along(self._wanted[channel])
+
+    def _move_interfaces(self, workers: _kernels.Workers, channel: int, values: Floats) -> None:
+        """Shift the bands of a phase's channel until each holds the share of the phase that the exemplar's does.
+
+        The values become their ranks first, since a shift then changes a band's share in proportion.
+        """
+        ranks = np.linspace(0, TOP, 4096, dtype=np.float32)
+        histograms.remap(workers, values, histograms.matching_edges(workers, values, ranks))
+        shares, stack = self._shares[channel].clip(0, 1), np.moveaxis(values, self._axis, 0)
+        for _ in range(_LAST_TURNS):
+            shifts = np.zeros(len(self._sizes))
+            for index, (band, end) in enumerate(zip(self._numbers, np.cumsum(self._sizes), strict=True)):
+                if band < _BANDS:
+                    level = np.quantile(stack[end - self._sizes[index] : end], 1 - shares[band])
+                    shifts[index] = TOP * (1 - shares.mean()) - level
+            # A band that has none of the phase, or nothing else, could ask for any shift.
+            values += self._along(_through_means(shifts.clip(-_MOST_SHIFT, _MOST_SHIFT), self._sizes))
+
+
+def _phase_channels(problem: Problem) -> list[int]:
+    """The channels that are above `TOP / 2` just where the picture has one label. Only the finest level knows labels."""
+    if problem.labels is None:
+        return []
+    labels, found = problem.labels[0].pixels()[0], []
+    for channel, above in enumerate(problem.main.pixels() > TOP / 2):
+        found += [channel] if above.any() and np.array_equal(above, labels == labels[above.argmax()]) else []
+    return found
 
 
 def _band_means(picture: Picture) -> Array:
