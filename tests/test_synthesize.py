@@ -165,7 +165,7 @@ def test_settings_are_frozen_values():
         (np.arange(99), "2D image"),
         (np.random.default_rng(0).random((32, 32, 3)), "channel_axis"),
         (np.eye(32, dtype=complex), "dtype complex"),
-        (np.ma.masked_equal(np.eye(32), 1), "masked"),
+        (np.ma.masked_all((32, 32)), "masked"),
         ("image.tif", "volsynth.read"),
         (None, "dtype object"),
     ],

@@ -50,7 +50,7 @@ def bounding_box(mask: Array) -> tuple[slice, ...]:
 
 def bridged(mask: Array) -> Array:
     """The mask without its holes of one or two pixels' width, such as dead pixels, which patches may run across."""
-    return np.asarray(ndimage.minimum_filter(ndimage.maximum_filter(mask, 3), 3))
+    return np.asarray(ndimage.minimum_filter(ndimage.maximum_filter(np.pad(mask, 2), 3), 3)[2:-2, 2:-2])
 
 
 def room(mask: Array) -> Array:

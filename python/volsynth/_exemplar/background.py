@@ -205,7 +205,7 @@ def _vacuum(values: Array, inside: Array) -> Array | None:
     widest_within = np.delete(radii, edge).max(initial=0)
     wide = edge[radii[edge] >= max(5 * widest_within, 0.04 * min(quiet.shape), 6)]
     empty = np.isin(parts, wide)
-    if empty.mean() < 0.1 or radii[wide].max() < 0.12 * min(quiet.shape):
+    if empty.mean() < 0.1 or radii[wide].max() < max(0.12 * min(quiet.shape), 16):
         return None
     # Particles in a plain matrix are many and each is narrow. A specimen beside vacuum is a few wide masses.
     thickness = ndimage.distance_transform_edt(~empty)
@@ -213,6 +213,9 @@ def _vacuum(values: Array, inside: Array) -> Array | None:
     masses = np.array([0, *ndimage.maximum(thickness, pieces, np.arange(1, count + 1))]) >= 0.15 * min(quiet.shape)
     specimen = masses[pieces]
     if specimen.sum() < 0.95 * (~empty).sum() or quiet[specimen].mean() > 0.05 or np.median(thickness[specimen]) < 10:
+        return None
+    # The edges of a few pores are busy too, but with calmer places between them.
+    if np.quantile(activity[specimen & (thickness > 3)], 0.1) < 3 * np.median(activity[empty]):
         return None
     # The specimen's activity spreads into the vacuum by the width of the blur, which is given back here.
     outside = ndimage.distance_transform_edt(specimen) <= 5

@@ -40,8 +40,9 @@ def beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
     # Only the part of the hull that faces the outside counts, and not what runs along the image's edge.
     facing = ndimage.maximum_filter(outside, 5) & within
     near = ndimage.maximum_filter(outside, 2 * round(spacing / 2) + 3) & within
+    # In a blurred, noisy picture specks would pass for features, so there the outside's emptiness proves nothing.
     missing = np.count_nonzero(known & (depth < -spacing / 2)) / spacing**2 - 3 * _count(marks & outside)
-    is_empty = missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
+    is_empty = not blur and missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
     # A core's edge cuts through the solid all the way round. Chance leaves a hull that only touches it here and there.
     places = np.argwhere(facing & marks) - np.mean(corners, axis=0)
     sectors = np.unique((np.arctan2(*places.T) * 6 / np.pi // 1).astype(int))

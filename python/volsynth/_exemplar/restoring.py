@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 from .._base.resample import MOST_DETECTED_PHASES, share_out
 from .._base.types import Array
 from .arrays import luminance
-from .picture import Section
+from .picture import Picture, Section
 from .tiling import spread
 
 # Differences of value are given as shares of the image's range. Values this close belong to one level.
@@ -93,44 +93,89 @@ def find_levels(sections: Sequence[Section]) -> Levels | None:
     low, span = float(own.min()), float(np.max(own.max(1).astype(np.float64) / 2 - own.min(1) / 2)) * 2
     if not 1e-30 < span < 1e30 or abs(low) > 1e5 * span:
         return None
-    scaled = [((part.pixels - np.float64(low)) / span).astype(np.float32) for part in parts]
-    insides = [np.ones(part.size, bool) if part.mask is None else part.mask for part in parts]
-
-    def gathered(maps: Sequence[Array]) -> Array:
-        return np.concatenate([one[..., inside] for one, inside in zip(maps, insides, strict=True)], axis=-1)
-
-    values, roughness = gathered(scaled), gathered([_roughness(one) for one in scaled])
+    picture = Picture(tuple(parts)).map(lambda pixels: ((pixels - np.float64(low)) / span).astype(np.float32))
     # JPEG's ringing hides the plateaus until it is averaged away.
-    smooth = [ndimage.uniform_filter(one, 3, axes=(1, 2)) for one in scaled]
-    ringing = gathered([_roughness(one) for one in smooth]) <= _RINGING
-    is_jpeg = own.dtype == np.uint8 and ringing.mean() > 0.1 and _has_jpeg_blocks(parts[0].pixels)
-    if not is_jpeg and np.mean(roughness <= _CALM) < 0.1:
+    smooth = picture.map(lambda pixels: ndimage.uniform_filter(pixels, 3, axes=(1, 2)))
+    values, roughness, ringing = picture.pixels(), _roughness_of(picture), _roughness_of(smooth) <= _RINGING
+    if ringing.mean() <= 0.1 and np.mean(roughness <= _CALM) < 0.1:
         return None
-    for calm in (ringing,) if is_jpeg else (roughness <= _CALM, ringing):
-        picks = _plateaus(values, gathered(smooth) if calm is ringing else values, calm)
-        if picks is None:
-            continue
-        levels = values[:, picks].T
-        gap = min(float(np.linalg.norm(a - b)) for a, b in itertools.combinations(levels, 2))
-        distances = [_distances(one, levels) for one in scaled]
-        labels, strays = [one.argmin(0) for one in distances], [one.min(0) / gap for one in distances]
-        stray, label = gathered(strays), gathered(labels)
-        edges = gathered([_roughness(one[None].astype(np.float32)) > 0 for one in labels])
-        # Both sides of an interface are edge pixels.
-        blur = 2 * np.count_nonzero(stray > 0.25) / max(np.count_nonzero(edges), 1)
-        # A smeared label is thin. Wide or resting areas of other values are further grains or a textured phase.
-        wide = gathered([ndimage.minimum_filter(one > 0.25, 5) for one in strays])
-        resting = (stray * gap > _CALM) & (roughness == 0)
-        if wide.mean() > 0.003 or np.mean(stray > 0.25) > 0.35 or (resting.mean() > 0.003 and not is_jpeg):
-            continue
-        found = np.unique(own[:, picks].T, axis=0)
-        if is_jpeg and _is_only_ringing(values, levels, stray, edges):
-            return Levels(found, 0.0, sharp_brightness=len(values) == 3)
-        exact = stray * gap <= 0.006 * len(values)
-        shares = np.sort([np.mean(exact[label == index]) for index in range(len(levels))])
-        if exact.mean() >= 0.3 and shares[-2] >= 0.25 and shares[0] >= 0.1 and _are_mixtures(stray, edges, blur):
-            return Levels(found, blur)
+    has_blocks = own.dtype == np.uint8 and _has_jpeg_blocks(parts[0].pixels)
+    smooth_picks = _plateaus(values, smooth.pixels(), ringing)
+    if smooth_picks and (has_blocks or (own.dtype == np.uint8 and len(own) == 3)):
+        # JPEG stores colour at half the resolution of brightness, so there it counts for less.
+        weighed = picture.map(_paler) if len(own) == 3 else picture
+        if _is_only_ringing(_Fit.of(weighed, smooth_picks), weighed.pixels(), has_blocks):
+            return Levels(np.unique(own[:, smooth_picks].T, axis=0), 0.0, sharp_brightness=len(own) == 3)
+    for picks in (None if has_blocks else _plateaus(values, values, roughness <= _CALM), smooth_picks):
+        if picks and _is_only_blurred(fit := _Fit.of(picture, picks), (roughness == 0) & (not has_blocks)):
+            return Levels(np.unique(own[:, picks].T, axis=0), fit.blur)
     return None
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """How well a few levels describe a picture. Arrays have one entry for each pixel of material."""
+
+    levels: Array
+    gap: float
+    """The distance between the two closest levels."""
+    labels: Array
+    stray: Array
+    """The distance from the nearest level, as a share of `gap`."""
+    edges: Array
+    """True on both sides of each interface."""
+    is_thin: bool
+    """Whether the pixels far from every level form thin bands, and not the areas of a textured phase."""
+
+    @classmethod
+    def of(cls, picture: Picture, picks: list[int]) -> "_Fit":
+        """`picks` are the pixels whose values are the levels."""
+        levels = picture.pixels()[:, picks].T
+        gap = min(float(np.linalg.norm(a - b)) for a, b in itertools.combinations(levels, 2))
+        distances = picture.map(lambda pixels: _distances(pixels, levels))
+        labels = distances.map(lambda pixels: pixels.argmin(0)[None].astype(np.float32))
+        strays = distances.map(lambda pixels: pixels.min(0)[None] / gap)
+        wide = strays.map(lambda pixels: ndimage.minimum_filter(pixels > 0.25, 5, axes=(1, 2))).pixels()
+        stray = strays.pixels()[0]
+        is_thin = bool(wide.mean() <= 0.003 and np.mean(stray > 0.25) <= 0.35)
+        return cls(levels, gap, labels.pixels()[0], stray, _roughness_of(labels) > 0, is_thin)
+
+    @property
+    def blur(self) -> float:
+        return self.width_of(self.stray > 0.25)
+
+    def width_of(self, mixed: Array) -> float:
+        """How wide a band along the interfaces the `mixed` pixels would make."""
+        return float(2 * np.count_nonzero(mixed) / max(np.count_nonzero(self.edges), 1))
+
+
+def _is_only_blurred(fit: _Fit, flat: Array) -> bool:
+    """Whether the plateaus are exact, and all else is a mix along an interface. `flat` pixels equal their neighbours."""
+    exact = fit.stray * fit.gap <= 0.006 * fit.levels.shape[1]
+    shares = np.sort([exact[fit.labels == index].mean() for index in range(len(fit.levels))])
+    # Flat areas of other values are further grains, and scattered ones are a rare phase.
+    resting, far = flat & (fit.stray * fit.gap > _CALM), fit.stray > 0.35
+    scattered = np.count_nonzero(far & ~fit.edges) > (0.15 if fit.blur < 1.5 else 0.7) * far.sum() + 20
+    is_exact = exact.mean() >= 0.3 and shares[-2] >= 0.25 and shares[0] >= 0.1
+    return bool(fit.is_thin and is_exact and resting.mean() <= 0.003 and not scattered)
+
+
+def _is_only_ringing(fit: _Fit, values: Array, has_blocks: bool) -> bool:
+    """Whether the edges are sharp in brightness, as JPEG keeps them, and the plateaus no rougher than it makes them."""
+    if not fit.is_thin or fit.edges.all():
+        return False
+    ringing, at_edges = (float(np.sqrt(np.mean(fit.stray[where] ** 2))) for where in (~fit.edges, fit.edges))
+    greys = np.sort(luminance(fit.levels.T))
+    step = np.diff(greys).min() if len(values) == 1 else np.diff(greys).max()
+    mixed = np.abs(luminance(values) - greys[:, None]).min(0) > 0.25 * step
+    if has_blocks:
+        return ringing < 0.14 and bool(np.ptp(greys) <= 0.1 or fit.width_of(mixed) <= min(0.15 + 8 * ringing, 1))
+    # Where clipping has hidden the blocks, edges that are smeared in colour alone still give a JPEG away.
+    return ringing < 0.1 and at_edges > 1.7 * ringing and bool(np.ptp(greys) > 0.1) and fit.width_of(mixed) <= 0.05
+
+
+def _roughness_of(picture: Picture) -> Array:
+    return np.asarray(picture.map(lambda pixels: _roughness(pixels)[None]).pixels()[0])
 
 
 def _middle(section: Section) -> Section:
@@ -142,24 +187,9 @@ def _middle(section: Section) -> Section:
     return Section(section.plane, section.pixels[:, *box], None if section.mask is None else section.mask[box])
 
 
-def _is_only_ringing(values: Array, levels: Array, stray: Array, edges: Array) -> bool:
-    """Whether the edges are sharp in brightness, as JPEG keeps them, and the plateaus no rougher than it makes them."""
-    ringing = float(np.sqrt(np.mean(stray[~edges] ** 2))) if (~edges).any() else 1.0
-    greys = luminance(levels.T)
-    if len(values) > 1 and np.ptp(greys) > 0.1:
-        stray = np.abs(luminance(values) - greys[:, None]).min(0) / np.diff(np.sort(greys)).max()
-    blur = 2 * np.count_nonzero(stray > 0.25) / max(np.count_nonzero(edges), 1)
-    return ringing < 0.14 and (blur <= min(0.15 + 8 * ringing, 1.0) or bool(np.ptp(greys) <= 0.1))
-
-
 def _paler(colours: Array) -> Array:
     """(channel, ...) colours with most of their hue taken out, so that their brightness counts for more."""
     return np.asarray(0.3 * colours + 0.7 * luminance(colours))
-
-
-def _are_mixtures(stray: Array, edges: Array, blur: float) -> bool:
-    """Whether the pixels far from every level lie along interfaces, and not scattered like a rare phase."""
-    return bool(np.count_nonzero((stray > 0.35) & ~edges) <= (0.15 if blur < 1.5 else 0.7) * np.sum(stray > 0.35) + 20)
 
 
 def _distances(values: Array, levels: Array) -> Array:
@@ -232,5 +262,8 @@ def _has_jpeg_blocks(pixels: Array) -> bool:
     blocks = np.lib.stride_tricks.sliding_window_view(grey, (8, 8))[: 8 * rows, : 8 * columns]
     terms = np.abs(fft.dctn(blocks, axes=(2, 3), norm="ortho")).reshape(rows, 8, columns, 8, 64)[..., 1:]
     busy = terms.max(-1) > 20
-    zeros = ((terms < 0.8).mean(-1) * busy).sum((0, 2)) / np.maximum(busy.sum((0, 2)), 1)
-    return bool(busy.sum() >= 6 * 64 and zeros.max() > 1.5 * np.median(zeros) + 0.04)
+    if busy.sum() < 6 * 64:
+        return False
+    # Fine rounding shows only at a strict limit. Where colours were clipped, no term comes back as exactly zero.
+    limits = (((terms < limit).mean(-1) * busy).sum((0, 2)) / np.maximum(busy.sum((0, 2)), 1) for limit in (0.8, 2.5))
+    return any(zeros.max() > 1.3 * np.median(zeros) + 0.04 for zeros in limits)

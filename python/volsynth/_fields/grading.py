@@ -20,7 +20,7 @@ from .pyramids import interpolate
 
 # The trend is the mean of each of this many bands. Finer changes are left to chance, as texture.
 _BANDS = 10
-_LAST_TURNS = 3
+_ROUNDS = 3
 _MOST_SHIFT = TOP / 16
 
 
@@ -42,8 +42,9 @@ class Grading:
         sides = [picture for index, picture in enumerate(problem.pictures) if index != top]
         side = Picture(tuple(section for picture in sides for section in picture.sections))
         means = _band_means(side)
-        self._shares = _band_means(side.map(lambda pixels: pixels > TOP / 2))
-        self._phase_channels = _phase_channels(problem)
+        # With labels, the middle of the working values is the interface.
+        levels = side.pixels().mean(1)[:, None, None] if problem.labels is None else TOP / 2
+        self._shares = _band_means(side.map(lambda pixels: pixels > levels))
         steps = means[:, np.minimum(depths * _BANDS, _BANDS - 1).astype(int)]
         self._wanted = [self._smooth(profile - profile.mean()) for profile in steps]
         pictures = (one if index == top else _without_trend(one, means) for index, one in enumerate(problem.pictures))
@@ -65,27 +66,26 @@ class Grading:
         return trend
 
     def impose(self, workers: _kernels.Workers, channel: int, values: Floats, ordered: Floats, last: bool) -> None:
-        """Give one channel of a field the exemplar's trend, in place.
+        """Give one channel of a field the exemplar's trend, in place. `ordered` holds the exemplar's sorted values.
 
-        Matching the histogram to the `ordered` values undoes some of that, so on the `last` sweep the two take turns.
+        Equal means do not quite give equal phase fractions, so the `last` sweep matches those instead.
         """
-        if last and channel in self._phase_channels:
-            self._move_interfaces(workers, channel, values)
+        if last:
+            self._match_shares(workers, channel, values)
             return
-        for _ in range(_LAST_TURNS if last else 1):
-            histograms.remap(workers, values, histograms.matching_edges(workers, values, ordered))
-            self.remove(values)
-            values += self._along(self._wanted[channel])
+        histograms.remap(workers, values, histograms.matching_edges(workers, values, ordered))
+        self.remove(values)
+        values += self._along(self._wanted[channel])
 
-    def _move_interfaces(self, workers: _kernels.Workers, channel: int, values: Floats) -> None:
-        """Shift the bands of a phase's channel until each holds the share of the phase that the exemplar's does.
+    def _match_shares(self, workers: _kernels.Workers, channel: int, values: Floats) -> None:
+        """Shift the bands until each has the share of high values that the exemplar's has.
 
         The values become their ranks first, since a shift then changes a band's share in proportion.
         """
         ranks = np.linspace(0, TOP, 4096, dtype=np.float32)
         histograms.remap(workers, values, histograms.matching_edges(workers, values, ranks))
         shares, stack = self._shares[channel].clip(0, 1), np.moveaxis(values, self._axis, 0)
-        for _ in range(_LAST_TURNS):
+        for _ in range(_ROUNDS):
             shifts = np.zeros(len(self._sizes))
             for index, (band, end) in enumerate(zip(self._numbers, np.cumsum(self._sizes), strict=True)):
                 if band < _BANDS:
@@ -93,16 +93,6 @@ class Grading:
                     shifts[index] = TOP * (1 - shares.mean()) - level
             # A band that has none of the phase, or nothing else, could ask for any shift.
             values += self._along(_through_means(shifts.clip(-_MOST_SHIFT, _MOST_SHIFT), self._sizes))
-
-
-def _phase_channels(problem: Problem) -> list[int]:
-    """The channels that are above `TOP / 2` just where the picture has one label. Only the finest level knows labels."""
-    if problem.labels is None:
-        return []
-    labels, found = problem.labels[0].pixels()[0], []
-    for channel, above in enumerate(problem.main.pixels() > TOP / 2):
-        found += [channel] if above.any() and np.array_equal(above, labels == labels[above.argmax()]) else []
-    return found
 
 
 def _band_means(picture: Picture) -> Array:
