@@ -112,7 +112,7 @@ def test_scattered_dead_pixels_do_not_starve_the_patches(blobs, rng):
         (np.ones((5, 5)), "the mask is 5 x 5 and the exemplar 96 x 96"),
         (np.zeros((96, 96)), "every pixel"),
         (np.eye(96) + np.eye(96)[::-1], "leaves no square"),
-        ("nothing", "unknown mask"),
+        ("nothing", "must be an array, 'auto' or 'none'"),
         ({"xz": np.ones((96, 96))}, "mapping"),
     ],
 )

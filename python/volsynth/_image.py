@@ -26,6 +26,7 @@ class Image:
     mask
         A boolean array of the data's shape without the channels, True where a pixel shows material.
         None if no pixel is marked as left out. `read` fills it in for a picture that is partly transparent.
+        `synthesize`, `evaluate` and `prepare` use only the material.
     pooled
         True if the first axis holds separate pictures, such as the frames of a time series, and not depth.
 

@@ -1,11 +1,10 @@
 """Warnings, before any work, of an exemplar that does not suit the job. Each names the flag that would help."""
 
 import math
-import warnings
 
 import numpy as np
 
-from .._base.messages import dimensions
+from .._base.messages import dimensions, warn
 from .._base.types import Shape
 from .._exemplar.checked import Geometry
 from .._exemplar.correlation import correlation_length
@@ -28,12 +27,12 @@ def warn_of_unsuitable_exemplar(problem: Problem, shape: Shape, graded: bool) ->
     picture = _plain_values(problem)
     axes = [] if problem.geometry is Geometry.FROM_SLICES and not graded else trending_axes(picture)
     if 0 in axes and not graded:
-        _warn(
+        warn(
             "the exemplar changes steadily from top to bottom, and the result would mix both ends in clumps; "
             "--graded keeps the trend, --flatten removes uneven lighting, and --crop takes one part"
         )
     if 1 in axes:
-        _warn(
+        warn(
             "the exemplar changes steadily from left to right, and the result would mix both ends in clumps; "
             "--rotate 90 --graded keeps the trend, --flatten removes uneven lighting, and --crop takes one part"
         )
@@ -45,12 +44,12 @@ def warn_of_unsuitable_exemplar(problem: Problem, shape: Shape, graded: bool) ->
     if (side := sorted(shape)[-2]) < _FEWEST_ACROSS * width and width > 8:
         factor = max(math.ceil(min(width / _GOOD_WIDTH, min(picture.size) / 64)), 2)
         smaller = f"--downscale {factor}, or " * (min(picture.size) >= 32 * factor and width >= 16)
-        _warn(
+        warn(
             f"the exemplar's features are about {width} pixels wide, too large for a result of {dimensions(shape)}; "
             f"use {smaller}--size {max(16 * math.ceil(width / 4), side)} or more"
         )
     if (count := picture.area / width**2) < _FEWEST_SHOWN:
-        _warn(
+        warn(
             f"the exemplar has room for only about {max(round(count), 1)} of its features, which are {width} pixels "
             "wide, so the result inherits much chance; use a wider --crop or several images, and --fractions if the "
             "true ones are known"
@@ -64,7 +63,3 @@ def _plain_values(problem: Problem) -> Picture:
     counts = np.bincount(problem.labels[0].pixels()[0])
     commonest = np.argsort(-counts)[: min(max(len(counts) - 1, 1), 4), None, None]
     return problem.labels[0].map(lambda labels: (labels == commonest).astype(np.float32))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=5)

@@ -1,9 +1,11 @@
 """Wording shared by errors and notes."""
 
 import difflib
+import inspect
 import logging
 import sys
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 
@@ -15,6 +17,14 @@ _STAND_INS = {0x3BC: "u", 0xD7: "x", 0xB1: "+-", 0xB0: " deg", 0x2212: "-", 0x20
 def note(message: str) -> None:
     """Tell the user of a choice made for them, at a level that Python shows without any set-up."""
     logger.warning("%s", message)
+
+
+def warn(message: str) -> None:
+    """Warn of a likely mistake, at the line of the user's program that called volsynth."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "volsynth":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:

@@ -136,7 +136,8 @@ def _central_sections(volume: Image) -> Gathered:
         if volume.mask is not None and not volume.mask.take(at, axis).all():
             # Of the slices that show nearly the most material, the one nearest the middle is taken.
             areas = volume.mask.sum(tuple(other for other in range(3) if other != axis))
-            at = min(np.flatnonzero(areas >= 0.9 * areas.max()), key=lambda index, at=at: abs(index - at))
+            fullest = np.flatnonzero(areas >= 0.9 * areas.max())
+            at = int(fullest[np.abs(fullest - at).argmin()])
         mask = None if volume.mask is None else volume.mask.take(at, axis)
         image = Image(volume.data.take(at, axis), volume.pixel_size, volume.channel_axis, mask=mask)
         middles[name] = [editing.trimmed(image)]

@@ -82,7 +82,7 @@ def as_masked_image(source: Any, channel_axis: int | None, name: str, mask: Any 
         data = np.where(holes, np.zeros((), data.dtype), data)
     unchecked = replace(known, data=data, channel_axis=channel_axis)
     size = data.shape if channel_axis is None else _without(data.shape, channel_axis)
-    inside = None if holes is None else ~channels_first(holes, channel_axis, name).any(0)
+    inside = None if holes is None else np.asarray(~channels_first(holes, channel_axis, name).any(0))
     for one in (known.mask, mask):
         inside = masks.both(inside, None if one is None else as_mask(one, size, name))
     if inside is not None and data.dtype.kind == "f":

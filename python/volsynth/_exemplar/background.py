@@ -119,7 +119,7 @@ def _margin(values: Array, inside: Array) -> Array | None:
     # Beside sides that are sure, a side that happens to cut few features counts as well.
     top, bottom, left, right = widths * (abrupt | (all_round or abrupt.sum() >= 2))
     outside = np.ones(inside.shape, bool)
-    outside[top : len(outside) - bottom, left : outside.shape[1] - right] = False
+    outside[top : len(outside) - bottom, left : inside.shape[1] - right] = False
     return outside
 
 
@@ -141,11 +141,13 @@ def _corners(values: Array) -> list[Array]:
 def _blank(values: Array, inside: Array) -> Array | None:
     """Areas at the edge that hold one exact value, which the material hardly has."""
     equal = (values[:, 1:] == values[:, :-1]).all(0)
+    rim = np.pad(np.zeros(np.subtract(inside.shape, 10), bool), 5, constant_values=True)
     for colour in _corners(values):
         same = ~_differs(values, colour, 0)
         parts = ndimage.label(ndimage.maximum_filter(ndimage.minimum_filter(same, 5), 5))[0]
         blank = np.isin(parts, _at_edge(parts))
-        rest = inside & ~ndimage.maximum_filter(blank, 5)
+        # Along the edge of the image, the outside tapers to slivers that are too thin for `blank`.
+        rest = inside & ~ndimage.maximum_filter(blank, 5) & ~(same & rim)
         if np.mean(blank & inside) < 0.02 or not rest[1:].any() or same[rest].mean() > 0.005:
             continue
         # Among noise nothing but background is of one value. Among labels a large grain is, but not at three corners

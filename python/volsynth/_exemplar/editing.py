@@ -1,7 +1,6 @@
 """Cropping, rotating and resizing, with the mask. Both `prepare` and the check of an exemplar do these."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from scipy import ndimage
 
 from .._base import masks
 from .._base.checks import whole
-from .._base.messages import dimensions, note
+from .._base.messages import dimensions, note, warn
 from .._base.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
 from .._base.types import Array, Shape
 from .._image import Image
@@ -76,10 +75,9 @@ def resize(image: Image, shape: Shape) -> Image:
     for value in () if values is None else values:
         before, after = (_count_features(one, value) for one in (image, resized))
         if before - after >= max(_LOST_SHARE * before, _FEWEST_LOST) or not after:
-            warnings.warn(
+            warn(
                 f"features vanish or merge at this scale: of {before} separate ones with label {value}, {after} are "
-                "left, and the rest of the phase makes up for them; use a smaller --downscale",
-                stacklevel=3,
+                "left, and the rest of the phase makes up for them; use a smaller --downscale"
             )
     return resized
 

@@ -4,7 +4,6 @@ Each image is checked, loses its data bar and its background, and gets its label
 """
 
 import itertools
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from .._base import masks
 from .._base.checks import choice, flag
-from .._base.messages import dimensions, note
+from .._base.messages import dimensions, note, warn
 from .._base.resample import MOST_DETECTED_PHASES, distinct_values
 from .._base.types import Array
 from .._base.units import format_length
@@ -37,7 +36,9 @@ def gather(
     exemplar: Any, channel_axis: int | None, mask: Any = None, segmented: bool | None = None, pool: bool | None = None
 ) -> Gathered:
     """The arguments are those of `synthesize`."""
-    search = mask is None or (isinstance(mask, str) and choice("mask", mask, ("auto", "none")) == "auto")
+    if mask is True or hasattr(mask, "__fspath__") or (isinstance(mask, str) and mask not in ("auto", "none")):
+        raise ValueError(f"mask={mask!r} must be an array, 'auto' or 'none'; open a file with volsynth.read first")
+    search = mask is None or (isinstance(mask, str) and mask == "auto")
     views = separate(exemplar, channel_axis, None if isinstance(mask, str) or mask is False else mask, pool)
     return to_one_scale(examine(views, search, segmented))
 
@@ -257,7 +258,7 @@ def _check_pool(images: list[Image], name: str) -> None:
         overlap = (high.min() - low.max()) / (high.max() - low.min() or 1)
         problem = "differ much in brightness or contrast" if overlap < 0.5 else ""
     if problem:
-        warnings.warn(f"the images of the {name} {problem}; give them the same values before pooling", stacklevel=2)
+        warn(f"the images of the {name} {problem}; give them the same values before pooling")
 
 
 def to_one_scale(views: Gathered) -> Gathered:

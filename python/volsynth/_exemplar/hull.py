@@ -30,7 +30,7 @@ def beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
     if (ellipse := _ellipse(corners, marks.shape)) is not None and _is_core(
         _depth_in_ellipse(ellipse, marks.shape), marks, known
     ):
-        return _depth_in_ellipse(ellipse * step, ink.shape) < blur + step - 1
+        return np.asarray(_depth_in_ellipse(ellipse * step, ink.shape) < blur + step - 1)
     depth = _depth_in(corners, marks.shape)
     within, outside = (depth > -0.5) & known, (depth <= -0.5) & known
     if outside.sum() < 0.02 * known.sum():

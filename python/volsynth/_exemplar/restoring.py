@@ -54,7 +54,7 @@ class Levels:
         labels = nearest.copy()
         if self.blur <= 0.1:
             return labels
-        slope = np.sqrt(sum(part**2 for part in np.gradient(values, axis=(1, 2))).sum(0))
+        slope = np.sqrt(np.square(np.gradient(values, axis=(1, 2))).sum((0, 1)))
         for middle, first, second in _mixtures(levels):
             # A ramp from one label to another passes through the middle one's value, at the same slope wherever the
             # two meet. A sliver of the middle phase between them makes it less steep.
@@ -146,14 +146,15 @@ class _Fit:
 
     def width_of(self, mixed: Array) -> float:
         """How wide a band along the interfaces the `mixed` pixels would make."""
-        return float(2 * np.count_nonzero(mixed) / max(np.count_nonzero(self.edges), 1))
+        return float(2 * np.count_nonzero(mixed) / max(int(self.edges.sum()), 1))
 
 
 def _is_only_blurred(fit: _Fit, flat: Array) -> bool:
-    """Whether the plateaus are exact, and all else is a mix along an interface. `flat` pixels equal their neighbours."""
+    """Whether the plateaus are exact, and all else is a mix along an interface."""
     exact = fit.stray * fit.gap <= 0.006 * fit.levels.shape[1]
     shares = np.sort([exact[fit.labels == index].mean() for index in range(len(fit.levels))])
-    # Flat areas of other values are further grains, and scattered ones are a rare phase.
+    # `flat` pixels equal their neighbours. Flat areas of other values are further grains, and scattered
+    # pixels are a rare phase.
     resting, far = flat & (fit.stray * fit.gap > _CALM), fit.stray > 0.35
     scattered = np.count_nonzero(far & ~fit.edges) > (0.15 if fit.blur < 1.5 else 0.7) * far.sum() + 20
     is_exact = exact.mean() >= 0.3 and shares[-2] >= 0.25 and shares[0] >= 0.1
@@ -211,7 +212,7 @@ def _way_to(where: Array) -> Array:
 
 
 def _plateaus(values: Array, smooth: Array, calm: Array) -> list[int] | None:
-    """For each cluster of the `calm` pixels' `smooth` values, a pixel with its typical value. None unless they are few."""
+    """A typical pixel of each cluster in the `calm` pixels' `smooth` values. None unless there are 2 to 8."""
     left, picks = np.flatnonzero(calm), []
     fewest = max(_LEAST_SHARE * len(calm), 12)
     while len(left) >= fewest:

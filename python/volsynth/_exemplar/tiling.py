@@ -62,7 +62,7 @@ class Region:
         covered = np.zeros(self.size, bool)
         for top, left in corners:
             covered[top : top + side, left : left + side] = True
-        return corners, np.count_nonzero(covered & self.mask)
+        return corners, int(np.count_nonzero(covered & self.mask))
 
 
 def place_tiles(regions: Sequence[Region], side: int, most_pixels: int) -> tuple[int, list[tuple[int, int, int]]]:

@@ -1,14 +1,13 @@
 """From the images that a user gives to a checked exemplar: which plane each shows, and the symmetry between them."""
 
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import choice
 from .._base.messages import dimensions as describe_size
-from .._base.messages import note
+from .._base.messages import note, warn
 from .._base.types import Array
 from .._image import Image
 from . import editing
@@ -170,4 +169,4 @@ def _warn_of_contradictions(images: dict[str, Array]) -> None:
         if problems:
             advice = "check each image's orientation, scale and contrast"
             message = f"the {pair[0]} and {pair[1]} views contradict one another along {axis}: {' and '.join(problems)}"
-            warnings.warn(f"{message}; {advice}", stacklevel=6)
+            warn(f"{message}; {advice}")

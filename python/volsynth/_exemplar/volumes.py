@@ -55,7 +55,7 @@ def largest_box(image: Image) -> Image:
         return replace(editing.cut_out(image, box), mask=None)
     boxes = []
     for axis in range(3):
-        if (shared := image.mask.all(axis)).any():
+        if (shared := np.asarray(image.mask.all(axis))).any():
             spans = masks.largest_rectangle(shared)
             boxes.append((*spans[:axis], slice(None), *spans[axis:]))
     if not boxes:

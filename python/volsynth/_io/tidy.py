@@ -123,7 +123,7 @@ def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = 
 def _resized(data: Array, shape: Shape, mask: Array | None) -> Array:
     """Interpolation would spread NaN and transparent pixels, so they are filled first. NaN is put back after."""
     holes = np.isnan(data).reshape(*data.shape[: len(shape)], -1).any(-1) if data.dtype.kind == "f" else np.False_
-    inside = masks.both(mask, ~holes if np.any(holes) else None)
+    inside = masks.both(mask, np.asarray(~holes) if np.any(holes) else None)
     inside = inside if inside is not None and inside.any() else None
     resized = resize(masks.filled(data, inside), shape, mask=inside)
     if np.any(holes):

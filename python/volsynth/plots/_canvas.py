@@ -12,7 +12,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
-from .._exemplar.arrays import channels_first
+from .._exemplar.arrays import as_masked_image, channels_of
 from .._image import Image
 
 
@@ -30,9 +30,12 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def unpack(source: Any, pixel_size: float | str | None, channel_axis: int | None) -> tuple[Array, float | None]:
-    """Data with a last axis of channels, and the pixel size."""
+    """Data with a last axis of channels, and the pixel size. What is masked or NaN shows black."""
     size = as_pixel_size(pixel_size) or (source.pixel_size if isinstance(source, Image) else None)
-    data = np.moveaxis(channels_first(source, channel_axis, "image"), 0, -1)
+    image = as_masked_image(source, channel_axis, "image")
+    data = np.moveaxis(channels_of(image), 0, -1)
+    if image.mask is not None:
+        data = np.where(image.mask[..., None], data, data.min())
     if data.ndim not in (3, 4):
         raise ValueError(f"cannot plot shape {data.shape[:-1]}; give an image or a volume")
     return data, size
