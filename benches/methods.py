@@ -14,7 +14,7 @@ from typing import Any
 
 import common
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 import volsynth as vs
 from volsynth import _kernels
@@ -172,18 +172,9 @@ def spacing(images: list[np.ndarray], near: float, mask: np.ndarray | None = Non
     return float(1 / np.average(frequencies[band], weights=power[band]))
 
 
-def soot_mask(image: np.ndarray) -> np.ndarray:
-    """The particle: where there are fringes, less a rim and the corner with the scale bar."""
-    waves = ndimage.gaussian_filter(image * 1.0, 1) - ndimage.gaussian_filter(image * 1.0, 4)
-    mask = ndimage.binary_fill_holes(ndimage.gaussian_filter(waves**2, 4) > 20)
-    mask[455:, :115] = False
-    return ndimage.binary_erosion(mask, iterations=8, border_value=1)
-
-
 def curved(shared: Path) -> None:
     raw = vs.read(shared / "data" / "raw" / "soot_hrtem.tif").data
-    mask = soot_mask(raw)
-    level = vs.prepare.unbend(vs.Image(raw, mask=mask)).data
+    mask, level = vs.prepare.mask_background(raw).mask, vs.prepare.unbend(raw).data
     flat = vs.synthesize(level, 128, seed=1)
     common.print_heading("Exemplar", "Result", "Layer spacing over the source's", "Angle to the imposed normals (°)")
     soot = spacing([raw], 7, mask)

@@ -103,9 +103,8 @@ def test_the_flag_unbends_and_replays(cli):
 
 def test_the_soot_onion_serves_whole(data):
     image = vs.read(data / "raw" / "soot_hrtem.tif").data
-    mask = np.hypot(*(np.indices(image.shape) - np.reshape([160, 340], (2, 1, 1)))) < 108
-    level = vs.prepare.unbend(vs.Image(image, mask=mask)).data
-    assert level.size > 0.6 * mask.sum()
+    mask, level = vs.prepare.mask_background(image).mask, vs.prepare.unbend(image).data
+    assert 0.6 * mask.sum() < level.size < mask.sum()
 
     def spacing(picture):
         power = np.abs(np.fft.fft2(picture, (512, 512))) ** 2

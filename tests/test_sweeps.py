@@ -28,10 +28,10 @@ def test_looking_at_the_field_changes_nothing_and_ends_at_the_result(fringes, na
 
 
 def test_the_field_of_phases_with_known_voxels_and_open_faces(blobs):
-    known, states = np.ma.masked_all((20, 20), bool), []
-    known[5] = blobs[0, :20] > 128
+    known, states = np.ma.masked_all((48, 48), bool), []
+    known[5] = blobs[0, :48] > 128
     options = {"known": known, "periodic": False, "progress": lambda step: states.append(step.current())}
-    result = vs.synthesize(blobs > 128, (20, 20), seed=0, method=vs.Optimize(iterations=1), **options)
+    result = vs.synthesize(blobs > 128, (48, 48), seed=0, method=vs.Optimize(iterations=1), **options)
     shown = [state for state in states if state is not None]
     assert all((state[5] == known[5]).all() for state in shown)
     np.testing.assert_array_equal(shown[-1], result)

@@ -109,9 +109,14 @@ def consistently_signed(normals: Array) -> Array:
     return np.where(((normals * nearest).sum(-1, keepdims=True) < 0) != (lean < 0), -normals, normals)
 
 
+def _turned_part(source: Picture) -> Array:
+    part: Array = Picture.of(source.whole()).tiles(384, 384**2)[0]
+    return part
+
+
 def turned_side(source: Picture, most: int) -> int:
     """The side of the largest square, up to `most`, that `turned_tiles` can cut from the picture at any angle."""
-    return min(most, int((min(source.tiles(384, 384**2).shape[2:]) - 1) / math.sqrt(2)))
+    return min(most, int((min(_turned_part(source).shape[1:]) - 1) / math.sqrt(2)))
 
 
 def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side: int, order: int = 3) -> Floats:
@@ -120,7 +125,7 @@ def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side
     In turn k, the direction down the picture's rows has been rotated toward the columns by k / turns of a full
     circle. Half a circle would not do, because layers may have an up and a down.
     """
-    picture, side = source.tiles(384, 384**2)[0], turned_side(source, side)
+    picture, side = _turned_part(source), turned_side(source, side)
     down, across = np.ix_(*(np.arange(0, side, step) - (side - 1) / 2 for step in spacing))
     splines = [ndimage.spline_filter(channel, order, mode="mirror") for channel in picture]
     tilt = math.radians(alignment(picture)[1])

@@ -217,7 +217,7 @@ class Structure(Method):
     def _level_counts(self, problem: Problem) -> tuple[int, int]:
         """The numbers of levels in the texture stage and in the tensor stage."""
         turned, sides = _is_turned(problem), self._sides(problem)
-        shortest = turned_side(problem.main, _TURNED_SIDE) if turned else problem.shortest_side
+        shortest = turned_side(problem.main, _TURNED_SIDE) if turned else _shortest_side(problem)
         usable = {n: usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] for n in range(1, 9)}
         if usable[1] <= max(sides):
             raise ValueError(
@@ -264,6 +264,10 @@ class Structure(Method):
         """The first stage alone, in the result's axis order."""
         tensors = self._guide(self._plans(problem)[1], job.workers)(job)
         return tensors[:, 0] if problem.is_image else np.moveaxis(np.roll(tensors, 1, (-2, -1)), 2, 0)
+
+
+def _shortest_side(problem: Problem) -> int:
+    return int(min(min(picture.whole().shape[1:]) for picture in problem.pictures))
 
 
 def _is_turned(problem: Problem) -> bool:
