@@ -150,7 +150,7 @@ class Statistics(Mapping[str, Array], SavedStatistics):
         )
         checked = arrange(exemplar, 3, "auto", None, flag("straighten", straighten))
         picture = checked.pictures[0].whole()
-        if len(picture) > 1 or isinstance(exemplar, Mapping):
+        if len(picture) > 1 or isinstance(exemplar, Mapping) or checked.is_pooled:
             raise ValueError("statistics are those of one grey image; for colour or several views use method optimize")
         scale = WorkingScale(checked.pictures)
         values = picture.astype(np.float64)
@@ -189,6 +189,8 @@ class Statistics(Mapping[str, Array], SavedStatistics):
         for name, value in measured.items():
             if (asked := getattr(method, name)) not in (value, getattr(type(method)(), name)):
                 raise ValueError(f"{name}={asked}, but the statistics were measured with {name}={value}")
+            if asked != value and method._was_named(name):
+                method._warn_of({name: f"with statistics that were measured with {name}={value}"})
         return dataclasses.replace(method, **measured)
 
     def __getitem__(self, name: str) -> Array:
