@@ -1,4 +1,4 @@
-//! Every 8 x 8 patch of an exemplar and of its mirror images, and for each the eight patches most like it (its
+//! Every 8 x 8 patch of an exemplar and of its mirror images, and for each eight patches that resemble it (its
 //! k-coherence set).
 //!
 //! # The atlas
@@ -47,7 +47,7 @@ pub struct Dictionary {
     pub(super) patches: Vec<u32>,
     /// For each of `patches`.
     pub(super) self_terms: Vec<i32>,
-    /// For each pixel, the patches most like its own.
+    /// For each pixel, patches that resemble its own. They are close ones, but seldom the closest.
     pub(super) similar: Vec<[u32; 8]>,
 }
 
