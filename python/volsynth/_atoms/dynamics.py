@@ -1,0 +1,119 @@
+"""Running the anneal in LAMMPS, or writing it for a cluster."""
+
+import contextlib
+import ctypes
+import importlib.util
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.job import Job
+from .._base.messages import note
+from .._base.types import Array, Floats
+from . import files, script
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+# LAMMPS hands control back after about this much work, for progress and Ctrl-C.
+_ATOM_STEPS_AT_ONCE = 100_000
+_ATOM_STEPS_PER_SECOND = 180_000
+_MINUTES_WORTH_A_NOTE = 10
+
+
+def open_lammps() -> Any:
+    """A silent LAMMPS in this process, or None, with a note, if there is none that starts."""
+    try:
+        import lammps
+
+        _load_mpi()
+        return lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    except (ImportError, OSError) as error:
+        note(f'the model is geometric, not annealed: LAMMPS did not start ({error}); pip install "volsynth[atoms]"')
+        return None
+
+
+def _load_mpi() -> None:
+    """LAMMPS's wheel links to the library in MPICH's wheel, which lies where the system's loader does not look."""
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        for file in metadata.files("mpich") or ():
+            if re.fullmatch(r"libmpi(\.so\.\d+|\.\d+\.dylib)", file.name):
+                ctypes.CDLL(str(file.locate()))
+
+
+def parameter_file(potential: str) -> Path | None:
+    """Where the installed LAMMPS keeps a potential's parameters."""
+    spec = importlib.util.find_spec("lammps") if sys.modules.get("lammps", True) else None
+    roots = [*([Path(spec.origin).parent] if spec and spec.origin else []), Path(sys.prefix)]
+    folders = [root / "share" / "lammps" / "potentials" for root in roots]
+    folders += [Path(folder) for folder in os.environ.get("LAMMPS_POTENTIALS", "").split(os.pathsep) if folder]
+    return next((path for folder in folders if (path := folder / script.POTENTIALS[potential][1]).is_file()), None)
+
+
+def input_paths(folder: Path, potential: str) -> list[Path]:
+    """The files that `input_writers` may write."""
+    return [folder / name for name in (script.INPUT, script.START, script.IMAGE, script.POTENTIALS[potential][1])]
+
+
+def input_writers(
+    folder: Path, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job
+) -> dict[Path, Callable[[Path], object]]:
+    """All that a cluster needs to run the anneal, for `write_files`."""
+    text = "\n".join([*_lines(model, image, anneal, job, Path()), ""])
+    commands, start, grid, parameters = input_paths(folder, anneal.potential)
+    writers: dict[Path, Callable[[Path], object]] = {
+        commands: lambda path: path.write_text(text, encoding="ascii"),
+        start: lambda path: files.write_model(model, path, "lammps-data"),
+    }
+    if anneal.weight:
+        writers[grid] = lambda path: script.write_image(image, path)
+    if source := parameter_file(anneal.potential):
+        writers[parameters] = lambda path: shutil.copyfile(source, path)
+    else:
+        note(f"copy {parameters.name} from LAMMPS's potentials folder into {folder}, or set LAMMPS_POTENTIALS there")
+    return writers
+
+
+def _lines(model: "Atoms", image: Floats, anneal: script.Anneal, job: Job, folder: Path) -> list[str]:
+    seed = 1 + job.key("anneal") % 900_000_000
+    return script.input_lines(anneal, model.cell.lengths()[::-1], image.shape, seed, folder)
+
+
+def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job) -> tuple[Array, float]:
+    """The positions after the anneal, and their energy in eV an atom, without the image's."""
+    minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (5 if anneal.potential == "airebo" else 1)
+    if minutes > _MINUTES_WORTH_A_NOTE:
+        note(
+            f"the anneal will take roughly {minutes:.0f} minutes; --anneal 0 skips it, --lammps-input moves it elsewhere"
+        )
+    with tempfile.TemporaryDirectory(prefix="volsynth-") as name:
+        for path, writer in input_writers(Path(name), model, image, anneal, job).items():
+            writer(path)
+        done = 0
+        for line in _lines(model, image, anneal, job, Path(name)):
+            if not line.startswith("run "):
+                _command(lammps, line)
+                continue
+            start, stop = done, done + int(line.split()[1])
+            while done < stop:
+                steps = min(stop - done, max(_ATOM_STEPS_AT_ONCE // len(model), 1))
+                _command(lammps, f"run {steps} start {start} stop {stop} pre {'no' if done > start else 'yes'} post no")
+                done += steps
+                job.report(done / anneal.steps, "annealing")
+    positions = np.array(lammps.gather_atoms("x", 1, 3)).reshape(-1, 3)
+    return positions, float(lammps.last_thermo()["PotEng"]) / len(model)
+
+
+def _command(lammps: Any, line: str) -> None:
+    try:
+        lammps.command(line)
+    except Exception as error:  # LAMMPS raises the base class.
+        raise ValueError(f"LAMMPS stopped: {str(error).strip()}; --anneal 0 gives the model without it") from error

@@ -1,0 +1,113 @@
+"""What a model is like: its bonds, rings and diffraction."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.spatial import KDTree
+
+from .. import _kernels
+from .._base.types import Array
+from .geometry import GRAMS_PER_CM3
+from .spacing import frequencies
+
+LONGEST_BOND = 1.85
+LARGEST_RING = 10
+# Scherrer's constants for the 002 peak of a stack, and Warren's for the 10 band of a sheet.
+_STACK_CONSTANT, _SHEET_CONSTANT = 0.9, 1.84
+# Where those two lie, in radians per Å.
+_STACK_PEAK, _SHEET_PEAK = (1.3, 2.2), (2.75, 3.2)
+_HIGHEST_WAVE, _WAVE_STEP, _GRID_STEP = 4.2, 0.005, 0.6
+_MOST_PAIR_CENTRES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The measures of a periodic model. Positions and sides are (x, y, z)."""
+
+    positions: Array
+    sides: Array
+    bonds: Array
+    """How many each atom has."""
+    rings: Array
+    """The atoms of each ring, padded with -1."""
+    waves: Array
+    """The scattering vectors of the powder pattern, in radians per Å."""
+    intensities: Array
+
+    @classmethod
+    def of(cls, positions: Array, sides: Array, workers: _kernels.Workers) -> "Summary":
+        bonds, rings = _kernels.bonds_and_rings(workers, sides.tolist(), positions, LONGEST_BOND, LARGEST_RING)
+        return cls(positions, sides, bonds, rings, *_powder_pattern(positions, sides))
+
+    @property
+    def ring_counts(self) -> Array:
+        """The number of rings of each size, from 0."""
+        return np.bincount((self.rings >= 0).sum(1), minlength=LARGEST_RING + 1)
+
+    def figures(self) -> dict[str, float]:
+        """By the names that `Atoms.info` gives them. A length is left out if its peak cannot be measured."""
+        counts = self.ring_counts
+        figures = {"density": len(self.positions) * GRAMS_PER_CM3 / self.sides.prod()}
+        figures |= {name: np.mean(self.bonds == n) for n, name in enumerate(("twofold", "threefold", "fourfold"), 2)}
+        names = ("pentagons", "hexagons", "heptagons")
+        figures |= {name: counts[size] / max(counts.sum(), 1) for size, name in enumerate(names, 5)}
+        if stack := self._peak(*_STACK_PEAK):
+            figures |= {"d002": 2 * np.pi / stack[0], "Lc": _STACK_CONSTANT * 2 * np.pi / stack[1]}
+        if sheet := self._peak(*_SHEET_PEAK):
+            figures["La"] = _SHEET_CONSTANT * 2 * np.pi / sheet[1]
+        return {name: float(value) for name, value in figures.items()}
+
+    def _peak(self, low: float, high: float) -> tuple[float, float] | None:
+        """The middle and the full width at half height of the highest peak in a range, over the dip before it."""
+        waves, values = self.waves, self.intensities
+        top = int(np.where((waves > low) & (waves < high), values, 0).argmax())
+        half = (values[top] + values[(waves > low - 0.5) & (waves <= waves[top])].min(initial=values[top])) / 2
+        before, after = np.flatnonzero(values[:top] < half), top + np.flatnonzero(values[top:] < half)
+        if not before.size or not after.size:
+            return None
+        part = slice(before[-1], after[0] + 1)
+        # The pattern is an average over shells. Their area weighs each wave vector alike again.
+        middle = np.average(waves[part], weights=values[part] * waves[part] ** 2)
+        return float(middle), float(waves[after[0]] - waves[before[-1]] - _WAVE_STEP)
+
+    def pair_distribution(self) -> tuple[Array, Array]:
+        """Distances up to 10 Å, and g(r) there. In a large model it is that around a sample of the atoms."""
+        edges = np.arange(0.5, min(10, self.sides.min() / 2), 0.04)
+        centres = self.positions[:: -(-len(self.positions) // _MOST_PAIR_CENTRES)]
+        around, everywhere = (KDTree(points % self.sides, boxsize=self.sides) for points in (centres, self.positions))
+        distances = around.sparse_distance_matrix(everywhere, edges[-1], output_type="ndarray")["v"]
+        expected = len(centres) * len(self.positions) / self.sides.prod() * 4 / 3 * np.pi * np.diff(edges**3)
+        return (edges[1:] + edges[:-1]) / 2, np.histogram(distances, edges)[0] / expected
+
+
+def deposit(positions: Array, sides: Array, shape: tuple[int, ...]) -> Array:
+    """Atoms shared linearly among the nearest cells of a periodic grid."""
+    grid, places = np.zeros(shape, np.float32), positions / sides * shape - 0.5
+    first = np.floor(places).astype(int)
+    for corner in itertools.product((0, 1), repeat=len(shape)):
+        shares = (1 - np.abs(places - first - corner)).prod(1).astype(np.float32)
+        np.add.at(grid.ravel(), np.ravel_multi_index(tuple((first + corner).T), shape, "wrap"), shares)
+    return grid
+
+
+def _powder_pattern(positions: Array, sides: Array) -> tuple[Array, Array]:
+    """The structure factor over all directions, with each reflection as wide as that of a crystal of the box's size."""
+    shape = tuple(fft.next_fast_len(round(side / _GRID_STEP), real=True) for side in sides)
+    spectrum, (x, y, z) = fft.rfftn(deposit(positions, sides, shape)), frequencies(shape)
+    spectrum[0, 0, 0] = 0
+    steps, count = sides / shape, round(_HIGHEST_WAVE / _WAVE_STEP)
+    sums = np.zeros(count + 1)
+    for plane, along in zip(spectrum, x.ravel(), strict=True):
+        # This undoes the blur of the deposit. Half of the spectrum stands for its mirror image too.
+        power = np.abs(plane) ** 2 / (np.sinc(along) * np.sinc(y[0]) * np.sinc(z[0])) ** 4 * np.where(z[0], 2, 1)
+        waves = 2 * np.pi * np.sqrt((along / steps[0]) ** 2 + (y[0] / steps[1]) ** 2 + (z[0] / steps[2]) ** 2)
+        sums += np.bincount(
+            np.minimum(np.rint(waves / _WAVE_STEP).astype(int), count).ravel(), power.ravel(), count + 1
+        )
+    width = _STACK_CONSTANT * 2 * np.pi / np.cbrt(sides.prod())
+    smooth = ndimage.gaussian_filter1d(sums[:-1], width / np.sqrt(8 * np.log(2)) / _WAVE_STEP)
+    waves = np.arange(count) * _WAVE_STEP
+    reflections = 4 * np.pi * waves[1:] ** 2 * _WAVE_STEP * sides.prod() / (2 * np.pi) ** 3
+    return waves[1:], smooth[1:] / reflections / len(positions)

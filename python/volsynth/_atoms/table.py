@@ -1,0 +1,34 @@
+"""A model's summary in words, for the terminal and the report."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+CAVEAT = "This is a plausible model, not a measured one, and it has no hydrogen."
+
+
+def summary_rows(model: "Atoms") -> list[tuple[str, str]]:
+    """A name and a value for each line."""
+    info = model.info
+
+    def shares(*names: str) -> str:
+        return ", ".join(f"{info[name]:.1%} {name}" for name in names)
+
+    def length(name: str, digits: int) -> str:
+        return f"{info[name]:.{digits}f} Å" if name in info else "no clear peak"
+
+    energy = "not computed, since the model is not annealed"
+    if "energy_per_atom" in info:
+        energy = f"{info['energy_per_atom']:.3f} eV an atom ({info['potential']})"
+    return [
+        ("atoms", f"{len(model):,} in {' x '.join(f'{side:.1f}' for side in model.cell.lengths())} Å"),
+        ("density", f"{info['density']:.3f} g/cm³"),
+        ("bonds", shares("twofold", "threefold", "fourfold")),
+        ("rings", shares("pentagons", "hexagons", "heptagons")),
+        (f"on {info['carbon']} voxels", f"{info['on_fringes']:.1%}"),
+        ("d002", length("d002", 2)),
+        ("La", length("La", 0)),
+        ("Lc", length("Lc", 0)),
+        ("energy", energy),
+    ]
