@@ -7,6 +7,7 @@ from ._kernels import __version__
 
 if TYPE_CHECKING:
     from . import analysis, plots, prepare
+    from ._atoms.model import atoms
     from ._base.job import Progress
     from ._blocks.run import synthesize_zarr
     from ._image import Image
@@ -39,6 +40,7 @@ __all__ = [
     "WeiLevoy",
     "__version__",
     "analysis",
+    "atoms",
     "evaluate",
     "plots",
     "prepare",
@@ -52,6 +54,7 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
+    "._atoms.model": ["atoms"],
     "._blocks.run": ["synthesize_zarr"],
     "._base.job": ["Progress"],
     "._report.evaluate": ["Evaluation", "evaluate"],

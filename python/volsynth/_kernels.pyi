@@ -139,3 +139,22 @@ def remap(workers: Workers, values: _Floats, span: tuple[float, float], edges: _
 def look_up(
     workers: Workers, values: _Floats, span: tuple[float, float], table: NDArray[Any], output: NDArray[Any]
 ) -> None: ...
+def ring_centres(
+    workers: Workers, sheets: _Floats, sides: Sequence[float], count: int, steps: int, key: int
+) -> NDArray[np.float64]: ...
+def atoms_between(
+    workers: Workers, sheets: _Floats, sides: Sequence[float], centres: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
+def repair_network(
+    workers: Workers,
+    image: _Floats,
+    sides: Sequence[float],
+    atoms: NDArray[np.float64],
+    weight: float,
+    target: int,
+    rounds: int,
+    key: int,
+) -> NDArray[np.float64]: ...
+def bonds_and_rings(
+    workers: Workers, sides: Sequence[float], atoms: NDArray[np.float64], longest_bond: float, largest: int
+) -> tuple[NDArray[np.uintp], NDArray[np.int32]]: ...

@@ -76,6 +76,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_preparation(analyse)
 
     _add_properties(command("properties", "measure the transport, pores and interfaces of a segmented volume"))
+    _add_atoms(command("atoms", "build an atomistic model of carbon from lattice fringes"))
 
     convert = command("convert", "write a volume or a Zarr store in another format")
     convert.add_argument("file", metavar="FILE")
@@ -110,6 +111,25 @@ def _add_properties(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tolerance", type=float, metavar="ERROR", help="the solvers' relative error (default: 0.001)")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
     parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _add_atoms(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("exemplar", metavar="MICROGRAPH|VOLUME")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help=".xyz (extended XYZ) or .data (LAMMPS)")
+    _add_job(parser, size=96)
+    parser.add_argument("--symmetry", metavar="auto|layered|isotropic", help="of the volume made from a micrograph")
+    parser.add_argument("--orientation", metavar="NAME|FILE", help="curves its layers, as in synthesize")
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+    _add_overwrite(parser)
+    model = parser.add_argument_group("the model")
+    model.add_argument("--density", type=float, metavar="G/CM3", help="default: from the layers' spacing")
+    model.add_argument("--carbon", metavar="dark|bright", help="which fringes are carbon (default: dark)")
+    model.add_argument("--weight", type=float, metavar="EV", help="how hard the image holds the atoms (default: 2)")
+    model.add_argument("--potential", metavar="NAME", help="rebo (default), airebo, tersoff or lcbop")
+    model.add_argument("--anneal", type=float, metavar="PS", help="picoseconds in LAMMPS; 0 for none (default: 1)")
+    model.add_argument("--temperature", type=float, metavar="K", help="at the anneal's start (default: 1000)")
+    model.add_argument("--lammps-input", metavar="FOLDER", help="write the anneal for a cluster, and do not run it")
+    _add_preparation(parser)
 
 
 def _add_job(parser: argparse.ArgumentParser, size: int) -> None:

@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod arrays;
+mod atoms;
 mod distance;
 mod fields;
 mod likelihood;
@@ -18,6 +19,8 @@ mod _kernels {
     #[allow(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_export]
+    use crate::atoms::{atoms_between, bonds_and_rings, repair_network, ring_centres};
     #[pymodule_export]
     use crate::distance::squared_distances;
     #[pymodule_export]

@@ -4,6 +4,7 @@
 //! current rayon pool and gives the same bytes for any number of threads and any vector path.
 #![deny(unsafe_code)]
 
+pub mod atoms;
 pub mod blocks;
 pub mod bodies;
 pub mod context;
