@@ -91,9 +91,7 @@ def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal
     """The positions after the anneal, and their energy in eV an atom, without the image's."""
     minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (5 if anneal.potential == "airebo" else 1)
     if minutes > _MINUTES_WORTH_A_NOTE:
-        note(
-            f"the anneal will take roughly {minutes:.0f} minutes; --anneal 0 skips it, --lammps-input moves it elsewhere"
-        )
+        note(f"the anneal will take roughly {minutes:.0f} minutes; see --anneal 0 and --lammps-input")
     with tempfile.TemporaryDirectory(prefix="volsynth-") as name:
         for path, writer in input_writers(Path(name), model, image, anneal, job).items():
             writer(path)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 _BYTES_PER_ATOM = 1500
+_POTENTIAL, _KELVIN = "rebo", 1000.0
 
 
 def atoms(
@@ -33,10 +34,10 @@ def atoms(
     size: int | tuple[int, int, int] | None = None,
     density: float | None = None,
     carbon: str = "dark",
-    potential: str = "rebo",
-    weight: float = 2.0,
-    anneal: float = 1.0,
-    temperature: float = 1000.0,
+    potential: str = _POTENTIAL,
+    weight: float = 2.5,
+    anneal: float = 0.5,
+    temperature: float = _KELVIN,
     output: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     lammps_input: str | os.PathLike[str] | None = None,
@@ -118,8 +119,12 @@ def atoms(
     output, report, folder = (None if path is None else as_path(path) for path in (output, report, lammps_input))
     if folder and not anneal:
         raise ValueError("lammps_input writes the anneal for a cluster, and anneal=0 leaves none to write")
+    if not anneal and (potential, temperature) != (_POTENTIAL, _KELVIN):
+        raise ValueError("potential and temperature are those of the anneal, and anneal=0 leaves it out")
     with _made(folder, keep=False):
         check_writable(output_paths(output, report, folder, potential), checks.flag("overwrite", overwrite))
+    if seed is not None:
+        as_seed(seed)
     workers, callback = machine.start_workers(threads), checks.callback("progress", progress)
     prepared = Source(source, pixel_size, size, threads)
     job = Job(workers, as_seed(seed), callback)

@@ -19,7 +19,7 @@ SLAB_THICKNESS = 10.0
 _WAVELENGTH, _ABERRATION = 0.01969, 1.2e7
 # The width of the Gaussian that stands for an atom's projected potential.
 _ATOM_SIGMA = 0.4
-_SHEET_RADIUS = 25.0
+_SHEET_RADIUS = 20.0
 _RING_COLOURS = {"5 or fewer": "#4c8fd6", "6": "#e3e6e9", "7": "#e8843c", "8 or more": "#f2d264"}
 
 
@@ -40,11 +40,11 @@ def simulate_image(positions: Array, sides: Array, shape: tuple[int, int]) -> Ar
 def one_sheet(summary: Summary) -> list[Array]:
     """The outlines of the rings that one hexagon near the box's middle leads to, seen along its normal.
 
-    The sheet ends where it turns by over 60 degrees, or would cover itself.
+    The picture ends 20 Å from that hexagon, and where the sheet turns by over 60 degrees or would cover itself.
     """
     sides, rings = summary.sides, summary.rings
     first_atoms = summary.positions[rings[:, 0]] - sides / 2
-    near = np.linalg.norm(first_atoms, axis=1) < _SHEET_RADIUS
+    near = np.linalg.norm(first_atoms, axis=1) < 2 * _SHEET_RADIUS
     members = [ring[ring >= 0] for ring in rings[near]]
     if not members:
         return []
@@ -65,10 +65,12 @@ def one_sheet(summary: Summary) -> list[Array]:
         corners = outline(start, sides / 2)
         axes, waiting, seen = frame(corners), deque([(start, corners)]), {start}
         outlines: list[Array] = []
-        middles = np.empty((0, 2))
+        origin, middles = corners.mean(0), np.empty((0, 2))
         while waiting:
             index, corners = waiting.popleft()
-            flat = corners @ axes[:2].T
+            flat = (corners - origin) @ axes[:2].T
+            if np.linalg.norm(flat.mean(0)) > _SHEET_RADIUS:
+                continue
             if abs(frame(corners)[2] @ axes[2]) < 0.5 or (np.linalg.norm(middles - flat.mean(0), axis=1) < 1.4).any():
                 continue
             outlines.append(flat)
@@ -99,7 +101,7 @@ def overview(summary: Summary, volume: Volume, carbon: str) -> Figure:
     rows, _, columns = volume.grey.shape
     simulated = simulate_image(summary.positions, summary.sides, (rows, columns)) * (1 if carbon == "dark" else -1)
     panels = {} if volume.micrograph is None else {"micrograph": volume.micrograph[:rows, :columns]}
-    panels["volume, in the slab's middle"] = volume.grey[:, round(SLAB_THICKNESS / 2 / volume.voxel)]
+    panels["volume, averaged over the slab"] = volume.grey[:, : round(SLAB_THICKNESS / volume.voxel)].mean(1)
     panels[f"simulated image of a {SLAB_THICKNESS:g} Å slab"] = simulated
     figure = new_figure(2.9 * len(panels) + 3.3, 3.4)
     *frames, last = figure.subplots(1, len(panels) + 1)

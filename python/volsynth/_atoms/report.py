@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _SETTINGS = ("seed", "pixel_size", "carbon", "weight", "anneal", "temperature", "potential")
 _DEFINITIONS = (
     f"A bond is a pair under {LONGEST_BOND} Å. Rings are shortest-path rings of up to {LARGEST_RING} atoms. d002 is "
-    "from the powder pattern's 002 peak, and Lc and La from the widths of the 002 and 10 peaks by Scherrer's equation, "
-    "with constants of 0.9 and 1.84. The box widens both peaks, so a length near its side is a lower bound. The energy "
+    "from the powder pattern's 002 peak, Lc from its width by Scherrer's equation, and La from the rise of the 10 "
+    "band by Warren's profile. The box widens both peaks, so a length near its side is a lower bound. The energy "
     "leaves out the image's."
 )
 _SIMULATION = (

@@ -18,6 +18,7 @@ from .spacing import USUAL_SPACING, check_spacing, fringe_period, voxel_size
 DEFAULT_SIZE = 96
 # In a shorter box, in ångström, a ring could meet its own periodic image.
 _SHORTEST_SIDE = 12.0
+_FEWEST_VOXELS = 8
 # Opposite faces do not join if they differ this many times more than any other two neighbouring planes.
 _SEAM = 1.5
 
@@ -88,6 +89,8 @@ class Source:
         return self._measured(_grey(made, "volume"), _grey(self._picture, "micrograph"))
 
     def _measured(self, grey: Array, micrograph: Array | None) -> Volume:
+        if min(grey.shape) < _FEWEST_VOXELS:
+            raise ValueError(f"a volume of {dimensions(grey.shape)} is too small; a model needs several layers each way")
         period = fringe_period(grey, "volume")
         voxel = voxel_size(period, self._pixel_size)
         _check_sides(grey.shape, voxel)

@@ -10,7 +10,7 @@ from .._base.types import Array
 USUAL_SPACING = 3.45
 _NARROWEST, _WIDEST = 3.0, 4.5
 _SHORTEST_PERIOD = 3.0
-# The least prominence of fringes in a picture and in a volume. Soot has about 2 and 4.5, and gravel and rocks under 1.1.
+# The least prominence of fringes in a picture and in a volume. Soot has 2 and 4.5; gravel and rocks have under 1.1.
 _LEAST_PROMINENCE = {2: 1.5, 3: 2.0}
 # The longest side that is measured, of a picture and of a volume.
 _CROP = {2: 1024, 3: 192}

@@ -14,10 +14,13 @@ from .spacing import frequencies
 
 LONGEST_BOND = 1.85
 LARGEST_RING = 10
-# Scherrer's constants for the 002 peak of a stack, and Warren's for the 10 band of a sheet.
-_STACK_CONSTANT, _SHEET_CONSTANT = 0.9, 1.84
-# Where those two lie, in radians per Å.
-_STACK_PEAK, _SHEET_PEAK = (1.3, 2.2), (2.75, 3.2)
+# Scherrer's constant, for the width of a stack's 002 peak.
+_SCHERRER = 0.9
+# Warren's profile of a sheet's 10 band rises from half height to its top in this many radians per La. The usual full
+# width is no use, since the 004 peak lies on the band's far side.
+_WARREN_RISE = 3.66
+# Where those two peaks lie, in radians per Å.
+_STACK_PEAK, _SHEET_PEAK = (1.3, 2.2), (2.75, 3.3)
 _HIGHEST_WAVE, _WAVE_STEP, _GRID_STEP = 4.2, 0.005, 0.6
 _MOST_PAIR_CENTRES = 4000
 
@@ -53,24 +56,28 @@ class Summary:
         figures |= {name: np.mean(self.bonds == n) for n, name in enumerate(("twofold", "threefold", "fourfold"), 2)}
         names = ("pentagons", "hexagons", "heptagons")
         figures |= {name: counts[size] / max(counts.sum(), 1) for size, name in enumerate(names, 5)}
-        if stack := self._peak(*_STACK_PEAK):
-            figures |= {"d002": 2 * np.pi / stack[0], "Lc": _STACK_CONSTANT * 2 * np.pi / stack[1]}
+        # Carbon with no layers has a shoulder there, which never drops again.
+        if (stack := self._peak(*_STACK_PEAK)) and self.waves[stack[2] - 1] < _SHEET_PEAK[0]:
+            rise, _, fall = stack
+            # The pattern is an average over shells. Their area weighs each wave vector alike again.
+            middle = np.average(self.waves[rise:fall], weights=(self.intensities * self.waves**2)[rise:fall])
+            figures |= {"d002": 2 * np.pi / middle, "Lc": _SCHERRER * 2 * np.pi / ((fall - rise) * _WAVE_STEP)}
         if sheet := self._peak(*_SHEET_PEAK):
-            figures["La"] = _SHEET_CONSTANT * 2 * np.pi / sheet[1]
+            figures["La"] = _WARREN_RISE / ((sheet[1] - sheet[0] + 0.5) * _WAVE_STEP)
         return {name: float(value) for name, value in figures.items()}
 
-    def _peak(self, low: float, high: float) -> tuple[float, float] | None:
-        """The middle and the full width at half height of the highest peak in a range, over the dip before it."""
+    def _peak(self, low: float, high: float) -> tuple[int, int, int] | None:
+        """The indices at which the highest peak in a range passes half its height, has its top, and drops again.
+
+        Its height is counted from the dip before it.
+        """
         waves, values = self.waves, self.intensities
-        top = int(np.where((waves > low) & (waves < high), values, 0).argmax())
-        half = (values[top] + values[(waves > low - 0.5) & (waves <= waves[top])].min(initial=values[top])) / 2
-        before, after = np.flatnonzero(values[:top] < half), top + np.flatnonzero(values[top:] < half)
-        if not before.size or not after.size:
+        top = int(np.where((waves > low) & (waves < high), values, -1).argmax())
+        half = (values[top] + values[(waves > low - 0.5) & (waves <= waves[top])].min()) / 2
+        before, after = np.flatnonzero(values[:top] < half), np.flatnonzero(values[top:] < half)
+        if not before.size or values[top] < max(values[top - 1], values[top + 1]):
             return None
-        part = slice(before[-1], after[0] + 1)
-        # The pattern is an average over shells. Their area weighs each wave vector alike again.
-        middle = np.average(waves[part], weights=values[part] * waves[part] ** 2)
-        return float(middle), float(waves[after[0]] - waves[before[-1]] - _WAVE_STEP)
+        return int(before[-1]) + 1, top, top + int(after[0]) if after.size else len(values)
 
     def pair_distribution(self) -> tuple[Array, Array]:
         """Distances up to 10 Å, and g(r) there. In a large model it is that around a sample of the atoms."""
@@ -106,7 +113,7 @@ def _powder_pattern(positions: Array, sides: Array) -> tuple[Array, Array]:
         sums += np.bincount(
             np.minimum(np.rint(waves / _WAVE_STEP).astype(int), count).ravel(), power.ravel(), count + 1
         )
-    width = _STACK_CONSTANT * 2 * np.pi / np.cbrt(sides.prod())
+    width = _SCHERRER * 2 * np.pi / np.cbrt(sides.prod())
     smooth = ndimage.gaussian_filter1d(sums[:-1], width / np.sqrt(8 * np.log(2)) / _WAVE_STEP)
     waves = np.arange(count) * _WAVE_STEP
     reflections = 4 * np.pi * waves[1:] ** 2 * _WAVE_STEP * sides.prod() / (2 * np.pi) ** 3

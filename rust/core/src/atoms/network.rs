@@ -2,10 +2,10 @@
 
 use super::space::{Cells, Point, Space, Vector};
 
-/// What an atom with 0, 1, 2 or 3 bonds costs, in eV. An atom at graphene's edge costs about 2.4.
-const BOND_COSTS: [f32; 4] = [11.0, 7.3, 2.8, 0.0];
+/// What an atom with 0, 1, 2 or 3 bonds costs, in eV. It is set a little above the cost of graphene's edge.
+const BOND_COSTS: [f32; 4] = [13.0, 8.5, 3.3, 0.0];
 /// What a ring of each size costs, in eV, beside its strain. The reward for a hexagon is no physical energy: it stands
-/// for the long anneal that would favour hexagons. The energy under REBO is the same with half of it.
+/// for the long anneal that would favour hexagons. The energy under REBO is about the same with half of it.
 const RING_COSTS: [f32; 8] = [0.0, 0.0, 0.0, 30.0, 15.0, 0.2, -2.0, 0.0];
 /// At the start, atoms up to this far apart are bonded, the nearest first.
 const LONGEST_BOND: f32 = 1.95;

@@ -12,7 +12,7 @@ pub const CLEARANCE: f32 = 2.9;
 /// Stiffnesses, in eV/Å². They are near graphene's. Softer ones let repairs leave the sheets under tension.
 const STRETCH: f32 = 28.0;
 const SPREAD: f32 = 8.0;
-const CONTACT: f32 = 6.0;
+const CONTACT: f32 = 10.0;
 /// Holds a threefold atom at the mean of its partners, and so keeps sheets smooth.
 const FLAT: f32 = 1.6;
 /// Stepping this far past the minimum spreads strain sooner, as in successive over-relaxation.
