@@ -1,6 +1,6 @@
 """The tables of docs/atoms.md. It needs the extra `atoms`, and takes about two minutes.
 
-With --all it adds soot, the hold under AIREBO and a million atoms, and takes about a quarter of an hour.
+With --all it adds soot, the hold under AIREBO and a million atoms, and takes about 20 minutes.
 """
 
 import contextlib
@@ -17,8 +17,8 @@ from scipy.spatial import KDTree
 
 import volsynth as vs
 from volsynth._atoms import dynamics, guides, script
-from volsynth._atoms.source import Source, Volume
 from volsynth._atoms.summary import Summary
+from volsynth._atoms.volume import Volume, measure_volume
 from volsynth._base.job import Job
 from volsynth._base.machine import start_workers
 
@@ -96,7 +96,7 @@ def held(model: Atoms, volume: Volume, free_box: bool = False) -> list[str]:
 
 def report(name: str, grey: np.ndarray, **options: Any) -> tuple[float, Atoms, Volume]:
     seconds, model = on_processor(lambda: vs.atoms(grey, seed=SEED, **options))
-    volume = Source(grey, None, None, None).volume(JOB)
+    volume = measure_volume(grey, None)
     print_row([name, f"{seconds:.0f}", *cells(model, volume, model.info.get("energy_per_atom"))])
     return seconds, model, volume
 

@@ -1,6 +1,6 @@
 """Draws the pictures of gallery.md: python docs/gallery.py [FOLDER]
 
-The exemplars are drawn by volsynth or come with scikit-image, so nothing is downloaded.
+The exemplars are drawn by volsynth or come with scikit-image, so nothing is downloaded. It needs the extra `atoms`.
 """
 
 import sys
@@ -12,7 +12,11 @@ import numpy as np
 from skimage import data
 
 import volsynth as vs
+from volsynth._atoms.summary import Summary
+from volsynth._atoms.volume import measure_volume
+from volsynth._base.machine import start_workers
 from volsynth._samples import draw_fringes
+from volsynth.plots import _atoms
 
 
 def entries() -> Iterator[tuple[str, vs.Image, dict[str, Any]]]:
@@ -25,10 +29,19 @@ def entries() -> Iterator[tuple[str, vs.Image, dict[str, Any]]]:
     yield "phases", vs.Image(solid.astype(np.uint8) + coated), {}
 
 
+def draw_atoms(path: Path, size: int, anneal: float) -> None:
+    fringes = draw_fringes()
+    volume = vs.synthesize(fringes, size, seed=0)
+    model = vs.atoms(volume, pixel_size=fringes.pixel_size, anneal=anneal, seed=0)
+    summary = Summary.of(model.positions, model.cell.lengths(), start_workers())
+    _atoms.overview(summary, measure_volume(volume, fringes.pixel_size, fringes.data), "dark").savefig(path, dpi=90)
+
+
 def main(folder: Path, size: int = 128) -> None:
     for name, exemplar, options in entries():
         figure = vs.plots.overview(exemplar, vs.synthesize(exemplar, size, seed=0, **options))
         figure.savefig(folder / f"{name}.jpg", dpi=90)
+    draw_atoms(folder / "atoms.jpg", max(size * 3 // 4, 28), anneal=0.5 if size > 64 else 0)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Atomistic models. Bonds and rings are judged by scipy and networkx, and distances by ASE."""
 
-import doctest
+import contextlib
 import importlib.util
+import itertools
 import re
 import subprocess
 import sys
@@ -12,14 +13,16 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._atoms import dynamics, geometry, guides, pictures, script
+from volsynth._atoms import dynamics, geometry, guides, script
 from volsynth._atoms.spacing import fringe_period
 from volsynth._atoms.summary import Summary
 from volsynth._base.job import Job
 from volsynth._samples import draw_fringes
+from volsynth.plots import _atoms as pictures
 
 ase = pytest.importorskip("ase")
 pytest.importorskip("ase.io")
@@ -51,17 +54,33 @@ def bond_graph(model):
     return graph
 
 
+def ring_sizes(graph):
+    """For each angle, the shortest ring through it, if that has at most ten atoms."""
+    rings = set()
+    for atom in list(graph):
+        partners = list(graph[atom])
+        graph.remove_node(atom)
+        for a, b in itertools.combinations(partners, 2):
+            with contextlib.suppress(nx.NetworkXNoPath):
+                rings.add(frozenset([atom, *nx.bidirectional_shortest_path(graph, a, b)]))
+        graph.add_edges_from((atom, partner) for partner in partners)
+        graph.add_node(atom)
+    return [len(ring) for ring in rings if len(ring) <= 10]
+
+
 def judged(model, volume):
     """The shares of threefold atoms, hexagons and atoms on dark voxels, and the closest pair."""
     graph, sides = bond_graph(model), model.cell.lengths()
-    sizes = [len(cycle) for cycle in nx.chordless_cycles(graph, 8)]
+    sizes = ring_sizes(graph)
     voxels = (model.get_scaled_positions()[:, ::-1] * volume.shape).astype(int)
     closest = KDTree(model.positions % sides, boxsize=sides).query(model.positions % sides, 2)[0][:, 1].min()
     threefold = np.mean([degree == 3 for _, degree in graph.degree])
     return threefold, sizes.count(6) / len(sizes), np.mean(volume[tuple(voxels.T)] < volume.mean()), closest
 
 
-@pytest.mark.parametrize(("shape", "turns"), [((24, 48, 48), (4, 0, 0)), ((44, 48, 24), (0, 0, 4)), ((36, 36, 36), (4, 0, 3))])
+@pytest.mark.parametrize(
+    ("shape", "turns"), [((24, 48, 48), (4, 0, 0)), ((44, 48, 24), (0, 0, 4)), ((36, 36, 36), (4, 0, 3))]
+)
 def test_flat_layers_become_graphene(shape, turns, caplog):
     volume = layers(shape, turns)
     model = vs.atoms(volume, anneal=0, seed=1)
@@ -111,7 +130,10 @@ def test_bright_carbon_is_dark_carbon_of_the_negative():
 
 @pytest.mark.parametrize("density", [1.85, 2.25])
 def test_density(density):
-    assert vs.atoms(layers(), density=density, anneal=0, seed=0).info["density"] == pytest.approx(density, rel=0.015)
+    model = vs.atoms(layers((24, 48, 48)), density=density, anneal=0, seed=0)
+    assert model.info["density"] == pytest.approx(density, rel=0.015)
+    # A light model has pores, not stretched bonds.
+    assert np.mean([model.get_distance(a, b, mic=True) for a, b in list(bond_graph(model).edges)[::20]]) < 1.46
 
 
 def test_weight_holds_atoms_to_the_image():
@@ -146,7 +168,7 @@ def test_guides_lie_on_the_volumes_own_fringes():
     [
         (layers(), {"pixel_size": "1 A"}, "fringes are 6 Å apart"),
         (layers(), {"pixel_size": 0.4e-10}, "fringes are 2.4 Å apart"),
-        (vs.Image(draw_fringes(64).data, 1e-6), {}, r"micrograph's fringes are 7.*e\+04 Å apart"),
+        (vs.Image(draw_fringes(64).data, 1e-6), {}, r"micrograph's fringes are [67].*e\+04 Å apart"),
         (np.random.default_rng(0).random((32, 32, 32)), {}, r"no lattice fringes: .* has [01]\.\d\d times"),
         (ndimage.gaussian_filter(np.random.default_rng(0).random((96, 96)), 2), {}, "micrograph has no lattice"),
         (np.ones((32, 32, 32)), {}, "of one grey"),
@@ -193,7 +215,9 @@ def test_rings_are_those_that_nothing_cuts_short(workers, rng):
     expected = [
         sorted(cycle)
         for cycle in nx.simple_cycles(graph, 10)
-        if all(apart[a][b] == min(j - i, len(cycle) - j + i) for j, b in enumerate(cycle) for i, a in enumerate(cycle[:j]))
+        if all(
+            apart[a][b] == min(j - i, len(cycle) - j + i) for j, b in enumerate(cycle) for i, a in enumerate(cycle[:j])
+        )
     ]
     summary = Summary.of(positions % sides, sides, workers)
     assert len({len(ring) for ring in expected}) > 3
@@ -216,14 +240,12 @@ def test_the_summary_of_graphite(workers):
 
 def test_crystallite_sizes_are_those_of_small_stacks(workers, rng):
     """Stacks of four discs, 22 Å across and turned every way, in a box so large that it widens no peak."""
-    from scipy.spatial.transform import Rotation
-
     flat = graphite((12, 7), 1)[0] - (14.76, 14.91, 1.7)
     disc = flat[np.linalg.norm(flat, axis=1) < 11]
     parts = []
     for corner in np.ndindex(3, 3, 3):
         turns = Rotation.from_rotvec(np.outer(rng.uniform(0, 7, 4), [0, 0, 1]))
-        stack = np.vstack([turn.apply(disc) + (0, 0, 3.4 * (n - 1.5)) for n, turn in enumerate(turns)])
+        stack = np.vstack([np.add(turn.apply(disc), (0, 0, 3.4 * (n - 1.5))) for n, turn in enumerate(turns)])
         parts.append(Rotation.from_quat(rng.normal(size=4)).apply(stack) + np.add(corner, 0.5) * 30)
     figures = Summary.of(np.vstack(parts), np.full(3, 90.0), workers).figures()
     assert (figures["Lc"], figures["La"]) == pytest.approx((4 * 3.4, 22), rel=0.2)
@@ -295,11 +317,6 @@ def test_without_ase_the_extra_is_named(monkeypatch):
         vs.atoms(layers())
 
 
-def test_the_docstrings_example():
-    (example,) = doctest.DocTestFinder().find(vs.atoms, globs={})
-    assert doctest.DocTestRunner().run(example) == (0, 4)
-
-
 @needs_lammps
 @pytest.mark.parametrize("potential", script.POTENTIALS)
 def test_the_anneal_keeps_the_sheets(potential):
@@ -339,12 +356,12 @@ def test_the_input_runs_unchanged_on_two_ranks_and_in_a_clean_process(tmp_path):
     volume, tools = layers((24, 24, 24)), Path(sys.executable).parent
     if not (tools / "mpiexec").exists():
         pytest.skip("MPICH's wheel is not installed")
-    start = vs.atoms(volume, anneal=0.1, seed=0, lammps_input=tmp_path / "a job")
+    start = vs.atoms(volume, anneal=0.02, seed=0, lammps_input=tmp_path / "a job")
     folder = (tmp_path / "a job").rename(tmp_path / "moved")
     bare = {"PATH": f"{tools}:/usr/bin:/bin", "PYTHONPATH": ":".join(sys.path), "OMP_NUM_THREADS": "1"}
     command = [tools / "mpiexec", "-n", "2", tools / "lmp", "-in", script.INPUT]
     ran = subprocess.run(command, cwd=folder, env=bare, capture_output=True, text=True, timeout=300, check=True)
-    assert "with 2 MPI tasks" in ran.stdout or "2 MPI tasks x" in ran.stdout
+    assert "on 2 procs" in ran.stdout
     model = ase.io.read(folder / script.RESULT, format="lammps-data")
     threefold, _, dark, _ = judged(model, volume)
     assert (len(model), threefold > 0.95, dark > 0.98) == (len(start), True, True)

@@ -49,6 +49,8 @@ def test_commands_run(page, cli):
     for words in commands(page):
         make_parser().parse_args(words)
         small = ["--size", "16"] * (words[0] in ("synthesize", "compare")) + ["--count", "2"] * ("--count" in words)
+        if words[0] == "atoms":
+            small = ["--size", "28", *["--anneal", "0.001"] * ("--anneal" not in words)]
         if "--scheduler" not in words:
             assert "Traceback" not in cli(*words, *small, *["--overwrite"] * (words[0] == "synthesize")).err
 

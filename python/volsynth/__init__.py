@@ -7,7 +7,6 @@ from ._kernels import __version__
 
 if TYPE_CHECKING:
     from . import analysis, plots, prepare
-    from ._atoms.model import atoms
     from ._base.job import Progress
     from ._blocks.run import synthesize_zarr
     from ._image import Image
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from ._methods.structure.method import Structure
     from ._properties.measure import properties
     from ._properties.result import Properties
+    from ._modelling.run import atoms
     from ._report.evaluate import Evaluation, evaluate
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
@@ -54,7 +54,7 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
-    "._atoms.model": ["atoms"],
+    "._modelling.run": ["atoms"],
     "._blocks.run": ["synthesize_zarr"],
     "._base.job": ["Progress"],
     "._report.evaluate": ["Evaluation", "evaluate"],

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from .. import _kernels
 from .._base.job import Job
 from .._base.types import Array, Floats
+from .volume import Volume
 
 # The density, in g/cm³, of one carbon atom in each Å³.
 GRAMS_PER_CM3 = 19.945
@@ -18,6 +20,8 @@ _USUAL = 0.97
 _SPARSEST, _DENSEST = 0.8, 1.05
 # A ring has two atoms to its name, but centres at a sheet's edge make fewer.
 _CENTRES_PER_ATOM = 0.51
+# How far, in ångström, an atom's surroundings reach when pores are placed.
+_PORE_SIGMA = 3.0
 _COOLING_STEPS, _REPAIR_ROUNDS = 1000, 8
 # Smaller models than this get more effort for each atom, up to a factor, since it costs only seconds.
 _ATOMS_AT_LEAST_EFFORT, _MOST_EFFORT = 100_000, 15
@@ -34,13 +38,36 @@ def choose_density(asked: float | None, spacing: float) -> float:
     return asked
 
 
-def place_atoms(job: Job, sheets: Floats, image: Floats, sides: Array, count: int, weight: float) -> Array:
-    """About `count` positions, as (z, y, x)."""
-    workers, box = job.workers, sides.tolist()
+def atom_count(volume: Volume, density: float) -> int:
+    return round(density * float(volume.sides.prod()) / GRAMS_PER_CM3)
+
+
+def place_atoms(job: Job, sheets: Floats, image: Floats, volume: Volume, density: float, weight: float) -> Array:
+    """Positions as (z, y, x), about as many as `density` asks for."""
+    workers, sides, box = job.workers, volume.sides, volume.sides.tolist()
+    count = atom_count(volume, density)
+    # Fewer centres than usual would stretch the sheets. A lighter model gets pores instead.
+    full = max(count, atom_count(volume, choose_density(None, volume.spacing)))
     effort = float(np.clip(_ATOMS_AT_LEAST_EFFORT / count, 1, _MOST_EFFORT))
     steps, rounds = round(_COOLING_STEPS * math.sqrt(effort)), round(_REPAIR_ROUNDS * effort)
     job.report(0, "ring centres")
-    centres = _kernels.ring_centres(workers, sheets, box, round(_CENTRES_PER_ATOM * count), steps, job.key("centres"))
+    centres = _kernels.ring_centres(workers, sheets, box, round(_CENTRES_PER_ATOM * full), steps, job.key("centres"))
     positions = _kernels.atoms_between(workers, sheets, box, centres)
+    if count < full:
+        positions = _darkest(positions, image, sides, count, job.key("pores"))
     job.report(0.3, "repairing bonds")
     return _kernels.repair_network(workers, image, box, positions, weight, count, rounds, job.key("repair"))
+
+
+def _darkest(positions: Array, image: Floats, sides: Array, count: int, key: int) -> Array:
+    """The `count` atoms whose surroundings follow the image best, so that pores open where the fringes are poor."""
+    greys = image[tuple(((positions / sides * image.shape).astype(int) % image.shape).T)]
+    # Noise places the pores in a flawless image.
+    greys = greys + np.random.default_rng(key).normal(0, 0.1, len(greys))
+    shape = np.rint(sides).astype(int)
+    cells = np.ravel_multi_index(tuple((positions / sides * shape).astype(int).T), shape, "wrap")
+    sums, counts = (
+        ndimage.gaussian_filter(np.bincount(cells, weights, shape.prod()).reshape(shape), _PORE_SIGMA, mode="wrap")
+        for weights in (greys, np.ones(len(greys)))
+    )
+    return positions[np.sort(np.argsort(sums.flat[cells] / counts.flat[cells], kind="stable")[:count])]

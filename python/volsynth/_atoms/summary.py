@@ -56,22 +56,23 @@ class Summary:
         figures |= {name: np.mean(self.bonds == n) for n, name in enumerate(("twofold", "threefold", "fourfold"), 2)}
         names = ("pentagons", "hexagons", "heptagons")
         figures |= {name: counts[size] / max(counts.sum(), 1) for size, name in enumerate(names, 5)}
+        # The pattern is a mean over shells. Times their area, the 002 peak is symmetric.
+        shells = self.intensities * self.waves**2
         # Carbon with no layers has a shoulder there, which never drops again.
-        if (stack := self._peak(*_STACK_PEAK)) and self.waves[stack[2] - 1] < _SHEET_PEAK[0]:
+        if (stack := self._peak(shells, *_STACK_PEAK)) and self.waves[stack[2] - 1] < _SHEET_PEAK[0]:
             rise, _, fall = stack
-            # The pattern is an average over shells. Their area weighs each wave vector alike again.
-            middle = np.average(self.waves[rise:fall], weights=(self.intensities * self.waves**2)[rise:fall])
+            middle = np.average(self.waves[rise:fall], weights=shells[rise:fall])
             figures |= {"d002": 2 * np.pi / middle, "Lc": _SCHERRER * 2 * np.pi / ((fall - rise) * _WAVE_STEP)}
-        if sheet := self._peak(*_SHEET_PEAK):
+        if sheet := self._peak(self.intensities, *_SHEET_PEAK):
             figures["La"] = _WARREN_RISE / ((sheet[1] - sheet[0] + 0.5) * _WAVE_STEP)
         return {name: float(value) for name, value in figures.items()}
 
-    def _peak(self, low: float, high: float) -> tuple[int, int, int] | None:
+    def _peak(self, values: Array, low: float, high: float) -> tuple[int, int, int] | None:
         """The indices at which the highest peak in a range passes half its height, has its top, and drops again.
 
         Its height is counted from the dip before it.
         """
-        waves, values = self.waves, self.intensities
+        waves = self.waves
         top = int(np.where((waves > low) & (waves < high), values, -1).argmax())
         half = (values[top] + values[(waves > low - 0.5) & (waves <= waves[top])].min()) / 2
         before, after = np.flatnonzero(values[:top] < half), np.flatnonzero(values[top:] < half)

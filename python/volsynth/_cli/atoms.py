@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from .._atoms.model import atoms, output_paths
-from .._atoms.source import DEFAULT_SIZE, is_volume
 from .._atoms.table import CAVEAT, summary_rows
 from .._base.job import Progress
 from .._io.files import as_path
+from .._modelling.run import atoms, output_paths
+from .._modelling.source import DEFAULT_SIZE, is_volume
 from .._synthesize import Synthesizer
 from .exemplars import is_segmented, load_exemplar, load_orientation
 from .options import Options, inputs, merge, protect_inputs, size

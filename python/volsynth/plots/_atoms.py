@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import fft
 
+from .._atoms.summary import LARGEST_RING, Summary, deposit
+from .._atoms.volume import Volume
 from .._base.types import Array
-from ..plots._canvas import GreyScale, add_scale_bar, new_figure, show
-from .source import Volume
-from .summary import LARGEST_RING, Summary, deposit
+from ._canvas import GreyScale, add_scale_bar, new_figure, show
 
 SLAB_THICKNESS = 10.0
 # A 300 kV microscope: the electrons' wavelength and the lens's spherical aberration, in ångström.

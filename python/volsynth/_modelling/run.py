@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _kernels
+from .._atoms import dynamics, files, geometry, guides, script
+from .._atoms.summary import Summary
 from .._base import checks, machine
 from .._base.extras import extra
 from .._base.job import Job, Progress
 from .._base.messages import note
 from .._io.files import as_path, check_writable, write_files
 from .._recipe import as_seed
-from . import dynamics, files, geometry, guides, script
 from .source import Source
-from .summary import Summary
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -130,13 +130,14 @@ def atoms(
     job = Job(workers, as_seed(seed), callback)
 
     volume = prepared.volume(job.part(0, 0.05))
-    count = round(geometry.choose_density(density, volume.spacing) * volume.sides.prod() / geometry.GRAMS_PER_CM3)
+    aim = geometry.choose_density(density, volume.spacing)
+    count = geometry.atom_count(volume, aim)
     machine.require_memory(count * _BYTES_PER_ATOM, f"a model of {count:,} atoms", "use a smaller volume")
     lammps = dynamics.open_lammps() if anneal and not folder else None
     with contextlib.closing(lammps) if lammps else contextlib.nullcontext():
         split = 0.25 if lammps else 0.95
         sheets, image = guides.make_guides(volume.grey, volume.period, carbon)
-        positions = geometry.place_atoms(job.part(0.05, split), sheets, image, volume.sides, count, settings.weight)
+        positions = geometry.place_atoms(job.part(0.05, split), sheets, image, volume, aim, settings.weight)
         model = Atoms(np.full(len(positions), 6), positions[:, ::-1], cell=volume.sides[::-1], pbc=True)
         model.info = {"volsynth": _kernels.__version__, "seed": job.seed, "carbon": carbon, "weight": settings.weight}
         model.info |= {"pixel_size": volume.voxel * 1e-10, "anneal": settings.picoseconds if lammps else 0.0}
@@ -153,7 +154,7 @@ def atoms(
     if output:
         writers[output] = lambda path: files.write_model(model, path, files.model_format(output))
     if report:
-        from .report import page
+        from .._report.atoms import page
 
         writers[report] = lambda path: path.write_text(page(model, summary, volume), encoding="utf-8")
     with _made(folder, keep=True):

@@ -3,12 +3,12 @@
 from html import escape
 from typing import TYPE_CHECKING
 
-from .._evaluation.report import document, figure_tag, table_tag
+from .._atoms.summary import LARGEST_RING, LONGEST_BOND, Summary
+from .._atoms.table import CAVEAT, summary_rows
+from .._atoms.volume import Volume
 from .._evaluation.table import Table
-from . import pictures
-from .source import Volume
-from .summary import LARGEST_RING, LONGEST_BOND, Summary
-from .table import CAVEAT, summary_rows
+from ..plots import _atoms as pictures
+from .page import document, figure_tag, table_tag
 
 if TYPE_CHECKING:
     from ase import Atoms

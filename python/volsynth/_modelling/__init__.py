@@ -1,0 +1,1 @@
+"""Running `atoms` as a job: its source, its stages and its files. The stages themselves are in `_atoms`."""
