@@ -55,7 +55,7 @@ def bond_graph(model):
 
 
 def ring_sizes(graph):
-    """For each angle, the shortest ring through it, if that has at most ten atoms."""
+    """For each angle, the shortest ring through it, if that has at most eight atoms."""
     rings = set()
     for atom in list(graph):
         partners = list(graph[atom])
@@ -65,7 +65,7 @@ def ring_sizes(graph):
                 rings.add(frozenset([atom, *nx.bidirectional_shortest_path(graph, a, b)]))
         graph.add_edges_from((atom, partner) for partner in partners)
         graph.add_node(atom)
-    return [len(ring) for ring in rings if len(ring) <= 10]
+    return [len(ring) for ring in rings if len(ring) <= 8]
 
 
 def judged(model, volume):

@@ -88,7 +88,9 @@ impl Cells {
     #[inline(always)]
     pub fn around(&self, centre: Point, radius: f32, mut visit: impl FnMut(u32, Vector)) {
         let span = |axis: usize| {
-            let (count, reach) = (self.counts[axis], (radius * self.space.parts_per_length[axis]) as i64);
+            // Half a side each way is the whole axis.
+            let (count, reach) =
+                (self.counts[axis], ((radius * self.space.parts_per_length[axis]) as i64).min(1 << 31));
             let cell = |shift: i64| ((i64::from(centre[axis]) + shift + (1 << 32)) * count as i64) >> 32;
             let (first, last) = (cell(-reach) as usize, cell(reach) as usize);
             let wrapped = move |cell: usize| if cell >= count { cell - count } else { cell };
