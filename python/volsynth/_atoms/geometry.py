@@ -23,8 +23,8 @@ _CENTRES_PER_ATOM = 0.51
 # How far, in ångström, an atom's surroundings reach when pores are placed.
 _PORE_SIGMA = 3.0
 _COOLING_STEPS, _REPAIR_ROUNDS = 1000, 8
-# Smaller models than this get more effort for each atom, up to a factor, since it costs only seconds.
-_ATOMS_AT_LEAST_EFFORT, _MOST_EFFORT = 100_000, 15
+# Those are for a model of this many atoms. Smaller ones get more effort for each atom and larger ones less, in limits.
+_ATOMS_AT_UNIT_EFFORT, _LEAST_EFFORT, _MOST_EFFORT = 100_000, 0.5, 15
 
 
 def choose_density(asked: float | None, spacing: float) -> float:
@@ -48,7 +48,7 @@ def place_atoms(job: Job, sheets: Floats, image: Floats, volume: Volume, density
     count = atom_count(volume, density)
     # Fewer centres than usual would stretch the sheets. A lighter model gets pores instead.
     full = max(count, atom_count(volume, choose_density(None, volume.spacing)))
-    effort = float(np.clip(_ATOMS_AT_LEAST_EFFORT / count, 1, _MOST_EFFORT))
+    effort = float(np.clip(_ATOMS_AT_UNIT_EFFORT / count, _LEAST_EFFORT, _MOST_EFFORT))
     steps, rounds = round(_COOLING_STEPS * math.sqrt(effort)), round(_REPAIR_ROUNDS * effort)
     job.report(0, "ring centres")
     centres = _kernels.ring_centres(workers, sheets, box, round(_CENTRES_PER_ATOM * full), steps, job.key("centres"))
