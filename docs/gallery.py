@@ -1,6 +1,6 @@
 """Draws the pictures of gallery.md: python docs/gallery.py [FOLDER]
 
-The exemplars are drawn by volsynth or come with scikit-image, so nothing is downloaded. It needs the extra `atoms`.
+The exemplars are drawn by volsynth or come with scikit-image, so nothing is downloaded. The atoms need ASE.
 """
 
 import sys
@@ -29,10 +29,10 @@ def entries() -> Iterator[tuple[str, vs.Image, dict[str, Any]]]:
     yield "phases", vs.Image(solid.astype(np.uint8) + coated), {}
 
 
-def draw_atoms(path: Path, size: int, anneal: float) -> None:
+def draw_atoms(path: Path, size: int) -> None:
     fringes = draw_fringes()
     volume = vs.synthesize(fringes, size, seed=0)
-    model = vs.atoms(volume, pixel_size=fringes.pixel_size, anneal=anneal, seed=0)
+    model = vs.atoms(volume, pixel_size=fringes.pixel_size, anneal=0, seed=0)
     summary = Summary.of(model.positions, model.cell.lengths(), start_workers())
     _atoms.overview(summary, measure_volume(volume, fringes.pixel_size, fringes.data), "dark").savefig(path, dpi=90)
 
@@ -41,7 +41,7 @@ def main(folder: Path, size: int = 128) -> None:
     for name, exemplar, options in entries():
         figure = vs.plots.overview(exemplar, vs.synthesize(exemplar, size, seed=0, **options))
         figure.savefig(folder / f"{name}.jpg", dpi=90)
-    draw_atoms(folder / "atoms.jpg", max(size * 3 // 4, 28), anneal=0.5 if size > 64 else 0)
+    draw_atoms(folder / "atoms.jpg", max(size * 5 // 8, 28))
 
 
 if __name__ == "__main__":

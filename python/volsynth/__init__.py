@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from ._methods.parametric.method import Parametric
     from ._methods.parametric.statistics import Statistics
     from ._methods.structure.method import Structure
+    from ._modelling.run import atoms
     from ._properties.measure import properties
     from ._properties.result import Properties
-    from ._modelling.run import atoms
     from ._report.evaluate import Evaluation, evaluate
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
