@@ -122,7 +122,8 @@ def main() -> None:
         print_row(["from random positions, for as long", f"{seconds:.0f}", *from_random(len(model), volume, seconds)])
         print_row(["carbon.png, 96³, then held", "", *held(model, volume)])
         print_row(["the same, with a free box", "", *held(model, volume, free_box=True)])
-        report("soot.png, 96³", vs.synthesize(exemplar(options.shared, "soot.png"), 96, seed=SEED))
+        for size in (64, 96):
+            report(f"soot.png, {size}³", vs.synthesize(exemplar(options.shared, "soot.png"), size, seed=SEED))
     report("drawn flat layers, 64³", np.cos(np.arange(64) * np.pi / 4)[:, None, None] * np.ones((64, 64, 64)))
     print()
     print_heading(
