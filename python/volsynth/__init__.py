@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._methods.parametric.method import Parametric
     from ._methods.parametric.statistics import Statistics
     from ._methods.structure.method import Structure
+    from ._modelling.run import atoms
     from ._properties.measure import properties
     from ._properties.result import Properties
     from ._report.evaluate import Evaluation, evaluate
@@ -39,6 +40,7 @@ __all__ = [
     "WeiLevoy",
     "__version__",
     "analysis",
+    "atoms",
     "evaluate",
     "plots",
     "prepare",
@@ -52,6 +54,7 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
+    "._modelling.run": ["atoms"],
     "._blocks.run": ["synthesize_zarr"],
     "._base.job": ["Progress"],
     "._report.evaluate": ["Evaluation", "evaluate"],
