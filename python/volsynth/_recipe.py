@@ -108,7 +108,7 @@ class Recipe:
             if rotates and len(self.exemplar.pictures) > 1:
                 raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
             self.encoding = choose_encoding(self.exemplar, self.method, workers, segmented, fractions, bool(oriented))
-            statistics = None
+            self.encoding.graded, statistics = self._graded, None
         self.problem = Problem(
             self.encoding.pictures,
             self.exemplar.planes,

@@ -40,6 +40,8 @@ class Encoding(ABC):
     """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None
     """What each working channel adds to the luminance, for a colour exemplar."""
+    graded: bool = False
+    """Whether `decode` must keep the field's trend along the result's first axis."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:

@@ -1,15 +1,18 @@
 """Counting the 4 x 4 patterns of a segmented exemplar, and making them as common in a result."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from .. import _kernels
 from .._base.job import Job
 from .._base.types import Array, Floats, Shape
 from .._exemplar.checked import Exemplar, symmetry_count
 from .._exemplar.picture import Picture
+from .._fields.grading import BANDS
 from .._fields.grid import PLANES
 
 # The flags of a voxel in `PatternMatcher`: it must not change; it does not count toward the fractions.
@@ -46,3 +49,24 @@ def match_patterns(
     for sweep in range(_SWEEPS):
         matcher.sweep(job.workers, labels, flags, job.key("patterns", sweep))
         job.report((sweep + 1) / _SWEEPS, "patterns", patterns=matcher.distance())
+
+
+def restore_profile(labels: Array, before: Array, flags: Array, fractions: Array, axis: int) -> None:
+    """Undo flips in `labels`, in place, until each band along `axis` has the fractions that it had `before` them.
+
+    The patterns are those of the whole exemplar, so matching them flattens a trend a little.
+    """
+    count, (new, old, flags) = len(fractions), (np.moveaxis(one, axis, 0) for one in (labels, before, flags))
+    lacking = fractions - np.bincount(old.ravel(), minlength=count) / old.size
+    for start, end in itertools.pairwise(np.unique(np.rint(np.linspace(0, len(new), BANDS + 1)).astype(int))):
+        band, earlier = new[start:end], old[start:end]
+        has, had = (np.bincount(one.ravel(), minlength=count) for one in (band, earlier))
+        excess = has - had - np.rint(lacking * band.size).astype(int)
+        for giver, taker in itertools.permutations(range(count), 2):
+            if (wanted := min(excess[giver], -excess[taker])) > 0:
+                places = np.nonzero((band == giver) & (earlier == taker) & (flags[start:end] & FIXED == 0))
+                # Voxels with the most neighbours of their old phase go back first, so that no specks appear.
+                near = ndimage.gaussian_filter((band == taker).astype(np.float32), 1.0)[places]
+                chosen = np.argsort(-near, kind="stable")[:wanted]
+                band[tuple(along[chosen] for along in places)] = taker
+                excess[giver], excess[taker] = excess[giver] - len(chosen), excess[taker] + len(chosen)

@@ -23,7 +23,7 @@ from .._fields.grid import as_field, field_shape
 from .._fields.outlines import find_outlines
 from .base import Block, BlockwiseEncoding, KnownVoxels, Needs
 from .depth import encode_under, to_depth, typical_depth
-from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns
+from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns, restore_profile
 
 # The share of a field's range that the step across an interface takes, when the rest is given to depth.
 _EDGE_SHARE = 0.4
@@ -140,8 +140,11 @@ class Phases(BlockwiseEncoding):
         labels = _strongest(job.workers, field, biases)
         if known is not None:
             labels[corner][mask] = fixed
+        before = labels[corner].copy() if self.graded else None
         self._keep_apart(job, field, biases, labels, flags, [length > 1 for length in labels.shape])
         match_patterns(job, labels, flags, self._patterns, self._fractions)
+        if before is not None:
+            restore_profile(labels[corner], before, flags[corner], self._fractions, axis=0 if len(shape) == 2 else 2)
         return self._to_values(labels[corner], shape)
 
     def identity(self) -> Array:

@@ -19,7 +19,7 @@ from .problem import Problem
 from .pyramids import interpolate
 
 # The trend is the mean of each of this many bands. Finer changes are left to chance, as texture.
-_BANDS = 10
+BANDS = 10
 _ROUNDS = 3
 _MOST_SHIFT = TOP / 16
 
@@ -34,9 +34,9 @@ class Grading:
         # The result is the first part of the field. In the rest the trend runs back to its start, so that it wraps.
         places = (np.arange(length) + 0.5) / length
         depths = np.where(places < problem.graded, places / problem.graded, (1 - places) / (1 - problem.graded))
-        returning = max(round(_BANDS * (1 / problem.graded - 1)), 2)
+        returning = max(round(BANDS * (1 / problem.graded - 1)), 2)
         inside = places < problem.graded
-        bands = np.where(inside, depths * _BANDS, _BANDS + (1 - depths) * returning).astype(int)
+        bands = np.where(inside, depths * BANDS, BANDS + (1 - depths) * returning).astype(int)
         self._numbers, self._bands, self._sizes = np.unique(bands, return_inverse=True, return_counts=True)
         top = problem.planes.get("xy") if len(problem.pictures) > 1 else None
         sides = [picture for index, picture in enumerate(problem.pictures) if index != top]
@@ -45,7 +45,7 @@ class Grading:
         # With labels, the middle of the working values is the interface.
         levels = side.pixels().mean(1)[:, None, None] if problem.labels is None else TOP / 2
         self._shares = _band_means(side.map(lambda pixels: pixels > levels))
-        steps = means[:, np.minimum(depths * _BANDS, _BANDS - 1).astype(int)]
+        steps = means[:, np.minimum(depths * BANDS, BANDS - 1).astype(int)]
         self._wanted = [self._smooth(profile - profile.mean()) for profile in steps]
         pictures = (one if index == top else _without_trend(one, means) for index, one in enumerate(problem.pictures))
         self.level = replace(problem, pictures=tuple(pictures))
@@ -88,7 +88,7 @@ class Grading:
         for _ in range(_ROUNDS):
             shifts = np.zeros(len(self._sizes))
             for index, (band, end) in enumerate(zip(self._numbers, np.cumsum(self._sizes), strict=True)):
-                if band < _BANDS:
+                if band < BANDS:
                     level = np.quantile(stack[end - self._sizes[index] : end], 1 - shares[band])
                     shifts[index] = TOP * (1 - shares.mean()) - level
             # A band that has none of the phase, or nothing else, could ask for any shift.
@@ -97,14 +97,14 @@ class Grading:
 
 def _band_means(picture: Picture) -> Array:
     """The (channel, band) means. A band that is all masked takes its value from those beside it."""
-    sums, areas = (one[..., 0] for one in band_sums(picture, _BANDS))
+    sums, areas = (one[..., 0] for one in band_sums(picture, BANDS))
     shown = np.flatnonzero(areas)
-    return np.array([np.interp(np.arange(_BANDS), shown, one[shown] / areas[shown]) for one in sums])
+    return np.array([np.interp(np.arange(BANDS), shown, one[shown] / areas[shown]) for one in sums])
 
 
 def _without_trend(picture: Picture, means: Array) -> Picture:
     def level(pixels: Floats) -> Floats:
-        places = ((np.arange(pixels.shape[1]) + 0.5) * _BANDS / pixels.shape[1] - 0.5).clip(0, _BANDS - 1)
+        places = ((np.arange(pixels.shape[1]) + 0.5) * BANDS / pixels.shape[1] - 0.5).clip(0, BANDS - 1)
         return pixels - interpolate(means - means.mean(1, keepdims=True), places, 1)[..., None]
 
     return picture.map(level)
