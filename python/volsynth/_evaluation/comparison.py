@@ -111,7 +111,7 @@ def _independent_area(view: Description, frame: Frame) -> float:
     The volume is taken to be as deep as its sections are wide, and a feature to be three correlation lengths across.
     """
     independent = max(min(view.greys[0].shape) / (3 * frame.feature_size), 1)
-    return view.area * min(independent / len(view.greys), 1)
+    return float(view.area * min(independent / len(view.greys), 1))
 
 
 def _value(tally: Tally | None) -> float:
