@@ -74,11 +74,11 @@ def test_a_known_slice_is_kept_and_joined(blobs, kind, depth):
     ]
     known = np.ma.masked_all((41, 48, 50, *exemplar.shape[2:]), "u1")
     known[depth] = exemplar[:48, :50]
-    volume = vs.synthesize(
-        exemplar, known.shape[:3], seed=0, known=known, channel_axis=-1 if kind == "colour" else None
-    )
-    np.testing.assert_array_equal(volume[depth], exemplar[:48, :50])
-    jumps = np.abs(volume - np.roll(volume, 1, 0).astype(float)).reshape(41, -1).mean(1)
+    synthesizer = vs.Synthesizer(exemplar, known.shape[:3], known=known, channel_axis=-1 if kind == "colour" else None)
+    # A slice holds few features, so one volume's steps are mostly chance.
+    volumes = np.array([synthesizer.sample(seed) for seed in range(3)], float)
+    assert (volumes[:, depth] == exemplar[:48, :50]).all()
+    jumps = np.abs(volumes - np.roll(volumes, 1, 1)).reshape(3, 41, -1).mean((0, 2))
     near, far = np.split(np.roll(jumps, 3 - depth), [8])
     assert near.max() < 1.2 * far.max()
 

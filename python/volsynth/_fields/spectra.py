@@ -19,7 +19,7 @@ Lags = tuple[Array, Array, Array]
 _REACH = 32
 # A layered start has its spectrum raised to this power, which favours the strongest waves. That gives it fewer
 # dislocations, and the sweeps never remove one that chance has put there.
-_SHARPENING = 2.2
+_SHARPENING = 1.9
 # The filter is the ratio of the wanted spectrum to the measured one, raised to this power.
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it.

@@ -19,6 +19,8 @@ _EVEN = 0.01
 _REAL_PATTERN = 0.25
 # The least and the most of the last filter's effect that may be kept.
 _EFFECTS = (0.7, 1.3)
+# To depart from the filter as it is by this share counts as one unit of misfit, so that chance moves it little.
+_DOUBT = 0.2
 
 
 def _unevenness(workers: _kernels.Workers, values: Floats) -> Array:
@@ -92,7 +94,7 @@ class Sharpness:
         for share in _EFFECTS:
             sections = after + (1 - share) * back
             histograms.remap(workers, sections, histograms.matching_edges(workers, sections, self._ordered))
-            misfits.append(_crispness(sections) - self._wanted)
+            misfits.append(np.append(_crispness(sections) - self._wanted, (share - 1) / _DOUBT))
         # The figures change about linearly between the two trials, so least squares finds the best share.
         change = misfits[1] - misfits[0]
         return np.array(np.interp(-misfits[0] @ change / (change @ change + 1e-9), (0, 1), _EFFECTS), np.float32)

@@ -162,6 +162,9 @@ class Level:
     def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:
         """Restore the histogram, and before it the spectrum if given a transform to work with."""
         workers = job.workers
+        # Mapping the histogram brings a little of the grid's pattern back, so it is evened before and after.
+        if last and self._uneven_axes:
+            even_steps(workers, field, self._uneven_axes)
         for channel, (values, ordered) in enumerate(zip(field, self._ordered, strict=True)):
             if spectrum is not None:
                 self._filter(job, channel, values, spectrum, tape, last)
