@@ -8,6 +8,7 @@ __version__: str
 
 _Floats = NDArray[np.float32]
 _Bytes = NDArray[np.uint8]
+_Indices = NDArray[np.uint32]
 _Triple = Sequence[int]
 
 @final
@@ -127,6 +128,20 @@ def draw_capsules(
 def find_walls(
     workers: Workers, heights: _Floats, wraps: Sequence[bool], least_peak: float, neck: float
 ) -> NDArray[np.bool_]: ...
+def find_hills(workers: Workers, heights: _Floats, wraps: Sequence[bool]) -> tuple[_Indices, _Indices, _Floats]: ...
+def flatten_faces(workers: Workers, labels: _Indices, least_flatness: float, slack: float) -> _Indices: ...
+def smooth_grains(workers: Workers, labels: _Indices, weights: Sequence[float]) -> _Indices: ...
+def swap_orientations(
+    workers: Workers,
+    choices: _Indices,
+    classes: _Indices,
+    pairs: _Indices,
+    weights: _Floats,
+    bins: _Indices,
+    targets: _Floats,
+    rounds: int,
+    key: int,
+) -> _Indices: ...
 def measure_steps(workers: Workers, values: _Floats) -> list[list[float]]: ...
 def shift_slices(workers: Workers, values: _Floats, axis: int, shifts: Sequence[float]) -> None: ...
 def squared_distances(workers: Workers, values: _Floats) -> None: ...

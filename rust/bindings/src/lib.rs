@@ -5,6 +5,7 @@ mod arrays;
 mod atoms;
 mod distance;
 mod fields;
+mod grains;
 mod likelihood;
 mod neighbourhood;
 mod optimize;
@@ -25,6 +26,8 @@ mod _kernels {
     use crate::distance::squared_distances;
     #[pymodule_export]
     use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, pull, remap};
+    #[pymodule_export]
+    use crate::grains::{find_hills, flatten_faces, smooth_grains, swap_orientations};
     #[pymodule_export]
     use crate::likelihood::{Parzen, Relaxation};
     #[pymodule_export]
