@@ -1,0 +1,180 @@
+"""Telling the exemplars that show a polycrystal, and turning them into maps of grain ids."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .. import _kernels
+from .._base import machine, masks
+from .._base.checks import flag
+from .._base.messages import note
+from .._base.types import Array
+from .._grains import mosaic, tracing
+from .._grains.crystals import GrainMap
+from .._grains.tracing import Style, Tracing
+from .._image import Image
+from .arrays import SMALLEST, channels_of
+from .checked import Examined
+from .picture import Picture, Section, all_pixels
+from .symmetry import symmetry_for
+from .working import TOP
+
+_FEWEST_GRAINS = 4
+# Unasked, only the middle of a picture is looked at, so that other exemplars lose next to no time.
+_GLANCE = 320
+# The field levels off at this many times the mean depth. It then still has a summit in the largest grains.
+_WIDTH_PER_DEPTH = 2.5
+# Grains whose long axes are further than this many degrees from the rows and columns count as tilted.
+_MOST_TILT = 15.0
+
+Views = dict[str, list[Image]]
+
+
+def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: Callable[[Image], Image]) -> Views:
+    """The checked images as `GrainMap`s if they show grains, else as they are.
+
+    `grains` and `segmented` are the user's arguments. `clean` leaves out a picture's data bar and background.
+    """
+    grains = grains if grains is None else flag("grains", grains)
+    images = [image for group in views.values() for image in group]
+    if grains is False:
+        return {view: [_plain(image) for image in group] for view, group in views.items()}
+    are_maps = [isinstance(image, GrainMap) for image in images]
+    if segmented and (grains or any(are_maps)):
+        raise ValueError("an exemplar is either grains or segmented into phases; use one of them")
+    if all(are_maps):
+        return views
+    workers = machine.start_workers(1)
+    if not grains and not any(are_maps):
+        if segmented is not None or isinstance(images[0], Examined):
+            return views
+        if not all(holds_ids(image) for image in images):
+            if style := _clear_style(workers, images[0]):
+                note(f"the exemplar looks like grains, shown by {style}; --grains (grains=True) makes a polycrystal")
+            return views
+    found = {view: [_grain_map(workers, image, clean) for image in group] for view, group in views.items()}
+    pairs = [pair for group in found.values() for pair in group]
+    count, styles = sum(int(one.data.max()) for one, _ in pairs), " and ".join(dict.fromkeys(one for _, one in pairs))
+    if count < _FEWEST_GRAINS:
+        raise ValueError(
+            f"too few grains were found in the exemplar ({count}): at least {_FEWEST_GRAINS} are needed; it must show them as "
+            "ids, as flat colours, or between lines that close"
+        )
+    way_out = "" if grains else "; --no-grains (grains=False) takes the values for grey levels"
+    note(f"grains: {count}, from {styles}{way_out}")
+    return {view: [image for image, _ in group] for view, group in found.items()}
+
+
+def _plain(image: Image) -> Image:
+    is_map = isinstance(image, GrainMap)
+    return Image(image.data, image.pixel_size, mask=image.mask, pooled=image.pooled) if is_map else image
+
+
+def _middle(image: Image, side: int) -> tuple[Array, Array | None]:
+    """The (channel, row, column) middle of a picture, or of a volume's middle slice, and its mask."""
+    pixels = channels_of(image)[..., : image.data_bar, :]
+    starts = [max(length - side, 0) // 2 for length in pixels.shape[-2:]]
+    box = (*(length // 2 for length in pixels.shape[1:-2]), *(slice(start, start + side) for start in starts))
+    return pixels[:, *box], None if image.mask is None else image.mask[..., : image.data_bar, :][box]
+
+
+def holds_ids(image: Image) -> bool:
+    """Whether a checked image or volume is clearly a map of grain ids."""
+    if isinstance(image, GrainMap):
+        return True
+    pixels, mask = _middle(image, 2048)
+    if (
+        len(pixels) > 1
+        or min(pixels.shape[1:]) < SMALLEST
+        or not tracing.is_flat(pixels)
+        or not tracing.is_varied(pixels)
+    ):
+        return False
+    traced = tracing.trace_flat(machine.start_workers(1), pixels, mask)
+    return traced.style is Style.IDS and traced.is_clear
+
+
+def _clear_style(workers: _kernels.Workers, image: Image) -> Style | None:
+    pixels, mask = _middle(image, _GLANCE)
+    if channels_of(image).ndim > 3 or min(pixels.shape[1:]) < 32 or not tracing.has_even_regions(pixels):
+        return None
+    traced = tracing.trace(workers, pixels, mask)
+    return traced.style if traced.is_clear else None
+
+
+def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image], Image]) -> tuple[GrainMap, str]:
+    if isinstance(image, GrainMap):
+        return image, "orientations" if image.crystals else Style.IDS
+    if channels_of(image).ndim > 3:
+        traced = _trace_volume(image)
+    else:
+        # In a map of ids, a flat region along the edge is a grain like any other.
+        image = image if image.data_bar is None and holds_ids(image) else clean(image)
+        traced = tracing.trace(workers, channels_of(image), image.mask)
+    if not traced.is_clear and traced.style is not Style.IDS and traced.labels.max() >= _FEWEST_GRAINS:
+        note("the exemplar's grains are few or hard to trace; --report shows the map that was found")
+    labels = traced.labels if image.mask is None else traced.labels * image.mask
+    if not labels.any():
+        labels = np.ones_like(labels)
+    ids, inside = mosaic.mended(mosaic.numbered(labels))
+    if inside is not None and (share := np.mean(~inside if image.mask is None else ~inside & image.mask)) > 0.005:
+        note(f"left out {share:.0%} of the exemplar, where no grain is shown")
+    return GrainMap(mosaic.compact(ids), image.pixel_size, mask=masks.both(inside, image.mask)), traced.style
+
+
+def _trace_volume(volume: Image) -> Tracing:
+    voxels = channels_of(volume)
+    if not tracing.is_flat(voxels[:, :32]) or not tracing.is_varied(voxels[:, len(voxels[0]) // 2]):
+        raise ValueError("a volume of grains must hold their ids; for other pictures, pool its slices with --pool")
+    labels = tracing.value_numbers(voxels)
+    labels[tracing.unindexed(voxels)] = 0
+    return Tracing(Style.IDS, labels, True)
+
+
+def material_ids(section: Section) -> Array:
+    """A section's grain ids, with 0 where it is masked."""
+    return np.asarray(section.pixels[0] if section.mask is None else section.pixels[0] * section.mask)
+
+
+def depth_pictures(pictures: Sequence[Picture]) -> tuple[Picture, ...]:
+    """Pictures of grain ids as working values, which rise from each boundary toward the middle of a grain."""
+    depths = [picture.map(lambda ids: mosaic.depths(ids[0])[None]) for picture in pictures]
+    width = _WIDTH_PER_DEPTH * float(all_pixels(depths).mean())
+    top = float(np.tanh(all_pixels(depths).max() / width))
+    return tuple(one.map(lambda depth: np.tanh(depth / width) * np.float32(TOP / top)) for one in depths)
+
+
+def elongation(picture: Picture) -> tuple[float, float]:
+    """How far the boundaries in a picture of ids share one direction, from 0 to 1, and its tilt in degrees.
+
+    What chance gives a picture of this many grains is taken off. It is much more than for as many pixels of a texture.
+    """
+    sums, count = np.zeros(3), 0
+    for section in picture.sections:
+        depths, ids = mosaic.depths(section.pixels[0]), material_ids(section)
+        # The slope of the depth is normal to the nearest boundary.
+        down, across = (ndimage.gaussian_filter(depths, 1.0, order)[ids > 0] for order in ((1, 0), (0, 1)))
+        sums += [np.sum(down**2 + across**2), np.sum(down**2 - across**2), 2 * np.sum(down * across)]
+        count += len(np.unique(ids))
+    share = np.hypot(*sums[1:]) / (sums[0] + 1e-12) - 0.5 / np.sqrt(count)
+    return max(float(share), 0.0), float(np.degrees(np.arctan2(sums[2], sums[1])) / 2)
+
+
+def choose_symmetry(picture: Picture) -> str:
+    """The symmetry for a picture of ids, with a note. A grain map is never turned unasked."""
+    share, tilt = elongation(picture)
+    symmetry, reason = symmetry_for(share)
+    if symmetry == "layered":
+        reason += "; the grains are taken to be " + ("flat, stacked along z" if abs(tilt) < 45 else "columns along z")
+        if _MOST_TILT < abs(tilt) < 90 - _MOST_TILT:
+            turn = -tilt if abs(tilt) < 45 else np.copysign(90, tilt) - tilt
+            reason += f". They are tilted, and will lean both ways; --rotate {turn:.0f} sets them straight"
+    note(reason)
+    return symmetry
+
+
+def resampled(image: Image, change: Callable[[Array], Array]) -> Array:
+    """The ids after a linear `change`, such as a zoom. Each pixel takes the id at the place that it comes from."""
+    places = (np.rint(change(along.astype(np.float32))).astype(np.intp) for along in np.indices(image.shape))
+    return np.asarray(image.data[*(along.clip(0, end - 1) for along, end in zip(places, image.shape, strict=True))])

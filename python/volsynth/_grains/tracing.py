@@ -1,0 +1,263 @@
+"""Finding the grains in a picture: as ids, as flat colours, or between drawn or etched lines."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from scipy import ndimage
+
+from .. import _kernels
+from .._base.colour import LUMINANCE
+from .._base.types import Array, Floats
+from . import mosaic
+from .profiles import LEAST_AREA
+
+# A picture is taken for a grain map, unasked, only if it shows more grains than a segmentation may have phases.
+_FEWEST_GRAINS = 17
+# Lines are looked for up to these widths in pixels, the narrower first.
+_LINE_WIDTHS = (7, 15)
+# A line with a gap still parts two grains if the gap is narrower than this share of the smaller one.
+_GAP = 0.55
+# Neighbours in a lossy picture are one grain if no channel differs by more than this share of the range.
+_SAME_COLOUR = 0.025
+
+
+class Style(StrEnum):
+    """How a picture shows its grains. Each value is its wording in a note."""
+
+    IDS = "ids"
+    COLOURS = "flat colours"
+    LINES = "boundary lines"
+    ETCHED = "etched boundaries"
+
+
+@dataclass(frozen=True)
+class Tracing:
+    style: Style
+    labels: Array
+    """Grains from 1. What belongs to none, such as a line or an unindexed point, is 0."""
+    is_clear: bool
+    """Whether the picture could hardly be anything but a polycrystal."""
+
+
+def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
+    """The grains of a (channel, row, column) picture. Under a false `mask`, pixels must repeat those nearby."""
+    if is_flat(pixels):
+        return trace_flat(workers, pixels, mask)
+    values = _stretched(pixels)
+    if (lines := _etched_lines(values[0])) is not None:
+        labels = _between_lines(workers, lines)
+        return Tracing(
+            Style.ETCHED, labels, _is_mosaic(labels) and lines.mean() < 0.45 and _is_even(values, labels, 0.1)
+        )
+    labels = _lossy_colours(values)
+    shades = np.moveaxis(np.rint(16 * _colours(values, labels))[labels], -1, 0)
+    return Tracing(Style.COLOURS, labels, _is_mosaic(labels) and is_varied(shades) and _is_even(values, labels, 0.03))
+
+
+def is_flat(pixels: Array) -> bool:
+    """Whether most pixels of a (channel, ...) array equal their neighbours exactly."""
+    same = [np.mean(np.all(np.diff(pixels, axis=axis) == 0, 0)) for axis in range(1, pixels.ndim)]
+    return bool(np.mean(same) > 0.55)
+
+
+def is_varied(pixels: Array) -> bool:
+    """Whether a (channel, row, column) picture has many common values, as a segmented one has not."""
+    counts = np.sort(np.bincount(value_numbers(pixels[:, ::2, ::2]).ravel()))[::-1]
+    return bool(np.count_nonzero(counts) >= _FEWEST_GRAINS and counts[1:4].sum() < 0.7 * counts[1:].sum())
+
+
+def has_even_regions(pixels: Array) -> bool:
+    """Whether a picture is mostly even between sharp edges. Most textures are not, and this is quick to tell."""
+    slopes = ndimage.gaussian_gradient_magnitude(_stretched(pixels)[0], 1.0)
+    typical, steep = np.quantile(slopes, [0.35, 0.95])
+    return bool(typical < 0.2 * steep)
+
+
+def unindexed(pixels: Array) -> Array:
+    """Where a (channel, ...) map of ids has its lowest value, 0 or -1, unless that is shaped like a grain."""
+    from skimage.morphology import convex_hull_image
+
+    blank: Array = np.all(pixels == pixels.min(), 0) & (pixels.min() in (0, -1))
+    shadow = blank.any(0) if blank.ndim == 3 else blank
+    is_grain = not blank.any() or (shadow.mean() < 0.5 and shadow.sum() > 0.7 * convex_hull_image(shadow).sum())
+    return np.zeros_like(blank) if is_grain else blank
+
+
+def value_numbers(pixels: Array) -> Array:
+    """For each pixel of a (channel, ...) array, the rank of its value or colour, from 1."""
+    codes = np.zeros(pixels.shape[1:], np.int64)
+    for channel in pixels:
+        values, ranks = np.unique(channel, return_inverse=True)
+        codes = codes * len(values) + ranks.reshape(channel.shape)
+        if len(pixels) > 1:
+            codes = np.unique(codes, return_inverse=True)[1].reshape(channel.shape)
+    return np.asarray(codes + 1, np.uint32)
+
+
+def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
+    """The same for a picture in which each grain has exactly one value. One value may draw lines between them."""
+    numbers = value_numbers(pixels)
+    count, parts = int(numbers.max()), mosaic.pieces(numbers)
+    lines = _drawn_lines(numbers, parts)
+    sizes = np.bincount(parts.ravel())[1:]
+    large = mosaic.without_small(parts, LEAST_AREA)
+    kinds = len(np.unique(numbers[(large > 0) & ~lines]))
+    # Anti-aliasing leaves a rim of single pixels with new values. A ragged map's single pixels have their grains' ids.
+    is_smoothed = np.mean(sizes < 3) > 0.7 and kinds < 0.75 * count
+    if kinds < 3 or (is_smoothed and np.bincount(numbers.ravel()).max() > numbers.size / 2):
+        # All grains have one value, so whatever has another is a line.
+        ground = np.bincount(numbers[~lines]).argmax()
+        lines = numbers != ground
+        labels = _between_lines(workers, lines) if _is_network(lines) else np.ones_like(numbers)
+        return Tracing(Style.LINES, labels, _is_mosaic(labels) and lines.mean() < 0.3)
+    if len(pixels) > 1 or is_smoothed:
+        labels = mosaic.numbered(np.where(lines, 0, _thick(large) if is_smoothed else parts))
+        # In a map that was never cleaned, each stray point is a piece with an id that no other piece has.
+        style = (
+            Style.IDS if len(pixels) == 1 and pixels.dtype.kind in "iu" and count > 0.8 * len(sizes) else Style.COLOURS
+        )
+        return Tracing(style, labels, is_varied(pixels * (labels > 0)) and _is_mosaic(labels))
+    lines = lines | unindexed(pixels)
+    labels = mosaic.numbered(np.where(lines, 0, numbers))
+    is_whole = pixels.dtype.kind != "f" or bool((pixels == np.rint(pixels)).all())
+    # Grey levels come back all over a picture. An id names one grain, which a section seldom cuts twice.
+    are_names = len(np.unique(large[~lines])) <= 1.5 * count or count >= 250
+    is_clear = kinds >= _FEWEST_GRAINS and np.mean(lines if mask is None else lines[mask]) < 0.4 and _is_mosaic(labels)
+    return Tracing(Style.IDS if is_whole and are_names else Style.COLOURS, labels, bool(is_clear))
+
+
+def _is_mosaic(labels: Array) -> bool:
+    """Whether many regions meet in threes, as grains do. Bands and contour lines have two neighbours each."""
+    parts = mosaic.pieces(mosaic.mended(labels)[0])
+    sizes = np.bincount(parts.ravel())
+    large = mosaic.without_small(parts, LEAST_AREA)
+    count, pairs = np.count_nonzero(sizes >= LEAST_AREA), mosaic.contacts(large)[0]
+    if count < _FEWEST_GRAINS or len(pairs) < 1.6 * count or np.mean(large > 0) < 0.9 or sizes.max() > parts.size / 2:
+        return False
+    # An enlarged photograph is a mosaic too, but its regions are single cells of the grid that their edges lie on.
+    crossed = [
+        (before != after).any(1 - axis).mean() for axis, (before, after) in enumerate(mosaic.side_by_side(parts))
+    ]
+    # In a smooth picture with few grey levels, neighbours differ by one level.
+    steps = [np.abs(a[a != b].astype(int) - b[a != b]) for a, b in mosaic.side_by_side(labels)]
+    return bool(
+        np.median(sizes[sizes >= LEAST_AREA]) * np.prod(crossed) > 4 and np.mean(np.concatenate(steps) == 1) < 0.6
+    )
+
+
+def _is_network(lines: Array) -> bool:
+    """Whether a boolean image is mostly long lines, which are thin beside the spaces between them."""
+    if not lines.any() or lines.mean() > 0.6:
+        return False
+    inside, outside = (ndimage.distance_transform_edt(side)[side].mean() for side in (lines, ~lines))
+    return bool(inside < 0.8 * outside and _long_parts(lines, min(lines.shape) / 3).sum() > 0.6 * lines.sum())
+
+
+def _long_parts(lines: Array, length: float) -> Array:
+    parts = ndimage.label(lines, np.ones((3, 3)))[0]
+    extents = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(parts)]
+    return np.asarray((np.array([0, *extents]) >= length)[parts])
+
+
+def _drawn_lines(numbers: Array, parts: Array) -> Array:
+    """Where a flat picture has the value that draws lines between its grains, if one does."""
+    pairs, faces = mosaic.contacts(numbers)
+    if len(pairs):
+        lengths = np.bincount(pairs.ravel(), np.repeat(faces, 2))
+        # Of two values, both have the whole boundary, and the rarer one is tried first.
+        for value in sorted(np.flatnonzero(lengths > 0.6 * faces.sum()), key=lambda one: np.sum(numbers == one)):
+            if _is_network(numbers == value):
+                return np.asarray(numbers == value)
+    return np.zeros(numbers.shape, bool)
+
+
+def _between_lines(workers: _kernels.Workers, lines: Array) -> Array:
+    """The cells of a network of lines. Short gaps in the lines are bridged."""
+    depths = ndimage.gaussian_filter(ndimage.distance_transform_edt(~lines).astype(np.float32), 0.7) * ~lines
+    hills, pairs, levels = _kernels.find_hills(workers, depths[None], [False] * 3)
+    peaks, passes = levels.T
+    merged = (passes > 0) & ((passes > _GAP * peaks) | (peaks - passes < 1))
+    cells = (mosaic.joined(int(hills.max()) + 1, pairs[merged]) + 1)[hills[0]]
+    # Thick lines are shared out by the caller. A cell smaller than this is a hole in a line.
+    cells = mosaic.without_small(mosaic.pieces(cells * ~lines), 3)
+    return mosaic.numbered(mosaic.mended(cells)[0])
+
+
+def _stretched(pixels: Array) -> Floats:
+    """Values with a range of about 1. Red, green and blue become the brightness and two channels of hue."""
+    values = pixels.astype(np.float64) / max(float(np.abs(pixels.astype(np.float64)).max()), 1e-300)
+    low, high = np.quantile(values, [0.002, 0.998])
+    values = (values - low) / (high - low or 1)
+    if len(values) == 3:
+        # JPEG keeps brightness sharp, and lets hue bleed far across an edge. So hue counts for less.
+        grey = np.tensordot(LUMINANCE, values, 1)
+        values = np.stack([grey, (values[0] - grey) / 3, (values[2] - grey) / 3])
+    return np.asarray(values, np.float32)
+
+
+def _etched_lines(grey: Floats) -> Array | None:
+    """Dark or bright lines along which most of the picture's edges lie; None if there is no such network."""
+    from skimage.filters import apply_hysteresis_threshold, threshold_otsu
+
+    smooth = ndimage.gaussian_filter(grey, 0.8)
+    edges = ndimage.gaussian_gradient_magnitude(smooth, 0.8)
+    edges = edges > threshold_otsu(edges)
+    found = []
+    for width in _LINE_WIDTHS:
+        for sign in (1, -1):
+            # The top-hat is how far a pixel lies below both sides of it, whatever the grains' own greys.
+            hat = ndimage.black_tophat(sign * smooth, width)
+            floor, level = float(np.quantile(hat, 0.4)), float(threshold_otsu(hat))
+            lines = apply_hysteresis_threshold(hat, floor + 0.6 * (level - floor), level)
+            # Etch pits and inclusions are as dark, but short.
+            lines = _long_parts(lines, 2 * width)
+            explained = ndimage.binary_dilation(lines, iterations=2)[edges].mean() if edges.any() else 0
+            if explained > 0.7 and _is_network(lines):
+                found.append((explained - lines.mean(), lines))
+    return max(found, key=lambda one: one[0])[1] if found else None
+
+
+def _thick(labels: Array) -> Array:
+    """Without the regions that are all rim, as the mixed pixels along a blurred edge are."""
+    has_inside = np.bincount(labels[~mosaic.on_boundary(labels)], minlength=int(labels.max()) + 1) > 0
+    return np.where(has_inside[labels], labels, 0)
+
+
+def _colours(values: Floats, labels: Array) -> Array:
+    """The (label, channel) medians, which a blurred rim does not move."""
+    numbers = np.arange(int(labels.max()) + 1)
+    return np.stack([ndimage.median(channel, labels, numbers) for channel in values], 1)
+
+
+def _lossy_colours(values: Floats) -> Array:
+    """Flat colours after JPEG, noise or resampling."""
+    from skimage.segmentation import watershed
+
+    values = ndimage.median_filter(values, 3, axes=(1, 2))
+    ranges = ndimage.morphological_gradient(values, (1, 3, 3))
+    slopes = np.sqrt(np.mean(ranges**2, 0))
+    # Every dip in the slope starts a region, and regions of one colour then join.
+    labels = mosaic.numbered(watershed(ndimage.gaussian_filter(slopes, 0.6)) + 1)
+    for tolerance in np.linspace(0.25, 1, 8) * max(_SAME_COLOUR, float(np.quantile(slopes, 0.25))):
+        labels = _join_alike(values, labels, tolerance)
+    return mosaic.numbered(mosaic.without_small(_thick(labels), 2 * LEAST_AREA))
+
+
+def _join_alike(values: Floats, labels: Array, tolerance: float) -> Array:
+    """Each region joins its most alike neighbour, if that is alike enough. Joining all such would make long chains."""
+    pairs, colours = mosaic.contacts(labels)[0], _colours(values, labels)
+    sizes = np.bincount(labels.ravel())
+    # A small region is mostly blurred rim, so its colour says less.
+    doubts = 1 + 6 / np.sqrt(sizes[pairs].min(1))
+    gaps = np.abs(colours[pairs[:, 0]] - colours[pairs[:, 1]]).max(1) / doubts
+    order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps < tolerance)]
+    best = order[np.unique(pairs[order].ravel(), return_index=True)[1] // 2]
+    return np.asarray(mosaic.joined(len(sizes), pairs[best])[labels])
+
+
+def _is_even(values: Floats, labels: Array, spread: float) -> bool:
+    """Whether the pixels well inside the grains mostly lie within `spread` of their grain's colour."""
+    inside = (labels > 0) & (mosaic.depths(labels) > 2)
+    gaps = np.abs(values[:, inside].T - _colours(values, labels * inside)[labels[inside]]).max(1) if inside.any() else 1
+    return bool(inside.mean() > 0.4 and np.median(gaps) < spread)
