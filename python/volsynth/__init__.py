@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from . import analysis, plots, prepare
     from ._base.job import Progress
     from ._blocks.run import synthesize_zarr
+    from ._grain_table import GrainTable
     from ._image import Image
     from ._io.read import read
     from ._io.write import write
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ChenWang",
     "Evaluation",
+    "GrainTable",
     "Image",
     "Kopf",
     "Likelihood",
@@ -58,6 +60,7 @@ _HOMES = {
     "._blocks.run": ["synthesize_zarr"],
     "._base.job": ["Progress"],
     "._report.evaluate": ["Evaluation", "evaluate"],
+    "._grain_table": ["GrainTable"],
     "._image": ["Image"],
     "._io.read": ["read"],
     "._io.write": ["write"],

@@ -65,6 +65,7 @@ class Recipe:
         mask: MaskLike | None = None,
         pool: bool | None = None,
         graded: bool = False,
+        grains: bool | None = None,
     ) -> None:
         self.shape, self.method = as_shape(shape), as_method(method)
         self._periodic = checks.flag("periodic", periodic)
@@ -94,12 +95,12 @@ class Recipe:
             self.method = exemplar._fitted(self.method)
             self.method._require(Ability.PHASES, bool(segmented) or fractions is not None)
             self.method._require(Ability.COLOUR, channel_axis is not None)
-            if mask is not None or pool is not None:
-                raise ValueError("mask and pool need the image itself, and the exemplar is its statistics")
+            if mask is not None or pool is not None or grains:
+                raise ValueError("mask, pool and grains need the image itself, and the exemplar is its statistics")
             self.exemplar, scale = exemplar._stand_in(dimensions, symmetry)
             self.encoding, statistics = Tones(self.exemplar, self.method._needs, scale), exemplar._entries
         else:
-            images = gather(exemplar, channel_axis, mask, segmented, pool)
+            images = gather(exemplar, channel_axis, mask, segmented, pool, grains)
             # Turning the image would turn its trend away from z.
             straighten = checks.flag("straighten", straighten) and not self._graded
             self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
@@ -107,13 +108,15 @@ class Recipe:
                 raise ValueError("graded keeps a trend along z, which the xy view does not show; give a side view")
             if rotates and len(self.exemplar.pictures) > 1:
                 raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
-            self.encoding = choose_encoding(self.exemplar, self.method, workers, segmented, fractions, bool(oriented))
+            self.encoding = choose_encoding(
+                self.exemplar, self.method, workers, segmented, fractions, bool(oriented), field_shape(self.period)
+            )
             self.encoding.graded, statistics = self._graded, None
         self.problem = Problem(
             self.encoding.pictures,
             self.exemplar.planes,
             self.exemplar.geometry,
-            field_shape(self.period),
+            self.encoding.field_shape or field_shape(self.period),
             self.exemplar.symmetry,
             orientation=oriented,
             labels=self.encoding.labels,

@@ -18,6 +18,7 @@ from ._base.job import Job, Progress
 from ._base.messages import dimensions
 from ._base.types import Array, Floats
 from ._base.units import as_bytes
+from ._encodings.base import BlockwiseEncoding
 from ._fields import pyramids
 from ._fields.grid import as_field, result_order
 from ._fields.known import Known
@@ -39,7 +40,7 @@ class Synthesizer:
 
     Parameters
     ----------
-    exemplar, shape, symmetry, method, mask, pool, graded, segmented, fractions, known, orientation
+    exemplar, shape, symmetry, method, mask, pool, graded, grains, segmented, fractions, known, orientation
         What to make, as for `synthesize`.
     periodic, straighten, channel_axis, threads, memory
         How to make it, as for `synthesize`.
@@ -78,6 +79,7 @@ class Synthesizer:
         mask: MaskLike | None = None,
         pool: bool | None = None,
         graded: bool = False,
+        grains: bool | None = None,
         segmented: bool | None = None,
         fractions: Sequence[float] | None = None,
         known: ArrayLike | None = None,
@@ -98,6 +100,7 @@ class Synthesizer:
             mask=mask,
             pool=pool,
             graded=graded,
+            grains=grains,
             segmented=segmented,
             fractions=fractions,
             orientation=orientation,
@@ -212,11 +215,14 @@ def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> No
     per_voxel = (
         recipe.method._bytes_per_voxel(recipe.problem) + recipe.exemplar.channels * recipe.exemplar.dtype.itemsize
     )
+    per_voxel = max(per_voxel, recipe.encoding.decoding_bytes_per_voxel)
     per_voxel += has_known * recipe.encoding.known_bytes_per_voxel()
     needed = _FIXED_BYTES + math.prod(recipe.period) * math.ceil(per_voxel)
     with_what = "" if Ability.BLOCKS in recipe.method._takes else " with method optimize"
     blockwise = f", or make it block by block{with_what}: -o NAME.zarr (synthesize_zarr in Python)"
-    way_out = "ask for a smaller shape" + ("" if has_known else blockwise)
+    way_out = "ask for a smaller shape" + (
+        blockwise if isinstance(recipe.encoding, BlockwiseEncoding) and not has_known else ""
+    )
     limit = None if memory is None else as_bytes("memory", memory)
     machine.require_memory(needed, f"a {dimensions(recipe.shape)} result", way_out, limit)
 
@@ -239,6 +245,7 @@ def synthesize(
     mask: MaskLike | None = None,
     pool: bool | None = None,
     graded: bool = False,
+    grains: bool | None = None,
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     known: ArrayLike | None = None,
@@ -279,6 +286,9 @@ def synthesize(
     graded
         Whether to keep the exemplar's trend down its rows, stretched over the result's first axis. The two faces
         across that axis then do not join.
+    grains
+        Whether the exemplar shows a polycrystal: as ids, flat colours, or drawn or etched boundaries. By default only
+        maps of ids and EBSD maps do. `GrainTable` gives the result's grains their orientations.
     segmented
         Whether the values are labels of phases. By default they are if there are at most eight; up to
         sixteen can be declared. Labels that JPEG or resizing has smeared are restored, unless this is False.
@@ -306,7 +316,8 @@ def synthesize(
     Returns
     -------
     numpy.ndarray
-        The result, in the exemplar's dtype. It holds only values that the exemplar has.
+        The result, in the exemplar's dtype. It holds only values that the exemplar has. A polycrystal holds ids from 1
+        instead, as uint16 or uint32, and each is one connected grain.
 
     Raises
     ------
@@ -338,6 +349,7 @@ def synthesize(
         mask=mask,
         pool=pool,
         graded=graded,
+        grains=grains,
         segmented=segmented,
         fractions=fractions,
         known=known,

@@ -30,6 +30,7 @@ from ._exemplar.restoring import find_levels
 from ._exemplar.symmetry import alignment
 from ._exemplar.views import working_picture
 from ._fields import unbending
+from ._grains.crystals import GrainMap
 from ._image import Image
 
 __all__ = [
@@ -59,6 +60,12 @@ def _flat(source: ArrayLike | Image) -> Image:
 def _picture_only(source: ArrayLike | Image) -> Image:
     """The checked image without its data bar, which would spoil whatever is measured or resampled."""
     return remove_data_bar(_flat(source))
+
+
+def _tones_only(source: ArrayLike | Image) -> Image:
+    if isinstance(source, GrainMap):
+        raise ValueError("the image holds grain ids, which have no grey levels to filter or threshold")
+    return _picture_only(source)
 
 
 def _working(image: Image) -> Picture:
@@ -182,7 +189,7 @@ def restore_labels(image: ArrayLike | Image) -> Image:
     >>> np.unique(vs.prepare.restore_labels(soft_disc))
     array([0., 1.])
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     if not (levels := find_levels([Section("image", channels_of(image), image.mask)])):
         raise ValueError("the image is not nearly segmented; use threshold to segment it")
     return restored(image, levels)
@@ -320,7 +327,7 @@ def flatten(image: ArrayLike | Image, scale: float | None = None) -> Image:
     >>> round(float(np.ptp(vs.prepare.flatten(ramp).data)))
     0
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     sigma = min(image.shape[:2]) / 8 if scale is None else real("scale", scale, 1, max(image.shape))
     inside = np.ones(image.shape[:2], bool) if image.mask is None else image.mask
 
@@ -373,7 +380,7 @@ def band_pass(
     >>> bool(np.std(vs.prepare.band_pass(noisy, 8).data - fringes) < 0.3)
     True
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     width = real("width", width, 0.01, 10)
     working = _working(image)
     if period is None:
@@ -422,7 +429,7 @@ def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
     >>> np.unique(vs.prepare.threshold(np.arange(400).reshape(20, 20), 3))
     array([  0, 128, 255], dtype=uint8)
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     count = whole("phases", phases, 2, 16)
     require_texture(channels_of(image), "image")
     section = Section("image", channels_of(image), image.mask)
@@ -458,7 +465,7 @@ def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:
     >>> len(np.unique(vs.prepare.reduce_grey_levels(np.arange(400).reshape(20, 20), 4)))
     4
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     count = whole("levels", levels, 2, 256)
 
     def reduce(channel: Array) -> Array:

@@ -7,7 +7,9 @@ from .. import _kernels
 from .._base.checks import choice, flag
 from .._base.messages import dimensions as describe_size
 from .._base.messages import note
+from .._base.types import Shape
 from .._encodings.base import Encoding
+from .._encodings.grains import Grains
 from .._encodings.phases import Phases
 from .._encodings.tones import Tones
 from .._exemplar import views, volumes
@@ -15,6 +17,7 @@ from .._exemplar.checked import Exemplar
 from .._exemplar.gathering import Gathered, is_volume, require_material
 from .._exemplar.phases import find_phases
 from .._exemplar.symmetry import SYMMETRIES
+from .._grains.crystals import GrainMap
 from .._image import Image
 from .._methods.settings import Ability, Method
 
@@ -48,9 +51,23 @@ def _unbroken(image: Image, method: Method) -> Image:
 
 
 def choose_encoding(
-    exemplar: Exemplar, method: Method, workers: _kernels.Workers, segmented: bool | None, fractions: Any, curved: bool
+    exemplar: Exemplar,
+    method: Method,
+    workers: _kernels.Workers,
+    segmented: bool | None,
+    fractions: Any,
+    curved: bool,
+    period: Shape,
 ) -> Encoding:
-    """The only place that tells encodings apart. `curved` says that an orientation bends the layers."""
+    """The only place that tells encodings apart. `curved` says that an orientation bends the layers.
+
+    `period` is the periodic box that the result is cut from, in field order.
+    """
+    if isinstance(exemplar.main, GrainMap):
+        if curved or fractions is not None:
+            unfit = "an orientation" if curved else "fractions"
+            raise ValueError(f"grains do not combine with {unfit}; leave that out, or pass --no-grains (grains=False)")
+        return Grains(exemplar, period)
     segmented = segmented if segmented is None else flag("segmented", segmented)
     method._require(Ability.PHASES, segmented is True or fractions is not None)
     if fractions is not None and segmented is False:

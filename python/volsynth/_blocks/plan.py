@@ -30,7 +30,9 @@ class Plan:
         assert isinstance(recipe.method, Optimize)
         self.shape, self.method, self.memory, self._threads = recipe.shape, recipe.method, memory, threads
         if not isinstance(recipe.encoding, BlockwiseEncoding):
-            raise ValueError("this kind of exemplar cannot be made block by block; write another format than .zarr")
+            raise ValueError(
+                f"{recipe.encoding.subject} cannot be made block by block; write another format than .zarr"
+            )
         self.encoding = recipe.encoding
         self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
         self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None

@@ -44,6 +44,7 @@ def synthesize_zarr(
     mask: MaskLike | None = None,
     pool: bool | None = None,
     graded: bool = False,
+    grains: bool | None = None,
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     orientation: OrientationLike | None = None,
@@ -74,6 +75,8 @@ def synthesize_zarr(
         As for `synthesize`.
     graded
         Must be False: a trend is kept only by `synthesize`.
+    grains
+        Grains are made only by `synthesize`. False takes a map of ids for grey levels.
     segmented, fractions, orientation, periodic, straighten, channel_axis
         As for `synthesize`.
     threads
@@ -116,6 +119,7 @@ def synthesize_zarr(
         mask=mask,
         pool=pool,
         graded=graded,
+        grains=grains,
         segmented=segmented,
         fractions=fractions,
         orientation=orientation,

@@ -74,7 +74,7 @@ def compare(
     watch: Callable[[str, Progress], object] = lambda name, step: None,
 ) -> Comparison:
     """Run and evaluate each method or preset. `watch` sees every sweep, and its time is not counted."""
-    shared = {"symmetry": options.get("symmetry", "auto"), "segmented": is_segmented(options)}
+    shared = {"symmetry": options.get("symmetry", "auto"), "segmented": is_segmented(options), "grains": False}
     arguments = shared | {"straighten": "rotate" not in options, "threads": options.get("threads")}
     comparison, refusals = Comparison(), []
     for name in dict.fromkeys(names):

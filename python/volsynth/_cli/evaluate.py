@@ -35,13 +35,16 @@ def run(flags: Options) -> None:
         steps = {name: value for name, value in recorded_preparation(record, result).items() if name not in options}
         if steps:
             note(f"preparing the exemplar as the result's record says: {', '.join(steps)}")
-        options = steps | {name: record[name] for name in ("symmetry", "segmented") if name in record} | options
+        options = (
+            steps | {name: record[name] for name in ("symmetry", "segmented", "grains") if name in record} | options
+        )
     evaluation = evaluate(
-        load_exemplar(options),
+        load_exemplar(options, options.get("grains")),
         to_image(replace(stored, spacing=()) if "pixel_size" in options else stored, result),
         symmetry=options.get("symmetry", "auto"),
         segmented=is_segmented(options),
         fringes=options.get("fringes"),
+        grains=options.get("grains"),
         record=record,
     )
     if report:

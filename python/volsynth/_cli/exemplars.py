@@ -13,7 +13,7 @@ from .._base.masks import both
 from .._base.units import as_pixel_size
 from .._exemplar.arrays import as_mask, as_masked_image
 from .._exemplar.checked import Examined
-from .._exemplar.gathering import VIEWS, as_passed, examine, is_volume
+from .._exemplar.gathering import VIEWS, as_passed, examine, is_volume, with_grains
 from .._exemplar.stacks import pages
 from .._image import Image
 from .._io.contents import HOW_TO_PICK_CHANNEL, listing
@@ -25,7 +25,9 @@ from .options import PREPARATION, Options, listed
 _MOST_CHANNELS = 8
 
 
-def load_exemplar(options: Options) -> Image | list[Image] | dict[str, Image | list[Image]]:
+def load_exemplar(
+    options: Options, grains: bool | None = False
+) -> Image | list[Image] | dict[str, Image | list[Image]]:
     """An image, a list of them, or views by plane. Beside --xy, --xz or --yz, EXEMPLAR is the side view not named."""
     paths = {name: listed(options[name]) for name in VIEWS if name in options}
     as_views = bool(paths)
@@ -48,8 +50,11 @@ def load_exemplar(options: Options) -> Image | list[Image] | dict[str, Image | l
             raise ValueError(f"{path} is a volume; give it alone, or pool its slices with --pool")
     # These steps ask for the grey levels as they are. --threshold restores labels by itself.
     wants_grey = any(options.get(name) for name in ("flatten", "band_pass", "threshold", "grey_levels"))
-    views = examine(views, masks == ["auto"], False if wants_grey else options.get("segmented"))
-    return as_passed({view: [_prepared(one, options) for one in group] for view, group in views.items()}, as_views)
+    search, segmented = masks == ["auto"], False if wants_grey else options.get("segmented")
+    # Grains are traced before any resampling, which would thin their lines, but after the steps that change greys.
+    views = examine(with_grains(views, search, None if wants_grey and grains else grains, segmented), search, segmented)
+    views = {view: [_prepared(one, options) for one in group] for view, group in views.items()}
+    return as_passed(with_grains(views, False, True, None) if grains else views, as_views)
 
 
 def first_image(exemplar: Any) -> Image:
@@ -163,4 +168,6 @@ def load_orientation(options: Options) -> Any:
 
 def is_segmented(options: Options) -> Any:
     """What the user said, or else what the preparation implies: --threshold makes phases and --grey-levels does not."""
+    if options.get("grains"):
+        return options.get("segmented")
     return options.get("segmented", True if "threshold" in options else False if "grey_levels" in options else None)

@@ -55,6 +55,7 @@ _CHOICES = (
     "fractions",
     "periodic",
     "graded",
+    "grains",
     "cells",
     *PREPARATION,
 )

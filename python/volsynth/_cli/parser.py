@@ -66,6 +66,10 @@ def make_parser() -> argparse.ArgumentParser:
     compare.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="micrographs of one material")
     compare.add_argument("--methods", metavar="A,B,...", help="methods or presets (default: all, and the thesis's)")
     _add_job(compare, size=64)
+    for reader in (synthesize, evaluate):
+        reader.add_argument(
+            "--grains", action=argparse.BooleanOptionalAction, help="a polycrystal (default: for ids and EBSD maps)"
+        )
     for reader in (synthesize, evaluate, compare):
         reader.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
         _add_overwrite(reader)

@@ -10,8 +10,10 @@ from .._base.messages import note
 from .._base.types import Array
 from .._blocks.run import DEFAULT_MEMORY, Blockwise
 from .._cluster import Call, start_runner
+from .._grain_table import GrainTable
+from .._grains.crystals import GrainMap
 from .._image import Image
-from .._io.files import as_path, write_text
+from .._io.files import as_path, check_writable, write_text
 from .._io.read import read
 from .._io.records import to_text
 from .._io.write import check_cells, check_output, split_suffix, write
@@ -35,7 +37,7 @@ def run(flags: Options) -> None:
     check_cells(outputs[0], options.get("cells", False))
     statistics, known = load_statistics(options), load_known(options)
     method = make_method(options.get("method", "parametric" if statistics else "optimize"), options["settings"])
-    exemplar = statistics or load_exemplar(options)
+    exemplar = statistics or load_exemplar(options, options.get("grains"))
     image = exemplar._sample() if isinstance(exemplar, Statistics) else first_image(exemplar)
     colour = image.channel_axis is not None
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])
@@ -44,6 +46,11 @@ def run(flags: Options) -> None:
         raise ValueError("blockwise synthesis does not take known voxels; write another format than .zarr")
     if not blockwise:
         files = [file for path in outputs for file in check_output(path, image.data, len(shape), colour, overwrite)]
+    if isinstance(image, GrainMap) and not blockwise:
+        if options.get("cells") is False and outputs[0].suffix.lower() == ".vti":
+            raise ValueError("grains are written to .vti as DAMASK's cells; leave out --no-cells")
+        check_writable(tables := [file for path in outputs for file in _grain_files(path)], overwrite)
+        files = [*files, *tables]
     protect_inputs(list(inputs(options).values()), files)
     report = report_path(options, files)
     if report and "orientation" in options:
@@ -59,6 +66,7 @@ def run(flags: Options) -> None:
         "symmetry": options.get("symmetry", "auto"),
         "method": method,
         "graded": options.get("graded", False),
+        "grains": options.get("grains"),
         "segmented": is_segmented(options),
         "fractions": numbers("fractions", options.get("fractions"), float),
         "orientation": load_orientation(options),
@@ -83,6 +91,12 @@ def _outputs(options: Options) -> list[Path]:
         if count == 1
         else [output.with_name(f"{stem}-{n:0{len(str(count))}}{suffix}") for n in range(1, count + 1)]
     )
+
+
+def _grain_files(output: Path) -> list[Path]:
+    """What is written beside a polycrystal: its table, and for DAMASK's geometry the materials."""
+    materials = [output.with_suffix(".material.yaml")] if output.suffix.lower() == ".vti" else []
+    return [output.with_name(f"{output.name}.csv"), *materials]
 
 
 def _to_stores(
@@ -118,6 +132,11 @@ def _to_files(
             overwrite=options.get("overwrite", False),
             cells=options.get("cells", False),
         )
+        if record.get("grains"):
+            table = GrainTable(result, recipe.exemplar.shown, symmetry=recipe.problem.symmetry or "auto", seed=seed)
+            for path in _grain_files(by_seed[seed]):
+                table.save(path, overwrite=options.get("overwrite", False))
+            note(f"{len(table)} grains, listed in {' and '.join(path.name for path in _grain_files(by_seed[seed]))}")
         if report and seed == first:
             _report(report, options, recipe, result, by_seed[seed], record, history)
 
@@ -155,6 +174,7 @@ def _report(
         result,
         symmetry=recipe.problem.symmetry or "auto",
         segmented=record.get("segmented"),
+        grains=record.get("grains", False),
         record=record,
     )
     names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}

@@ -31,11 +31,17 @@ class Encoding(ABC):
     """Whether the result's values are names, which must never be averaged."""
     decoding_share: ClassVar[float] = 0.0
     """The share of a job's progress that `decode` reports."""
+    decoding_bytes_per_voxel: ClassVar[int] = 0
+    """The peak memory of `decode`, if it can exceed the method's."""
+    subject: ClassVar[str] = "this kind of exemplar"
+    """What an error calls the exemplars that get this encoding."""
 
     pictures: tuple[Picture, ...]
     """The exemplar's pictures in working values. A field has the same channels, which need not be the result's."""
     labels: tuple[Picture, ...] | None = None
     """The same pictures as one channel of class numbers from 0, if the encoding sorts pixels into classes."""
+    field_shape: Shape | None = None
+    """The shape of the field, if it is made on another grid than the result's."""
     guides: int = 0
     """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None

@@ -53,7 +53,10 @@ class Assessment:
         self._segmented, self._pixel_size = self._comparisons[0].frame.phases is not None, result.pixel_size
         self._readings = {name: views[name].views[name].readings for name in _VIEWS if name in views}
         self._circumstances = Circumstances.of(self._comparisons[0], symmetry, record or {})
-        self.findings: list[Finding] = judge(self._readings, self._circumstances)
+        self._conclude(judge(self._readings, self._circumstances))
+
+    def _conclude(self, findings: list[Finding]) -> None:
+        self.findings = findings
         self.good = not self.findings
         self.verdict = "Good: no figure differs from the exemplar's by more than is allowed for chance."
         if self.findings:
@@ -80,7 +83,9 @@ class Assessment:
         >>> round(figures["views"]["xz"]["fraction[1]"]["result"], 1)
         0.3
         """
+        return self._figures()
 
+    def _figures(self) -> dict[str, Any]:
         def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
             figures = dataclasses.asdict(readings[name]) | {
                 "allowance": allowance(name, view, readings, self._segmented)
@@ -106,7 +111,7 @@ class Assessment:
             },
             "volume": self._volume,
         }
-        return dict(_plain(whole))
+        return dict(plain(whole))
 
     def __str__(self) -> str:
         lines, advised = [self.verdict if self.good else "Off:"], set()
@@ -125,10 +130,13 @@ class Assessment:
 
     __repr__ = __str__
 
+    def _judged_views(self) -> Mapping[str, object]:
+        return self._readings
+
     def _assumption(self) -> str:
         if self._volume is None:
             return "The result is an image, so nothing is assumed of a third dimension."
-        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._readings else ""
+        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._judged_views() else ""
         return f"{_ASSUMPTIONS[self._symmetry]}{inferred} Sections cannot confirm how features connect in 3D."
 
     @cached_property
@@ -214,10 +222,10 @@ def _take_whole_fractions(comparison: Comparison, pairing: Pairing) -> None:
                 )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """JSON has no NaN, so a figure that cannot be measured becomes None."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return (float(value) if math.isfinite(value) else None) if isinstance(value, float | np.floating) else value

@@ -4,6 +4,7 @@ This is the only module of the evaluation that knows how an exemplar is held els
 """
 
 import dataclasses
+from collections.abc import Mapping
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from .._base import masks
 from .._base.checks import flag
+from .._base.lazy import as_array, is_lazy
 from .._base.messages import dimensions, note
 from .._base.types import Array
 from .._base.units import as_pixel_size, format_length
@@ -20,11 +22,13 @@ from .._exemplar.arrays import as_image, channels_of, luminance
 from .._exemplar.checked import Examined
 from .._exemplar.correlation import lagged_products
 from .._exemplar.gathering import Gathered, gather, is_volume
+from .._exemplar.grain_maps import holds_ids
 from .._exemplar.period import dominant_wave
 from .._exemplar.phases import find_phases, label
 from .._exemplar.picture import Picture
 from .._exemplar.symmetry import alignment, is_firmly_aligned, symmetry_for
 from .._exemplar.views import assign_planes, working_picture
+from .._grains.crystals import GrainMap
 from .._image import Image
 from .sections import Section, cut, wraps
 
@@ -65,6 +69,28 @@ class Inputs:
     """The (phase, channel) values of the labels, or None for grey levels."""
     masked: tuple[Image, ...] = ()
     """Each image of which a part was left out, whole and with its mask."""
+
+
+def grain_maps(
+    exemplar: Any,
+    result: Any,
+    channel_axis: int | None,
+    mask: Any,
+    segmented: bool | None,
+    pool: bool | None,
+    grains: bool | None,
+) -> Gathered | None:
+    """The exemplar as maps of ids, if grains are to be compared. The arguments are those of `evaluate`."""
+    if grains is None and segmented is None:
+        first = next(iter(exemplar.values()), None) if isinstance(exemplar, Mapping) else exemplar
+        sides = (first[0] if isinstance(first, list | tuple) and first else first, result)
+        arrays = (as_array(side) for side in sides)
+        grains = isinstance(sides[0], GrainMap) or any(
+            not is_lazy(one) and one.size and one.dtype.kind in "iuf" and one.ndim in (2, 3) and holds_ids(Image(one))
+            for one in arrays
+        )
+    is_wanted = grains is not None and flag("grains", grains)
+    return gather(exemplar, channel_axis, mask, segmented, pool, grains=True) if is_wanted else None
 
 
 def read_inputs(
@@ -126,7 +152,7 @@ def read_inputs(
         pairings.append(Pairing(_shown(sources[0]), _rectangles(picture), views, layered, *fractions))
     images = (one for group in gathered.values() for one in group)
     masked = tuple(one.as_given for one in images if isinstance(one, Examined) and one.as_given)
-    return Inputs(pairings, _calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases, masked)
+    return Inputs(pairings, calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases, masked)
 
 
 def _central_sections(volume: Image) -> Gathered:
@@ -194,7 +220,7 @@ def _tilt(data: Array) -> float:
     return alignment(((cuts - cuts.mean()) / (cuts.std() or 1)).astype(np.float32))[1]
 
 
-def _calibrated(result: Image, exemplar: Image, given: float | str | None) -> Image:
+def calibrated(result: Image, exemplar: Image, given: float | str | None) -> Image:
     if (
         given is None
         and result.pixel_size

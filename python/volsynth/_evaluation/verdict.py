@@ -83,7 +83,7 @@ _RULES = {
 }
 # A gap is allowed up to this many standard errors. Chance exceeds that once in 700 times, and a volume has some
 # fifty figures over all its views.
-_ERRORS = 3.2
+ERRORS = 3.2
 # Interpolation changes an oblique cut's noise a little, so its tolerances are this much wider.
 _OBLIQUE = 1.5
 # A best correlation above this means that blocks are copied.
@@ -108,7 +108,7 @@ def allowance(name: str, view: str, readings: Readings, segmented: bool) -> floa
         return math.nan
     tolerance = rule.tolerance * _unit(rule, reading, readings) * (_OBLIQUE if view == "oblique" else 1)
     # A divergence grows as the square of a gap.
-    chance = _ERRORS ** (2 if kind.endswith("divergence") else 1) * reading.error
+    chance = ERRORS ** (2 if kind.endswith("divergence") else 1) * reading.error
     return max(tolerance, chance) if math.isfinite(chance) else tolerance
 
 

@@ -12,7 +12,9 @@ from .._base.checks import whole
 from .._base.messages import dimensions, note, warn
 from .._base.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
 from .._base.types import Array, Shape
+from .._grains.crystals import GrainMap
 from .._image import Image
+from . import grain_maps
 
 # Shrinking is warned of if a phase loses this share of its separate features, and at least this many.
 _LOST_SHARE, _FEWEST_LOST = 0.3, 5
@@ -34,6 +36,8 @@ def crop(image: Image, rows: tuple[int | None, int | None], columns: tuple[int |
     bar = image.data_bar
     bar = bar - spans[0].start if bar is not None and spans[0].start < bar < spans[0].stop else None
     mask = None if image.mask is None else np.asarray(image.mask)[tuple(spans)].copy()
+    if isinstance(image, GrainMap):
+        return replace(image, data=data[tuple(spans)].copy(), mask=mask)
     return Image(data[tuple(spans)].copy(), image.pixel_size, None if image.channel_axis is None else -1, bar, mask)
 
 
@@ -63,7 +67,10 @@ def remove_data_bar(image: Image) -> Image:
 
 
 def _changed(image: Image, change: Callable[[Array], Array]) -> Image:
-    data = transform(image.data, image.channel_axis is not None, change, mask=image.mask)
+    if grain_maps.holds_ids(image):
+        data = grain_maps.resampled(image, change)
+    else:
+        data = transform(image.data, image.channel_axis is not None, change, mask=image.mask)
     return cut_out(replace(image, data=data, mask=changed_mask(image.mask, change)), np.s_[:, :])
 
 
@@ -89,6 +96,8 @@ def _count_features(image: Image, value: Array) -> int:
 
 def rotate(image: Image, degrees: float) -> Image:
     """Turn a checked image anticlockwise, and keep the largest rectangle that has no empty corner."""
+    if isinstance(image, GrainMap):
+        image = image.turned(degrees)
     if degrees % 90 == 0:
         turns = round(degrees / 90)
         mask = None if image.mask is None else np.rot90(image.mask, turns).copy()

@@ -16,11 +16,13 @@ from .._base.messages import dimensions, note, warn
 from .._base.resample import MOST_DETECTED_PHASES, distinct_values
 from .._base.types import Array
 from .._base.units import format_length
+from .._grains.crystals import GrainMap
 from .._image import Image
 from . import editing, stacks
 from .arrays import SMALLEST, as_masked_image, channels_of, require_contrast, require_size
 from .background import find_background
 from .checked import Examined
+from .grain_maps import recognise
 from .phases import MOST_PHASES
 from .picture import Section
 from .restoring import Levels, find_levels
@@ -33,14 +35,28 @@ Gathered = dict[str, list[Image]]
 
 
 def gather(
-    exemplar: Any, channel_axis: int | None, mask: Any = None, segmented: bool | None = None, pool: bool | None = None
+    exemplar: Any,
+    channel_axis: int | None,
+    mask: Any = None,
+    segmented: bool | None = None,
+    pool: bool | None = None,
+    grains: bool | None = False,
 ) -> Gathered:
     """The arguments are those of `synthesize`."""
     if mask is True or hasattr(mask, "__fspath__") or (isinstance(mask, str) and mask not in ("auto", "none")):
         raise ValueError(f"mask={mask!r} must be an array, 'auto' or 'none'; open a file with volsynth.read first")
     search = mask is None or (isinstance(mask, str) and mask == "auto")
     views = separate(exemplar, channel_axis, None if isinstance(mask, str) or mask is False else mask, pool)
-    return to_one_scale(examine(views, search, segmented))
+    return to_one_scale(examine(with_grains(views, search, grains, segmented), search, segmented))
+
+
+def with_grains(views: Gathered, search: bool, grains: bool | None, segmented: bool | None) -> Gathered:
+    """Images that show grains become maps of ids, which no later step averages or searches."""
+
+    def clean(image: Image) -> Image:
+        return _examined([editing.remove_data_bar(image)], ["exemplar"], search, segmented=False)[0]
+
+    return recognise(views, grains, segmented, clean)
 
 
 def separate(exemplar: Any, channel_axis: int | None, mask: Any, pool: bool | None) -> Gathered:
@@ -120,7 +136,7 @@ def examine(views: Gathered, search: bool, segmented: bool | None) -> Gathered:
         for view, group in views.items()
         for number in range(1, len(group) + 1)
     ]
-    if all(isinstance(image, Examined) for image in images):
+    if all(isinstance(image, Examined | GrainMap) for image in images):
         images = [editing.trimmed(image) for image in images]
     else:
         names = [
@@ -132,7 +148,7 @@ def examine(views: Gathered, search: bool, segmented: bool | None) -> Gathered:
     remaining = iter(images)
     views = {view: list(itertools.islice(remaining, len(group))) for view, group in views.items()}
     for view, group in views.items():
-        if len(group) > 1:
+        if len(group) > 1 and not isinstance(group[0], GrainMap):
             _check_pool(group, "exemplar" if len(views) == 1 else f"{view} view")
     return views
 

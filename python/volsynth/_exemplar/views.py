@@ -9,8 +9,9 @@ from .._base.checks import choice
 from .._base.messages import dimensions as describe_size
 from .._base.messages import note, warn
 from .._base.types import Array
+from .._grains.crystals import GrainMap
 from .._image import Image
-from . import editing
+from . import editing, grain_maps
 from .arrays import channels_of, require_size
 from .checked import Exemplar, Geometry
 from .gathering import VIEWS, Gathered, gather, require_material
@@ -45,6 +46,9 @@ def assign_planes(views: Gathered, dimensions: int, symmetry: str, straighten: b
     if len(views) > 1:
         return _several(views, symmetry)
     turns = None
+    if isinstance(first[0], GrainMap):
+        straighten = False
+        symmetry = grain_maps.choose_symmetry(Picture(_sections(plane, first))) if symmetry == "auto" else symmetry
     if symmetry == "auto":
         symmetry, turns = _choose_symmetry(first, straighten)
     if symmetry == "isotropic":
@@ -132,11 +136,16 @@ def working_values(image: Image) -> Array:
 def working_picture(images: list[Image]) -> Picture:
     """Checked images with their masks, in working values."""
     picture = Picture(_sections("image", images))
+    if isinstance(images[0], GrainMap):
+        return grain_maps.depth_pictures([picture])[0]
     return picture.map(WorkingScale([picture]).apply)
 
 
 def _several(images: Gathered, symmetry: str) -> Exemplar:
-    _warn_of_contradictions({plane: Picture(_sections(plane, group)).whole() for plane, group in images.items()})
+    pictures = [Picture(_sections(plane, group)) for plane, group in images.items()]
+    are_grains = isinstance(next(iter(images.values()))[0], GrainMap)
+    compared = grain_maps.depth_pictures(pictures) if are_grains else pictures
+    _warn_of_contradictions({plane: picture.whole() for plane, picture in zip(images, compared, strict=True)})
     each_its_own = {plane: index for index, plane in enumerate(images)}
     if symmetry == "isotropic":
         raise ValueError(f"symmetry=isotropic takes one image, not {len(images)} views; leave the symmetry at auto")
@@ -144,7 +153,9 @@ def _several(images: Gathered, symmetry: str) -> Exemplar:
         if symmetry == "layered":
             note("both side views are given, so symmetry=layered has nothing to add")
         return _exemplar(images, each_its_own, None)
-    if symmetry == "auto" and symmetry_for(alignment(working_picture(images["xy"]))[0])[0] == "layered":
+    top = Picture(_sections("xy", images["xy"]))
+    share = (grain_maps.elongation(top) if are_grains else alignment(working_picture(images["xy"])))[0]
+    if symmetry == "auto" and symmetry_for(share)[0] == "layered":
         note("the xy view has a direction of its own, so nothing is assumed of the missing side view")
         return _exemplar(images, each_its_own, None)
     if symmetry == "auto":

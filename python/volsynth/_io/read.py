@@ -36,6 +36,7 @@ _SUFFIXES = {
     "gatan": (".dm3", ".dm4"),
     "metaimage": (".mhd", ".mha"),
     "vti": (".vti",),
+    "ebsd": (".ang", ".ctf"),
 }
 # How decoders say that a file is sound, and beyond them.
 _UNSUPPORTED = re.compile(r"unsupported|not supported|not implemented|unrecogni[sz]ed mode", re.IGNORECASE)
@@ -59,7 +60,8 @@ def read(
     ----------
     path
         A TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha or .vti file, an OME-Zarr store, or a folder of
-        slices, which are stacked in the natural order of their names.
+        slices, which are stacked in the natural order of their names. An EBSD map (.ang or .ctf) gives grain ids,
+        which keep their orientations for `GrainTable`.
     pixel_size
         In metres, or as text such as "0.35 A". It replaces the file's calibration, and nothing is resampled.
     image
@@ -197,7 +199,9 @@ def _reader(path: Path) -> Reader:
         found.insert(0, "mrc")
     found += [name for name, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes]
     if not found or (found[0] == "gatan" and head[:4] not in (b"\0\0\0\3", b"\0\0\0\4")):
-        raise unsupported("it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha or .vti file, so it")
+        raise unsupported(
+            "it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha, .vti, .ang or .ctf file, so it"
+        )
     # Imported only now, so that opening one format does not wait for the libraries of the others.
     reader: Reader = importlib.import_module(f".{found[0]}", __package__).read
     return reader

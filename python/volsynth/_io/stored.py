@@ -12,6 +12,7 @@ from .._base.lazy import slabs
 from .._base.machine import require_memory
 from .._base.messages import byte_size, dimensions, note
 from .._base.types import Array
+from .._grains.crystals import Crystals
 
 MOST_BYTES = 16 * 10**9
 MOST_PIXELS_PER_IMAGE = 150 * 10**6
@@ -39,6 +40,8 @@ class Stored:
     """A description of each image in the file, if it holds several."""
     picked: int | None = None
     """Which of the `contents` this is."""
+    crystals: Crystals | None = None
+    """The phase and orientation of each grain, if the data are the grain ids of an EBSD map."""
 
     @classmethod
     def of_channels(cls, data: Array, spacing: Spacing) -> "Stored":

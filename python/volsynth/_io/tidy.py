@@ -11,6 +11,7 @@ from .._base.messages import dimensions, note
 from .._base.resample import resize
 from .._base.types import Array, Shape
 from .._base.units import format_length
+from .._grains.crystals import GrainMap
 from .._image import Image
 from .data_bar import find_data_bar
 from .stored import Stored, check_claim
@@ -81,7 +82,7 @@ def _luminance(data: Array) -> Array:
 
 def with_data_bar(stored: Stored) -> Stored:
     """Look for a data bar in a picture whose tags name none."""
-    if stored.data_bar is not None or len(stored.size) != 2 or stored.record:
+    if stored.data_bar is not None or len(stored.size) != 2 or stored.record or stored.crystals:
         return stored
     return replace(stored, data_bar=find_data_bar(stored.data[..., 1] if stored.colour else stored.data))
 
@@ -90,6 +91,8 @@ def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = 
     """The public form of a file's picture. Its pixels are made square, unless their `size` is given."""
     channel_axis = -1 if stored.colour else None
     image = Image(stored.data, size, channel_axis, stored.data_bar, stored.mask, stored.pooled)
+    if stored.crystals:
+        image = GrainMap(**vars(image), crystals=stored.crystals)
     if size is not None or not stored.pixel_size:
         return image
     # Slices at an unknown distance are taken to be a pixel apart. Pooled pictures have no distance at all.

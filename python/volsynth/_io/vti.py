@@ -8,8 +8,9 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from .._base.units import in_metres
+from . import damask
 from .contents import Pick
-from .stored import Stored, read_voxels, write_voxels
+from .stored import Spacing, Stored, read_voxels, write_voxels
 
 _APPENDED = b'<AppendedData encoding="raw">_'
 _MOST_HEADER_BYTES = 1 << 16
@@ -43,16 +44,25 @@ def write(path: Path, stored: Stored, *, cells: bool = False, name: str = "value
 def read(path: Path, image: Pick) -> Stored:
     with path.open("rb") as file:
         header, found, _ = file.read(_MOST_HEADER_BYTES).partition(_APPENDED)
+    if damask.ARRAY in header:
+        geometry, ids = damask.read_geometry(path)
+        return Stored(ids.reshape(_size(geometry, cells=True)), spacing=_spacing(geometry))
     root = ElementTree.fromstring(header + b"</VTKFile>" if found else "<none/>")
     grid, arrays = root.find("ImageData"), root.findall("ImageData/Piece/*/DataArray")
     if grid is None or len(arrays) != 1 or root.get("compressor") or root.get("header_type") != "UInt64":
         raise ValueError("only .vti files as volsynth writes them are supported; save it as TIFF, MRC or .mhd")
     cells = root.find("ImageData/Piece/CellData/DataArray") is not None
-    extent = [int(bound) for bound in grid.attrib["WholeExtent"].split()]
-    size = [max(extent[axis + 1] - extent[axis] + (not cells), 1) for axis in (4, 2, 0)]
-    # VTK has no word for an unknown spacing, and takes 1.
-    spacing = [in_metres(step, "m") if float(step) != 1 else None for step in grid.attrib["Spacing"].split()[::-1]]
     channels = int(arrays[0].get("NumberOfComponents", 1))
     dtype = np.dtype(arrays[0].attrib["type"].lower()).newbyteorder("<")
-    data = read_voxels(path, len(header) + len(_APPENDED) + 8, size, channels, dtype)
-    return Stored.of_channels(data, tuple(spacing))
+    data = read_voxels(path, len(header) + len(_APPENDED) + 8, _size(grid, cells), channels, dtype)
+    return Stored.of_channels(data, _spacing(grid))
+
+
+def _size(grid: ElementTree.Element, cells: bool) -> list[int]:
+    extent = [int(bound) for bound in grid.attrib["WholeExtent"].split()]
+    return [max(extent[axis + 1] - extent[axis] + (not cells), 1) for axis in (4, 2, 0)]
+
+
+def _spacing(grid: ElementTree.Element) -> Spacing:
+    # VTK has no word for an unknown spacing, and takes 1.
+    return tuple(in_metres(step, "m") if float(step) != 1 else None for step in grid.attrib["Spacing"].split()[::-1])

@@ -17,7 +17,7 @@ from .._base.resample import MOST_DETECTED_PHASES, distinct_values
 from .._base.types import Array
 from .._base.units import as_pixel_size
 from .._image import Image
-from . import metaimage, mrc, npy, pictures, records, tiff_write, vti
+from . import damask, metaimage, mrc, npy, pictures, records, tiff_write, vti
 from .files import as_path, check_writable, settings_path, write_files
 from .stored import Stored, convert, storable_dtype
 
@@ -77,7 +77,8 @@ def write(
     channel_axis
         The axis of colour channels, or None for grey. "auto" takes a last axis of length 3 or 4 for colour.
     record
-        Settings to store with the result, from `Synthesizer.record`.
+        Settings to store with the result, from `Synthesizer.record`. If they are those of grains, a .vti file is
+        written as DAMASK's geometry.
     overwrite
         Without it an existing file raises ValueError.
     cells
@@ -121,6 +122,8 @@ def write(
     files = _files(target, form)
     writer = partial(vti.write, cells=True) if cells else form.write
     writers: dict[Path, Callable[[Path], object]] = {files[0]: lambda part: writer(part, stored)}
+    if is_geometry := form is _VTI and bool(record and record.get("grains")):
+        writers[files[0]] = lambda part: damask.write_geometry(part, stored)
     if form is _META:
         # ITK takes any name with % for a pattern, and has no way to escape it. Such a header gets its own voxels.
         data_file = None if "%" in files[0].name else files[0].name
@@ -131,7 +134,7 @@ def write(
     write_files(writers, overwrite)
     if form is _META and data_file is None:
         note(f"ITK cannot open a data file with % in its name, so {files[1].name} holds a copy of the voxels")
-    if form is _VTI and not cells and _holds_labels(array, colour, record):
+    if form is _VTI and not (cells or is_geometry) and _holds_labels(array, colour, record):
         note("ParaView's Threshold shows too little of a phase in point data; for labels, use --cells (cells=True)")
     if isinstance(data, Image) and data.mask is not None:
         note(f"{target} holds every pixel; the mask is not stored")

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._base.messages import unknown
 from .._evaluation.assessment import Assessment, measure
-from .._evaluation.inputs import read_inputs
+from .._evaluation.grains import GrainAssessment
+from .._evaluation.inputs import grain_maps, read_inputs
 from .._image import Image
 from .._io.files import as_path, write_text
 from .._recipe import Images, MaskLike
@@ -99,6 +100,10 @@ class Evaluation(Assessment):
             raise unknown("report format", target.suffix, (".html", ".json"))
 
 
+class _GrainEvaluation(GrainAssessment, Evaluation):
+    """The figures of a polycrystal, with the same plots and report."""
+
+
 def evaluate(
     exemplar: Images | Mapping[str, Images],
     result: ArrayLike | Image,
@@ -110,6 +115,7 @@ def evaluate(
     channel_axis: int | None = None,
     mask: MaskLike | None = None,
     pool: bool | None = None,
+    grains: bool | None = None,
     record: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """Judge whether the sections of an image or volume could be sections of the exemplar's material.
@@ -138,6 +144,8 @@ def evaluate(
         The axis of the colour channels in plain arrays.
     mask, pool : optional
         As for `synthesize`: what part of the exemplar is material, and whether its pages are separate pictures.
+    grains : bool, optional
+        Whether to compare grains: their areas, neighbours and shapes. By default, if either side holds grain ids.
     record : mapping, optional
         The settings that the result was made with, as `Synthesizer.record` gives them. They change the advice, and
         never the verdict.
@@ -160,6 +168,10 @@ def evaluate(
     """
     if record is not None and not isinstance(record, Mapping):
         raise ValueError(f"record must be a mapping, as Synthesizer.record gives, not {type(record).__name__}")
+    if maps := grain_maps(exemplar, result, channel_axis, mask, segmented, pool, grains):
+        if fringes:
+            raise ValueError("grains have no fringes to track; leave out fringes, or pass --no-grains (grains=False)")
+        return _GrainEvaluation(maps, result, symmetry, pixel_size, channel_axis)
     inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis, mask, pool)
     exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}
     return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record, inputs.masked)

@@ -13,8 +13,10 @@ from .._base.types import Array
 from .._evaluation.assessment import Assessment
 from .._evaluation.comparison import Comparison, View
 from .._evaluation.description import Description
+from .._evaluation.grains import GrainAssessment
 from .._evaluation.table import length_unit
 from ._canvas import new_figure
+from ._grains import grain_distributions
 
 
 def _curves(
@@ -70,6 +72,8 @@ def distributions(evaluation: Assessment) -> Figure:
     >>> first, second = np.random.default_rng(0).random((2, 32, 32))
     >>> figure = plots.distributions(evaluate(first, second))
     """
+    if isinstance(evaluation, GrainAssessment):
+        return grain_distributions(evaluation)
     lines: dict[str, list[tuple[Array, Array, Any]]] = {}
     groups, colours = evaluation._comparisons, itertools.cycle(["#0072b2", "#e69f00", "#009e73", "#cc79a7"])
     for group in groups:
