@@ -83,18 +83,6 @@ class Assessment:
         >>> round(figures["views"]["xz"]["fraction[1]"]["result"], 1)
         0.3
         """
-        return self._figures()
-
-    def _figures(self) -> dict[str, Any]:
-        def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
-            figures = dataclasses.asdict(readings[name]) | {
-                "allowance": allowance(name, view, readings, self._segmented)
-            }
-            if self._pixel_size and length_power(name):
-                factor = (self._pixel_size * 1e9) ** length_power(name)
-                return figures | {"nm": {key: value * factor for key, value in figures.items()}}
-            return figures
-
         whole = {
             "format": FORMAT,
             "good": self.good,
@@ -105,13 +93,25 @@ class Assessment:
             "pixel_size_m": self._pixel_size,
             "exemplar_used": self._exemplar_used(),
             "left_out": self._left_out(),
-            "views": {
-                view: {name: entry(name, view, readings) for name in ordered(readings)}
-                for view, readings in self._readings.items()
-            },
+            "views": self._view_figures(),
             "volume": self._volume,
         }
-        return dict(plain(whole))
+        return dict(_plain(whole))
+
+    def _view_figures(self) -> dict[str, Any]:
+        def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
+            figures = dataclasses.asdict(readings[name]) | {
+                "allowance": allowance(name, view, readings, self._segmented)
+            }
+            if self._pixel_size and length_power(name):
+                factor = (self._pixel_size * 1e9) ** length_power(name)
+                return figures | {"nm": {key: value * factor for key, value in figures.items()}}
+            return figures
+
+        return {
+            view: {name: entry(name, view, readings) for name in ordered(readings)}
+            for view, readings in self._readings.items()
+        }
 
     def __str__(self) -> str:
         lines, advised = [self.verdict if self.good else "Off:"], set()
@@ -222,10 +222,10 @@ def _take_whole_fractions(comparison: Comparison, pairing: Pairing) -> None:
                 )
 
 
-def plain(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     """JSON has no NaN, so a figure that cannot be measured becomes None."""
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [_plain(item) for item in value]
     return (float(value) if math.isfinite(value) else None) if isinstance(value, float | np.floating) else value

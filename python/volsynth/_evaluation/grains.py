@@ -1,6 +1,5 @@
 """Judging a polycrystal: its sections' grains beside the exemplar's, and the sizes of its grains in 3D."""
 
-import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from .._grains import mosaic, profiles, tracing
 from .._grains.census import Census, wrapping_axes
 from .._grains.profiles import Profiles
 from .._image import Image
-from .assessment import FORMAT, Assessment, plain
+from .assessment import Assessment
 from .inputs import calibrated
 from .sections import cut
 from .table import Table, length_unit, number
@@ -198,27 +197,17 @@ class GrainAssessment(Assessment):
                 found.append(Finding(name, tuple(gaps), text, figure.advice))
         return found
 
-    def _figures(self) -> dict[str, Any]:
+    def _view_figures(self) -> dict[str, Any]:
         def entry(name: str, view: str) -> dict[str, Any]:
             figures, power = self._entry(name, view), _FIGURES[name].length_power
             if not (self._pixel_size and power):
                 return figures
             return {**figures, "nm": {key: value * (self._pixel_size * 1e9) ** power for key, value in figures.items()}}
 
-        whole = {
-            "format": FORMAT,
-            "good": self.good,
-            "verdict": self.verdict,
-            "findings": [dataclasses.asdict(finding) for finding in self.findings],
-            "symmetry": self._symmetry,
-            "assumption": self._assumption(),
-            "pixel_size_m": self._pixel_size,
-            "exemplar_used": None,
-            "left_out": self._left_out(),
-            "views": {view: {name: entry(name, view) for name in _FIGURES} for view in self._sides},
-            "volume": self._volume,
-        }
-        return dict(plain(whole))
+        return {view: {name: entry(name, view) for name in _FIGURES} for view in self._sides}
+
+    def _exemplar_used(self) -> float:
+        return math.nan
 
     def _judged_views(self) -> Mapping[str, object]:
         return self._sides

@@ -4,8 +4,7 @@ This is the only module of the evaluation that knows how an exemplar is held els
 """
 
 import dataclasses
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 

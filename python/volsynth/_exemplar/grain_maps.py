@@ -58,8 +58,8 @@ def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: 
     count, styles = sum(int(one.data.max()) for one, _ in pairs), " and ".join(dict.fromkeys(one for _, one in pairs))
     if count < _FEWEST_GRAINS:
         raise ValueError(
-            f"too few grains were found in the exemplar ({count}): at least {_FEWEST_GRAINS} are needed; it must show them as "
-            "ids, as flat colours, or between lines that close"
+            f"too few grains were found in the exemplar ({count}): at least {_FEWEST_GRAINS} are needed; it must "
+            "show them as ids, as flat colours, or between lines that close"
         )
     way_out = "" if grains else "; --no-grains (grains=False) takes the values for grey levels"
     note(f"grains: {count}, from {styles}{way_out}")
