@@ -399,6 +399,7 @@ def synthesize_tensors(
     """
     if not isinstance(structure := as_method(method), Structure):
         raise ValueError(f"only method structure makes tensors, not {structure.name}")
+    options.setdefault("grains", False)
     synthesizer = Synthesizer(exemplar, shape, method=structure._for_tensors_alone(), **options)
     problem, job = synthesizer._problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
     variance = problem.main.pixels().var(1).sum()

@@ -282,7 +282,7 @@ def unbend(image: ArrayLike | Image, spacing: float | None = None) -> Image:
     >>> round(vs.analysis.layer_spacing(vs.prepare.unbend(rings)))
     6
     """
-    image = _picture_only(image)
+    image = _tones_only(image)
     if image.mask is None and not isinstance(image, Examined):
         image = mask_background(image)
     require_texture(channels_of(image), "image")
