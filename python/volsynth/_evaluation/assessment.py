@@ -53,7 +53,10 @@ class Assessment:
         self._segmented, self._pixel_size = self._comparisons[0].frame.phases is not None, result.pixel_size
         self._readings = {name: views[name].views[name].readings for name in _VIEWS if name in views}
         self._circumstances = Circumstances.of(self._comparisons[0], symmetry, record or {})
-        self.findings: list[Finding] = judge(self._readings, self._circumstances)
+        self._conclude(judge(self._readings, self._circumstances))
+
+    def _conclude(self, findings: list[Finding]) -> None:
+        self.findings = findings
         self.good = not self.findings
         self.verdict = "Good: no figure differs from the exemplar's by more than is allowed for chance."
         if self.findings:
@@ -80,16 +83,6 @@ class Assessment:
         >>> round(figures["views"]["xz"]["fraction[1]"]["result"], 1)
         0.3
         """
-
-        def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
-            figures = dataclasses.asdict(readings[name]) | {
-                "allowance": allowance(name, view, readings, self._segmented)
-            }
-            if self._pixel_size and length_power(name):
-                factor = (self._pixel_size * 1e9) ** length_power(name)
-                return figures | {"nm": {key: value * factor for key, value in figures.items()}}
-            return figures
-
         whole = {
             "format": FORMAT,
             "good": self.good,
@@ -100,13 +93,25 @@ class Assessment:
             "pixel_size_m": self._pixel_size,
             "exemplar_used": self._exemplar_used(),
             "left_out": self._left_out(),
-            "views": {
-                view: {name: entry(name, view, readings) for name in ordered(readings)}
-                for view, readings in self._readings.items()
-            },
+            "views": self._view_figures(),
             "volume": self._volume,
         }
         return dict(_plain(whole))
+
+    def _view_figures(self) -> dict[str, Any]:
+        def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
+            figures = dataclasses.asdict(readings[name]) | {
+                "allowance": allowance(name, view, readings, self._segmented)
+            }
+            if self._pixel_size and length_power(name):
+                factor = (self._pixel_size * 1e9) ** length_power(name)
+                return figures | {"nm": {key: value * factor for key, value in figures.items()}}
+            return figures
+
+        return {
+            view: {name: entry(name, view, readings) for name in ordered(readings)}
+            for view, readings in self._readings.items()
+        }
 
     def __str__(self) -> str:
         lines, advised = [self.verdict if self.good else "Off:"], set()
@@ -125,10 +130,13 @@ class Assessment:
 
     __repr__ = __str__
 
+    def _judged_views(self) -> Mapping[str, object]:
+        return self._readings
+
     def _assumption(self) -> str:
         if self._volume is None:
             return "The result is an image, so nothing is assumed of a third dimension."
-        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._readings else ""
+        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._judged_views() else ""
         return f"{_ASSUMPTIONS[self._symmetry]}{inferred} Sections cannot confirm how features connect in 3D."
 
     @cached_property
