@@ -58,7 +58,9 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
 
 
-@pytest.mark.parametrize("left", ["", f"{os.getpid()}\nnode17\n", f"{os.getpid()} 1700000000 node17"])
+@pytest.mark.parametrize(
+    "left", ["", f"{os.getpid()}\nnode17\n", f"{os.getpid()} 1700000000 node17"], ids=["empty", "filelock", "ours"]
+)
 def test_without_locks_a_killed_job_does_not_block_and_a_live_one_does(no_locks, tmp_path, left):
     (tmp_path / LOCK_FILE).write_text(left)
     with locked(tmp_path), pytest.raises(ValueError, match="another volsynth"), locked(tmp_path):

@@ -19,7 +19,8 @@ _EVEN = 0.01
 _REAL_PATTERN = 0.25
 # The least and the most of the last filter's effect that may be kept.
 _EFFECTS = (0.7, 1.3)
-# To depart from the filter as it is by this share counts as one unit of misfit, so that chance moves it little.
+# The directions of a few layers hold much chance. So for layers, to depart from the filter as it is by this share
+# counts as one unit of misfit too.
 _DOUBT = 0.2
 
 
@@ -86,6 +87,7 @@ class Sharpness:
 
     def __init__(self, problem: Problem) -> None:
         self._plane, self._ordered = PLANES[problem.planes_of(0)[0]], sorted_channels(problem.pictures)[0]
+        self._doubt = 1 / _DOUBT if problem.labels is None else 0.0
         self._wanted = _crispness(problem.main.channel(0).tiles(128, 1 << 17)[:, 0])
 
     def fit(self, workers: _kernels.Workers, filtered: Floats, undoing: Floats) -> Floats:
@@ -94,7 +96,7 @@ class Sharpness:
         for share in _EFFECTS:
             sections = after + (1 - share) * back
             histograms.remap(workers, sections, histograms.matching_edges(workers, sections, self._ordered))
-            misfits.append(np.append(_crispness(sections) - self._wanted, (share - 1) / _DOUBT))
+            misfits.append(np.append(_crispness(sections) - self._wanted, (share - 1) * self._doubt))
         # The figures change about linearly between the two trials, so least squares finds the best share.
         change = misfits[1] - misfits[0]
         return np.array(np.interp(-misfits[0] @ change / (change @ change + 1e-9), (0, 1), _EFFECTS), np.float32)

@@ -35,7 +35,7 @@ def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: 
     filter, whose ringing would break them. The exemplar's alignment says how far it is the one or the other.
     """
     layered = 0.0 if finest.symmetry == "isotropic" else min(2 * finest.alignment, 1.0)
-    width, rate, gain = 1.8 + 1.7 * layered, 0.5 + 0.65 * layered, 1.9 - 0.45 * layered
+    width, rate, gain = 1.8 + 1.7 * layered, 0.5 + 0.65 * layered, 1.9 - 0.25 * layered
     if finest.orientation:
         # Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
         width, rate, gain = 4.0, 0.25, 1.5
