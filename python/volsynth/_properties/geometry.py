@@ -25,6 +25,11 @@ def _spread(workers: _kernels.Workers, values: Floats) -> Floats:
     return values
 
 
+def depths(workers: _kernels.Workers, phase: Array) -> Floats:
+    """Each voxel's distance from the nearest one outside the phase."""
+    return np.sqrt(_spread(workers, np.where(phase, np.float32(np.inf), np.float32(0))))
+
+
 class Balls:
     """The largest ball around each voxel of a phase that holds no centre of another phase's voxel.
 

@@ -93,15 +93,17 @@ def properties(
     (2.0, 2.5)
     """
     tolerance = checks.real("tolerance", tolerance, 1e-5, 0.1)
-    wanted = _chosen_figures(figures, conductivities is not None)
+    wanted = chosen_figures(figures, conductivities is not None)
     job = Job(start_workers(threads), 0, checks.callback("progress", progress))
     sample = as_sample(volume, pixel_size, channel_axis, threshold)
-    chosen = (
-        range(len(sample.names)) if phases is None else [sample.find(one) for one in _listed("phases", phases, sample)]
-    )
-    directions = sample.axes if axes is None else _chosen_axes(axes, sample)
-    values = [] if conductivities is None else _conductivities(conductivities, sample)
-    return _Measurement(job, sample, sorted(set(chosen)), wanted, directions, values, tolerance).run()
+    chosen, directions = chosen_phases(phases, sample), chosen_axes(axes, sample)
+    return Measurement(job, sample, chosen, wanted, directions, as_conductivities(conductivities, sample), tolerance).run()
+
+
+def chosen_phases(phases: Any, sample: Sample) -> list[int]:
+    if phases is None:
+        return list(range(len(sample.names)))
+    return sorted({sample.find(one) for one in _listed("phases", phases, sample)})
 
 
 def _listed(name: str, given: Any, sample: Sample | None = None) -> list[Any]:
@@ -113,7 +115,7 @@ def _listed(name: str, given: Any, sample: Sample | None = None) -> list[Any]:
     return [items] if is_colour and all(isinstance(item, int | float | np.number) for item in items) else items
 
 
-def _chosen_figures(figures: Any, has_conductivities: bool) -> set[str]:
+def chosen_figures(figures: Any, has_conductivities: bool) -> set[str]:
     wanted = {
         checks.choice("figure", one, FIGURES) for one in _listed("figures", FIGURES if figures is None else figures)
     }
@@ -122,13 +124,17 @@ def _chosen_figures(figures: Any, has_conductivities: bool) -> set[str]:
     return wanted | {"conductivity"} if has_conductivities else wanted - {"conductivity"}
 
 
-def _chosen_axes(axes: Any, sample: Sample) -> str:
+def chosen_axes(axes: Any, sample: Sample) -> str:
+    if axes is None:
+        return sample.axes
     letters = _listed("axes", list(axes.replace(",", "")) if isinstance(axes, str) else axes)
     wanted = {checks.choice("axis", letter, sample.axes) for letter in letters}
     return "".join(axis for axis in sample.axes if axis in wanted)
 
 
-def _conductivities(given: Any, sample: Sample) -> list[float]:
+def as_conductivities(given: Any, sample: Sample) -> list[float]:
+    if given is None:
+        return []
     if isinstance(given, Mapping):
         pairs = [(sample.find(label), value) for label, value in given.items()]
     else:
@@ -139,7 +145,7 @@ def _conductivities(given: Any, sample: Sample) -> list[float]:
     return [checks.real(f"the conductivity of {name}", by_index[index], 0) for index, name in enumerate(sample.names)]
 
 
-class _Measurement:
+class Measurement:
     """One call's work. It keeps the notes, and the share of the work that is done."""
 
     def __init__(
@@ -187,7 +193,7 @@ class _Measurement:
 
     def _check_memory(self) -> None:
         """Before any solver runs, so that no work is lost."""
-        shape, largest = self.sample.indices.shape, max(self.counts[index] for index in self.phases)
+        shape, largest = self.sample.indices.shape, max((self.counts[index] for index in self.phases), default=0)
         conducting = sum(count for count, value in zip(self.counts, self.conductivities, strict=False) if value)
         for figure in filter(self.figures.__contains__, _SOLVER_BYTES):
             nodes = conducting if figure == "conductivity" else largest

@@ -1,7 +1,7 @@
 """From what the user passes to numbered phases on cubic voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,12 @@ class Sample:
     values: list[list[float]]
     """Each label's channels."""
     pixel_size: float | None
+
+    @classmethod
+    def of(cls, indices: Array, labels: Iterable[Array], pixel_size: float | None) -> "Sample":
+        """`labels` holds each phase's channels."""
+        labels = list(labels)
+        return cls(indices, [_name(label) for label in labels], [label.tolist() for label in labels], pixel_size)
 
     @property
     def axes(self) -> str:
@@ -78,8 +84,7 @@ def as_sample(source: Any, pixel_size: Any, channel_axis: int | None, threshold:
     indices, labels = _number_phases(data if threshold is None else _segment(data, threshold))
     if spacing and max(spacing) > 1.01 * min(spacing):
         indices = _make_cubic(indices, spacing, len(labels))
-    values = [label.tolist() for label in labels]
-    return Sample(indices, [_name(label) for label in labels], values, min(spacing) if spacing else None)
+    return Sample.of(indices, labels, min(spacing) if spacing else None)
 
 
 def _channels_last(source: Any, channel_axis: int | None) -> Array:

@@ -1,0 +1,171 @@
+"""From the members' figures to an interval for each.
+
+Errors are those of a figure's logarithm, so that no interval reaches below 0. Four independent ones add as squares:
+the chance of the pictures' fractions, the chance of their shapes, the seeds, and the method's own error.
+"""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .ensemble import Figures, Key, Member
+from .plan import DEVIATIONS, fraction_ends
+
+# A phase that barely spans counts as having a tortuosity factor of 100, so that its interval stays finite.
+_LEAST_STRAIGHTNESS = 0.01
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first three."""
+
+    method: float = 0.08
+    """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
+    shapes: float = 1.5
+    """In the same unit, what chance in the shapes of a picture adds, if it is worth one independent sample."""
+    surface: float = 0.04
+    """The method's error in surface."""
+    sizes: float = 0.15
+    """Assumed, not fitted: the method's error in radii, triple lines and the interfaces among several phases."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+    image: float = 0.0
+    """The squared half width, in logarithms, that is due to the pictures' chance. It falls as their area grows."""
+    rest: float = 0.0
+    """The squared half width that more image leaves as it is."""
+
+    def more_image(self) -> float:
+        """How many times the area would halve the width; infinite if none would."""
+        room = (self.image + self.rest) / 4 - self.rest
+        return self.image / room if 0 < room < math.inf else math.inf
+
+    def inverted(self) -> "Estimate":
+        value, high, low = (1 / one if one else math.inf for one in (self.value, self.low, self.high))
+        return Estimate(value, low, high, self.image, self.rest)
+
+
+class Ensemble:
+    """The members, and what is known of the pictures that they were made from."""
+
+    def __init__(
+        self,
+        members: Sequence[Member],
+        samples: Mapping[str, float],
+        conductivities: Mapping[str, float],
+        calibration: Calibration,
+    ) -> None:
+        """`samples` is the number of independent samples that the pictures are worth, for each phase."""
+        self._members, self._first, self._samples = members, members[0], samples
+        self._conductivities, self._calibration = conductivities, calibration
+
+    def estimates(self) -> dict[Key, Estimate]:
+        # Two rare phases may touch in some members only.
+        keys = dict.fromkeys(key for member in self._members for key in member.figures)
+        return {key: self._estimate(key) for key in keys}
+
+    def _estimate(self, key: Key) -> Estimate:
+        name = _figure(key)
+        if name == "fraction":
+            return self._fraction(key[1])
+        values = [_read(member.figures, key) for member in self._members]
+        value, (method, shapes) = statistics.fmean(values), self._errors(key)
+        recut = [[_read(one, key) for one in pair] for pair in self._recut(key)]
+        if min(values) > 0 and math.isfinite(value):
+            seeds = statistics.variance(np.log(values).tolist()) / len(values) if len(values) > 1 else 0.0
+            down, up = self._changes(values[0], recut)
+            rest, chance = DEVIATIONS**2 * (method**2 + seeds), (DEVIATIONS * shapes) ** 2
+            below, above = (math.sqrt(side + chance + rest) for side in (down, up))
+            low, high, image = value * math.exp(-below), value * math.exp(above), (down + up) / 2 + chance
+        else:
+            # At the threshold of spanning no ratio means anything, so the interval takes in all that was seen.
+            seen = [*values, *(one for pair in recut for one in pair)]
+            low, high = min(seen), max(seen) * math.exp(DEVIATIONS * math.hypot(method, shapes))
+            image, rest = math.inf, 0.0
+        least, most = self._bounds(key)
+        estimate = Estimate(value, min(max(low, least), value), max(min(high, most), value), image, rest)
+        return estimate.inverted() if name == "tortuosity" else estimate
+
+    def _mean(self, *key: str) -> float:
+        return statistics.fmean(_read(member.figures, key) for member in self._members)
+
+    def _fraction(self, phase: str) -> Estimate:
+        value = statistics.fmean(member.fractions[phase] for member in self._members)
+        if not self._first.recut:
+            return Estimate(value, value, value)
+        low, high = fraction_ends(value, self._samples[phase])
+        return Estimate(value, low, high, image=(math.log(high / low) / 2) ** 2 if low > 0 else math.inf)
+
+    def _recut(self, key: Key) -> list[list[Figures]]:
+        """The pairs of volumes that show how the figure follows the fractions."""
+        recut = self._first.recut
+        if key[0] == "phases":
+            return [recut[key[1]]] if recut else []
+        return [pair for pair in recut.values() if key in pair[0] or key in pair[1]]
+
+    def _changes(self, value: float, recut: list[list[float]]) -> tuple[float, float]:
+        """The squares of how far the logarithm falls and rises over the fractions' intervals."""
+        with np.errstate(divide="ignore"):
+            changes = [np.log(np.divide([*pair, value], value)) for pair in recut]
+        # The fractions sum to 1, so moving each in turn counts the same change more than once.
+        weight = min((len(self._samples) - 1) / max(len(recut), 1), 1)
+        return weight * sum(one.min() ** 2 for one in changes), weight * sum(one.max() ** 2 for one in changes)
+
+    def _errors(self, key: Key) -> tuple[float, float]:
+        """The standard deviations that are due to the method, and to the chance of the pictures' shapes."""
+        name, known = _figure(key), self._calibration
+        samples = self._samples[key[1]] if key[0] == "phases" else min(self._samples.values())
+        # A count of that many features is this uncertain.
+        counting = 1 / math.sqrt(samples)
+        if name == "surface" or (name == "interfaces" and len(self._samples) == 2):
+            return known.surface, counting
+        if name in ("pore_radius", "interfaces", "triple_lines"):
+            return known.sizes, counting
+        if name == "spanning":
+            return 0.0, 0.0
+        winding = self._winding(key)
+        method, shapes = known.method * winding, known.shapes * winding * counting
+        if name == "permeability":
+            # By Kozeny and Carman's law it is the diffusivity over the square of the surface.
+            return math.hypot(method, 2 * known.surface), math.hypot(shapes, 2 * counting)
+        if name == "throat_radius":
+            return math.hypot(method, known.sizes), math.hypot(shapes, counting)
+        return method, shapes
+
+    def _winding(self, key: Key) -> float:
+        """The logarithm of the tortuosity factor. Straight channels leave the method nothing to get wrong."""
+        if key[0] == "conductivity":
+            straight = sum(self._fraction(phase).value * one for phase, one in self._conductivities.items())
+            share = self._mean(*key) / straight if straight else 0.0
+        else:
+            share = self._mean("phases", key[1], "tortuosity", key[3])
+        return -math.log(min(max(share, _LEAST_STRAIGHTNESS), 1))
+
+    def _bounds(self, key: Key) -> tuple[float, float]:
+        """What no material with fractions in their intervals can pass. For conduction these are Wiener's bounds."""
+        name = _figure(key)
+        if name == "diffusivity":
+            return 0.0, self._fraction(key[1]).high
+        if name == "conductivity":
+            values = self._conductivities
+            highs = {phase: self._fraction(phase).high for phase in values}
+            series = 1 / sum(highs[phase] / one for phase, one in values.items()) if all(values.values()) else 0.0
+            parallel = sum(highs[phase] * one for phase, one in values.items())
+            return max(series, min(values.values())), min(parallel, max(values.values()))
+        return 0.0, 1.0 if name in ("tortuosity", "spanning") else math.inf
+
+
+def _figure(key: Key) -> str:
+    return key[2] if key[0] == "phases" else key[0]
+
+
+def _read(figures: Figures, key: Key) -> float:
+    """The tortuosity is read as its inverse, which is 0 and not infinite where a phase does not span."""
+    return 1 / figures[key] if _figure(key) == "tortuosity" else figures.get(key, 0.0)
