@@ -16,15 +16,7 @@ def run(flags: dict[str, Any]) -> None:
     volume = read(
         flags["volume"], pixel_size=sizes[0] if sizes else None, image=flags.get("image"), channel=flags.get("channel")
     )
-    choices: dict[str, Any] = {
-        name: flags[name] for name in ("axes", "threshold", "tolerance", "threads") if name in flags
-    }
-    if "figures" in flags:
-        choices["figures"] = [name.replace("-", "_") for name in _parts(flags["figures"])]
-    if "phase" in flags:
-        choices["phases"] = flags["phase"]
-    if "conductivities" in flags:
-        choices["conductivities"] = _conductivities(flags["conductivities"])
+    choices = chosen_figures(flags) | {name: flags[name] for name in ("threshold", "tolerance", "threads") if name in flags}
     with progress_bar("properties") as progress:
         found = properties(
             replace(volume, data_bar=None) if flags.get("keep_data_bar") else volume,
@@ -33,6 +25,16 @@ def run(flags: dict[str, Any]) -> None:
             **choices,
         )
     print(json.dumps(found.to_dict()) if flags.get("json") else found)
+
+
+def chosen_figures(flags: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that say what to measure."""
+    choices = {"phases": flags.get("phase"), "axes": flags.get("axes")}
+    if "figures" in flags:
+        choices["figures"] = [name.replace("-", "_") for name in _parts(flags["figures"])]
+    if "conductivities" in flags:
+        choices["conductivities"] = _conductivities(flags["conductivities"])
+    return choices
 
 
 def _parts(text: str) -> list[str]:

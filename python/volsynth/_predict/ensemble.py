@@ -11,14 +11,16 @@ from .._base.job import Job, Progress
 from .._base.machine import start_workers
 from .._base.types import Array
 from .._exemplar.phases import label
+from .._image import Image
 from .._properties.geometry import depths
 from .._properties.measure import Measurement
 from .._properties.result import Properties
 from .._properties.sample import Sample
 from .._synthesize import Synthesizer
 
-# The intervals are tens of times wider than this, and a looser tolerance saves the solvers a third of their steps.
+# The solvers may stop sooner than in `properties`, since the intervals are many times wider than this.
 TOLERANCE = 5e-3
+_SHOWN_SIDE = 128
 
 # Where a number stands in the JSON of `properties`, such as ("phases", "0", "diffusivity", "z").
 Key = tuple[str, ...]
@@ -55,19 +57,25 @@ class Member:
     """For each phase, the figures once it is shrunk to the lower end of its fraction, and grown to the upper."""
     converged: bool = True
     notes: list[str] = field(default_factory=list)
+    corner: Image | None = None
+    """A part of the first member, to show."""
 
 
 def make_member(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Member:
     job = Job(start_workers(plan.threads), plan.seed + number, progress)
     making = job.part(0, 0.5 if number else 0.25)
     volume = plan.synthesizer.sample(job.seed, progress=lambda step: making.report(step.fraction, "synthesis"))
-    return measure_member(job.part(making.span[1], 1), plan, number, volume)
-
-
-def measure_member(job: Job, plan: Plan, number: int, volume: Array) -> Member:
-    """Only the first member is cut again: a difference within one volume has little of the seed's chance in it."""
     channel_axis = plan.synthesizer._channel_axis
     indices = label(volume[None] if channel_axis is None else np.moveaxis(volume, channel_axis, 0), plan.labels)
+    member = _measured(job.part(making.span[1], 1), plan, number, indices)
+    if number:
+        return member
+    corner = plan.labels[indices[:_SHOWN_SIDE, :_SHOWN_SIDE, :_SHOWN_SIDE]]
+    return replace(member, corner=Image(corner[..., 0]) if channel_axis is None else Image(corner, channel_axis=-1))
+
+
+def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Member:
+    """Only the first member is cut again: a difference within one volume has little of the seed's chance in it."""
     # Of axes that are alike, each member takes the next.
     groups = {group[number % len(group)]: group for group in plan.alike if set(group) & set(plan.axes)}
     ends = {} if number else plan.ends
@@ -82,8 +90,9 @@ def measure_member(job: Job, plan: Plan, number: int, volume: Array) -> Member:
     for phase, fractions in ends.items():
         volumes = with_fractions(job.workers, indices, phase, fractions)
         recut[plan.sample.names[phase]] = [measure(one, [phase] if phase in plan.phases else []) for one in volumes]
-    # Whether a phase spans is told for the ensemble as a whole.
-    notes = [text for text in results[0].notes if " span " not in text]
+    # Whether a phase spans is told for the ensemble as a whole, and the first member speaks for the throats of all.
+    notes = [text for one in results for text in one.notes if "did not converge" in text]
+    notes += [text for text in results[0].notes if "too narrow" in text and not number]
     shares = np.bincount(indices.ravel(), minlength=len(plan.labels)) / indices.size
     return Member(figures, dict(zip(plan.sample.names, shares.tolist(), strict=True)), recut, all(one.converged for one in results), notes)
 

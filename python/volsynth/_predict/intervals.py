@@ -42,10 +42,15 @@ class Estimate:
     rest: float = 0.0
     """The squared half width that more image leaves as it is."""
 
-    def more_image(self) -> float:
-        """How many times the area would halve the width; infinite if none would."""
-        room = (self.image + self.rest) / 4 - self.rest
-        return self.image / room if 0 < room < math.inf else math.inf
+    def floor(self) -> float:
+        """The share of the width that no more image removes; NaN if the width is no ratio, or none at all."""
+        whole = self.image + self.rest
+        return math.sqrt(self.rest / whole) if 0 < whole < math.inf else math.nan
+
+    def area_to_halve(self) -> float:
+        """How many times the pictures' area would halve the width; infinite if none would."""
+        stays = self.floor() ** 2
+        return math.inf if stays >= 1 / 4 else (1 - stays) / (1 / 4 - stays)
 
     def inverted(self) -> "Estimate":
         value, high, low = (1 / one if one else math.inf for one in (self.value, self.low, self.high))

@@ -34,8 +34,6 @@ def make_plan(
 ) -> tuple[Plan, dict[str, float]]:
     """The plan, and for each phase the number of independent samples that the pictures are worth."""
     exemplar, encoding = synthesizer._recipe.exemplar, synthesizer._recipe.encoding
-    if exemplar.geometry is Geometry.IMAGE:
-        raise ValueError(f"shape={synthesizer.shape} is an image, and properties are predicted from volumes; give three")
     if exemplar.geometry is not Geometry.FROM_SECTIONS:
         raise ValueError("the exemplar is a volume, so it needs no prediction; measure it with `volsynth properties`")
     if not isinstance(encoding, Phases):

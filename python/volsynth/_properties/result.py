@@ -81,7 +81,7 @@ class Properties:
         >>> vs.properties([[0, 1], [0, 1]]).to_dict()["unit"]
         'px'
         """
-        return {"format": FORMAT, "unit": "m" if self.pixel_size else "px", **_for_json(asdict(self))}
+        return {"format": FORMAT, "unit": "m" if self.pixel_size else "px", **for_json(asdict(self))}
 
     def __repr__(self) -> str:
         size = f" of {format_length(self.pixel_size)}" if self.pixel_size else ""
@@ -107,18 +107,22 @@ class Properties:
             yield from (("", []), ("Together", []), *shared)
 
     def _row(self, title: str, figure: float | dict[str, float], power: int) -> tuple[str, list[str]]:
-        # Permeability is known in square metres, however small the pores.
-        unit, metres = (
-            ("px", 1.0) if not self.pixel_size else readable_unit(1.0 if power == 2 else 10 * self.pixel_size)
-        )
+        title, unit = with_unit(title, power, self.pixel_size)
         values = figure if isinstance(figure, dict) else {"": figure}
-        cells = [f"{key + '%' * key.isdigit():>3} {value / metres**power:<10.4g}" for key, value in values.items()]
-        return f"  {title}, {_POWERS[power].format(unit)}" if power else f"  {title}", cells
+        cells = [f"{key + '%' * key.isdigit():>3} {value / unit:<10.4g}" for key, value in values.items()]
+        return f"  {title}", cells
 
 
-def _for_json(value: Any) -> Any:
+def with_unit(title: str, power: int, pixel_size: float | None) -> tuple[str, float]:
+    """The title with a readable unit of length to this power, and what to divide a figure by to have it in that."""
+    # Permeability is known in square metres, however small the pores.
+    unit, metres = ("px", 1.0) if not pixel_size else readable_unit(1.0 if power == 2 else 10 * pixel_size)
+    return f"{title}, {_POWERS[power].format(unit)}" if power else title, metres**power
+
+
+def for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _for_json(item) for key, item in value.items()}
+        return {key: for_json(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return list(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
