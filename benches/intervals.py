@@ -64,7 +64,9 @@ def trials(folder: Path, name: str, slices: int, members: int, measured: bool, c
             straighten=False,
             fractions=[fraction, 1 - fraction] if measured else None,
         )
-        plan, samples = make_plan(synthesizer, seed=100 * index, phases=0, figures=["diffusivity", "surface"], axes=flows)
+        plan, samples = make_plan(
+            synthesizer, seed=100 * index, phases=0, figures=["diffusivity", "surface"], axes=flows
+        )
         files = [cache / f"{name}-{index}-{number}{'-measured' * measured}.pickle" for number in range(members)]
         for number, file in enumerate(files):
             if not file.exists():

@@ -48,7 +48,8 @@ def test_commands_run(page, cli):
     vs.write("volume.tif", vs.synthesize(draw_fringes(64), 20, seed=0))
     for words in commands(page):
         make_parser().parse_args(words)
-        small = ["--size", "16"] * (words[0] in ("synthesize", "compare")) + ["--count", "2"] * ("--count" in words)
+        small = ["--size", "16"] * (words[0] in ("synthesize", "compare", "predict"))
+        small += ["--count", "2"] * ("--count" in words)
         if words[0] == "atoms":
             small = ["--size", "28", *["--anneal", "0.001"] * ("--anneal" not in words)]
         if "--scheduler" not in words:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ._methods.parametric.statistics import Statistics
     from ._methods.structure.method import Structure
     from ._modelling.run import atoms
+    from ._predict.result import Prediction
+    from ._predict.run import predict
     from ._properties.measure import properties
     from ._properties.result import Properties
     from ._report.evaluate import Evaluation, evaluate
@@ -32,6 +34,7 @@ __all__ = [
     "Likelihood",
     "Optimize",
     "Parametric",
+    "Prediction",
     "Progress",
     "Properties",
     "Statistics",
@@ -43,6 +46,7 @@ __all__ = [
     "atoms",
     "evaluate",
     "plots",
+    "predict",
     "prepare",
     "properties",
     "read",
@@ -63,6 +67,8 @@ _HOMES = {
     "._io.write": ["write"],
     "._methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],
     "._methods.parametric.statistics": ["Statistics"],
+    "._predict.result": ["Prediction"],
+    "._predict.run": ["predict"],
     "._properties.measure": ["properties"],
     "._properties.result": ["Properties"],
     "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],

@@ -81,6 +81,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_properties(command("properties", "measure the transport, pores and interfaces of a segmented volume"))
     _add_atoms(command("atoms", "build an atomistic model of carbon from lattice fringes"))
 
+    _add_predict(command("predict", "predict a material's 3D properties from a micrograph, with intervals"))
+
     convert = command("convert", "write a volume or a Zarr store in another format")
     convert.add_argument("file", metavar="FILE")
     convert.add_argument("-o", "--output", required=True, metavar="OUT", help=_FORMATS)
@@ -100,13 +102,32 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_properties(parser: argparse.ArgumentParser) -> None:
+def _add_predict(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="segmented micrographs of one material")
+    _add_figures(parser, default="all that apply but the radii")
+    parser.add_argument("--fractions", metavar="A,B,...", help="each phase's share in bulk, in ascending label order")
+    parser.add_argument("--members", type=int, metavar="N", help="how many volumes to make (default: 4)")
+    parser.add_argument("--size", metavar="N|Z,Y,X", help="of each volume (default: 128)")
+    parser.add_argument("--seed", type=int, metavar="N", help="of the first volume; default: drawn and reported")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="make the volumes on this Dask cluster")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+    _add_overwrite(parser)
+    _add_exemplar(parser)
+
+
+def _add_figures(parser: argparse.ArgumentParser, default: str) -> None:
     figures = "diffusivity, permeability, throat-radius, pore-radius, surface, triple-lines, conductivity"
-    parser.add_argument("volume", metavar="VOLUME", help="a volume, an image or a Zarr store")
     parser.add_argument("--phase", action="append", metavar="LABEL", help="repeatable; default: all")
-    parser.add_argument("--figures", metavar="A,B,...", help=f"of {figures}; default: all that apply")
+    parser.add_argument("--figures", metavar="A,B,...", help=f"of {figures}; default: {default}")
     parser.add_argument("--axes", metavar="zyx", help="default: all")
     parser.add_argument("--conductivities", metavar="A,B,...", help="in ascending label order, or each as LABEL=VALUE")
+
+
+def _add_properties(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("volume", metavar="VOLUME", help="a volume, an image or a Zarr store")
+    _add_figures(parser, default="all that apply")
     _add_picking(parser)
     parser.add_argument("--pixel-size", metavar="LENGTH|Z,Y,X", help='such as "2 um"; replaces the file\'s calibration')
     parser.add_argument("--keep-data-bar", action="store_true", help="do not cut off what looks like a data bar")

@@ -17,7 +17,9 @@ from .properties import chosen_figures
 def run(flags: Options) -> None:
     options = merge(flags)
     report = report_path(options, [])
-    choices: dict[str, Any] = {name: options[name] for name in ("members", "seed", "symmetry", "threads") if name in options}
+    choices: dict[str, Any] = {
+        name: options[name] for name in ("members", "seed", "symmetry", "threads") if name in options
+    }
     with ExitStack() as stack:
         bars = []
 
@@ -42,4 +44,6 @@ def run(flags: Options) -> None:
     if report:
         from .._predict.page import page
 
-        write_text(report, page(found, [path.name for path in inputs(options).values()]), options.get("overwrite", False))
+        write_text(
+            report, page(found, [path.name for path in inputs(options).values()]), options.get("overwrite", False)
+        )

@@ -16,7 +16,9 @@ def run(flags: dict[str, Any]) -> None:
     volume = read(
         flags["volume"], pixel_size=sizes[0] if sizes else None, image=flags.get("image"), channel=flags.get("channel")
     )
-    choices = chosen_figures(flags) | {name: flags[name] for name in ("threshold", "tolerance", "threads") if name in flags}
+    choices = chosen_figures(flags) | {
+        name: flags[name] for name in ("threshold", "tolerance", "threads") if name in flags
+    }
     with progress_bar("properties") as progress:
         found = properties(
             replace(volume, data_bar=None) if flags.get("keep_data_bar") else volume,

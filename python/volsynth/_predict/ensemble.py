@@ -83,8 +83,12 @@ def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Member:
 
     def measure(voxels: Array, phases: list[int]) -> Figures:
         sample, axes = replace(plan.sample, indices=voxels), "".join(sorted(groups, reverse=True))
-        results.append(Measurement(next(parts), sample, phases, plan.figures, axes, plan.conductivities, TOLERANCE).run())
-        return _flattened(results[-1], {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()})
+        results.append(
+            Measurement(next(parts), sample, phases, plan.figures, axes, plan.conductivities, TOLERANCE).run()
+        )
+        return _flattened(
+            results[-1], {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()}
+        )
 
     figures, recut = measure(indices, plan.phases), {}
     for phase, fractions in ends.items():
@@ -94,7 +98,13 @@ def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Member:
     notes = [text for one in results for text in one.notes if "did not converge" in text]
     notes += [text for text in results[0].notes if "too narrow" in text and not number]
     shares = np.bincount(indices.ravel(), minlength=len(plan.labels)) / indices.size
-    return Member(figures, dict(zip(plan.sample.names, shares.tolist(), strict=True)), recut, all(one.converged for one in results), notes)
+    return Member(
+        figures,
+        dict(zip(plan.sample.names, shares.tolist(), strict=True)),
+        recut,
+        all(one.converged for one in results),
+        notes,
+    )
 
 
 def _flattened(found: Properties, stands_for: dict[str, list[str]]) -> Figures:

@@ -16,7 +16,11 @@ from .plan import CONFIDENCE
 
 FORMAT = 1
 CALIBRATED = ("fraction", "diffusivity", "tortuosity", "surface")
-_SHARED_ROWS = {"conductivity": ("conductivity", 0), "interfaces": ("interface", -1), "triple_lines": ("triple line", -2)}
+_SHARED_ROWS = {
+    "conductivity": ("conductivity", 0),
+    "interfaces": ("interface", -1),
+    "triple_lines": ("triple line", -2),
+}
 LEGEND = (
     "To halve: how many times the pictures' area would halve the interval; "
     "if none would, the share of its width that no more image removes.",

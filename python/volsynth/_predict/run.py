@@ -90,7 +90,9 @@ def predict(
     """
     members, progress = checks.whole("members", members, 2, 10_000), checks.callback("progress", progress)
     if len(shape := as_shape(shape)) != 3:
-        raise ValueError(f"shape={shape} is an image, and properties are predicted from volumes; give one or three lengths")
+        raise ValueError(
+            f"shape={shape} is an image, and properties are predicted from volumes; give one or three lengths"
+        )
     threads = 1 if threads is None and client is not None else threads
     synthesizer = Synthesizer(
         exemplar,
@@ -177,7 +179,9 @@ def _spanning_notes(members: list[Member], estimates: Mapping[Key, Estimate]) ->
         if not estimate.high:
             text += ", so nothing passes. A section cannot rule out rare or thin paths, and this 0 has no interval."
         else:
-            text += ", and is near the fraction at which it starts to. Its intervals reach to 0, and are not calibrated."
+            text += (
+                ", and is near the fraction at which it starts to. Its intervals reach to 0, and are not calibrated."
+            )
         axes.setdefault(text, []).append(key[-1])
     return (text.replace("AXES", ", ".join(names)) for text, names in axes.items())
 

@@ -97,7 +97,9 @@ def properties(
     job = Job(start_workers(threads), 0, checks.callback("progress", progress))
     sample = as_sample(volume, pixel_size, channel_axis, threshold)
     chosen, directions = chosen_phases(phases, sample), chosen_axes(axes, sample)
-    return Measurement(job, sample, chosen, wanted, directions, as_conductivities(conductivities, sample), tolerance).run()
+    return Measurement(
+        job, sample, chosen, wanted, directions, as_conductivities(conductivities, sample), tolerance
+    ).run()
 
 
 def chosen_phases(phases: Any, sample: Sample) -> list[int]:
