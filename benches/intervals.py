@@ -3,22 +3,27 @@
 Each known volume whose pores conduct gives eight slices, and each slice a prediction. The calibration is fitted to
 the volumes of `FITTED`; the others have no part in it. With --fractions the true fractions are given too.
 
-The default, one slice of each volume with two members, takes about a minute and a half of one core. The tables are
+The default, one slice of each volume and one member, takes about a minute of one core. The tables are
 from --slices 8. Members are kept in --cache, so a run can be resumed; empty it when the method changes.
 """
 
+import argparse
 import json
 import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import make_parser, print_heading, print_row
 from scipy import optimize
 
 import volsynth as vs
+from volsynth._exemplar.picture import Section
+from volsynth._predict.chance import independent_samples
 from volsynth._predict.ensemble import Key, Member, make_member
 from volsynth._predict.intervals import Calibration, Ensemble
 from volsynth._predict.plan import CONFIDENCE, DEVIATIONS, make_plan
@@ -32,7 +37,6 @@ PLACES = (3.5, 6.5, 0.5, 5.5, 2.5, 7.5, 1.5, 4.5)
 class Trial:
     """The prediction from one slice."""
 
-    volume: str
     members: list[Member]
     samples: dict[str, float]
     true: dict[Key, float]
@@ -49,29 +53,38 @@ def segmented(volume: np.ndarray, fraction: float) -> np.ndarray:
     return (volume > levels[np.abs(np.cumsum(counts) / volume.size - fraction).argmin()]).astype(np.uint8)
 
 
-def trials(folder: Path, name: str, slices: int, members: int, measured: bool, cache: Path) -> Iterator[Trial]:
-    case = json.loads((folder / "cases.json").read_text())[name]
-    fraction = case["true"]["fraction"]
-    volume = segmented(vs.read(folder / f"{name}.tif").data, fraction)
+def kept(file: Path, work: Callable[[], Any]) -> Any:
+    if not file.exists():
+        file.write_bytes(pickle.dumps(work()))
+    return pickle.loads(file.read_bytes())
+
+
+def trials(name: str, case: dict, options: argparse.Namespace) -> Iterator[Trial]:
+    fraction, phase = case["true"]["fraction"], options.phase
+    volume = segmented(vs.read(options.shared / "data" / "volumes" / f"{name}.tif").data, fraction)
     flows = {key[-1]: value for key, value in case["true"].items() if key.startswith("dark_flow")}
-    true: dict[Key, float] = {("phases", "0", "diffusivity", axis): value for axis, value in flows.items()}
-    true["phases", "0", "surface"] = vs.properties(volume, figures="surface").phases["0"]["surface"]
-    true["phases", "0", "fraction"] = fraction
-    for index, place in enumerate(PLACES[:slices]):
-        synthesizer = vs.Synthesizer(
-            volume[:, int(place * volume.shape[1] / 8)],
-            symmetry=case["symmetry"],
-            straighten=False,
-            fractions=[fraction, 1 - fraction] if measured else None,
-        )
-        plan, samples = make_plan(
-            synthesizer, seed=100 * index, phases=0, figures=["diffusivity", "surface"], axes=flows
-        )
-        files = [cache / f"{name}-{index}-{number}{'-measured' * measured}.pickle" for number in range(members)]
-        for number, file in enumerate(files):
-            if not file.exists():
-                file.write_bytes(pickle.dumps(make_member(plan, number)))
-        yield Trial(name, [pickle.loads(file.read_bytes()) for file in files], samples, true)
+    suffix = "-measured" * options.fractions + "-solid" * (phase == "1") + "-permeability" * options.permeability
+    # The cases give the pores' diffusivity, from an independent solver. Other true figures are measured here.
+    others = ["surface"] + ["diffusivity"] * (phase == "1") + ["permeability"] * options.permeability
+    measure = partial(vs.properties, volume, phases=phase, figures=others, axes=min(flows))
+    measured = kept(options.cache / f"{name}{suffix}.pickle", measure).phases[phase]
+    measured.setdefault("diffusivity", flows)
+    true: dict[Key, float] = {("phases", phase, figure): measured[figure] for figure in ("fraction", "surface")}
+    for figure in {"diffusivity", "permeability"} & set(measured):
+        true |= {("phases", phase, figure, axis): value for axis, value in measured[figure].items()}
+
+    def member(picture: np.ndarray, seed: int, number: int) -> Member:
+        fractions = [fraction, 1 - fraction] if options.fractions else None
+        synthesizer = vs.Synthesizer(picture, symmetry=case["symmetry"], straighten=False, fractions=fractions)
+        axes = list(measured["diffusivity"])
+        plan, _ = make_plan(synthesizer, seed=seed, phases=phase, figures=["diffusivity", *others], axes=axes)
+        return replace(make_member(plan, number), corner=None)
+
+    for index, place in enumerate(PLACES[: options.slices]):
+        picture = volume[:, int(place * volume.shape[1] / 8)]
+        files = (options.cache / f"{name}-{index}-{number}{suffix}.pickle" for number in range(options.members))
+        members = [kept(file, partial(member, picture, 100 * index, number)) for number, file in enumerate(files)]
+        yield Trial(members, dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0)), true)
 
 
 def gathered(group: list[Trial], figure: str, calibration: Calibration) -> np.ndarray:
@@ -110,31 +123,33 @@ def cells(group: list[Trial], figure: str, calibration: Calibration) -> list[str
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--slices", type=int, default=1, choices=range(1, 9))
-    parser.add_argument("--members", type=int, default=2)
+    parser.add_argument("--members", type=int, default=1)
     parser.add_argument("--fractions", action="store_true", help="give the true fractions")
+    parser.add_argument("--phase", default="0", choices=("0", "1"), help="1 is the solid")
+    parser.add_argument("--permeability", action="store_true", help="judge it in place of the diffusivity")
+    parser.add_argument("--volumes", nargs="+", default=FITTED + HELD_OUT, choices=FITTED + HELD_OUT)
     parser.add_argument("--cache", type=Path, help="default: a temporary folder")
     options = parser.parse_args()
+    cases = json.loads((options.shared / "data" / "volumes" / "cases.json").read_text())
     with tempfile.TemporaryDirectory() as scratch:
-        (cache := options.cache or Path(scratch)).mkdir(parents=True, exist_ok=True)
-        given = (options.slices, options.members, options.fractions, cache)
-        found = {name: list(trials(options.shared / "data" / "volumes", name, *given)) for name in FITTED + HELD_OUT}
-    fitted, held_out = ([trial for name in names for trial in found[name]] for names in (FITTED, HELD_OUT))
+        options.cache = options.cache or Path(scratch)
+        options.cache.mkdir(parents=True, exist_ok=True)
+        found = {name: list(trials(name, cases[name], options)) for name in options.volumes}
+    fitted, held_out = ([trial for name in names for trial in found.get(name, ())] for names in (FITTED, HELD_OUT))
     groups = {**found, "**fitted**": fitted, "**held out**": held_out, "**all**": fitted + held_out}
-    print(f"In use: {Calibration()}")
-    if not options.fractions:
-        print(f"Fitted: {fit(fitted)}")
+    figure = "permeability" if options.permeability else "diffusivity"
     heading = ("Value / true", "Holds the truth", "Half width", "Width / needed")
-    print()
-    print_heading("Diffusivity", *heading)
-    for name, group in groups.items():
-        print_row([name, *cells(group, "diffusivity", Calibration())])
+    print_heading(figure.capitalize(), *heading)
+    for name in filter(groups.get, groups):
+        print_row([name, *cells(groups[name], figure, Calibration())])
+    if options.fractions or options.permeability or options.phase != "0" or not (fitted and held_out):
+        return
     print()
     print_heading("Held out", *heading)
-    for figure in ("surface",) if options.fractions else ("fraction", "surface"):
+    for figure in ("fraction", "surface"):
         print_row([figure, *cells(held_out, figure, Calibration())])
-    without = replace(Calibration(), method=0, shapes=0)
-    seeds = [replace(trial, members=[replace(one, recut={}) for one in trial.members]) for trial in held_out]
-    print_row(["diffusivity, from the seeds alone", *cells(seeds, "diffusivity", without)])
+    print_row(["diffusivity, from the fraction's chance alone", *cells(held_out, "diffusivity", Calibration(0, 0))])
+    print(f"\nIn use: {Calibration()}\nFitted: {fit(fitted)}")
 
 
 if __name__ == "__main__":

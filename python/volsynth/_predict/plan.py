@@ -72,7 +72,7 @@ def _alike(exemplar: Exemplar, shape: tuple[int, ...]) -> list[str]:
     groups: dict[tuple[int | str, int], str] = {}
     for axis, across, length in zip("zyx", ("xy", "xz", "yz"), shape, strict=True):
         # Unless it is isotropic, a picture has a direction of its own, and that runs along z.
-        is_free = axis == "z" and exemplar.symmetry != "isotropic" or exemplar.symmetry is None
+        is_free = (axis == "z" and exemplar.symmetry != "isotropic") or exemplar.symmetry is None
         kind = (axis if is_free else exemplar.planes.get(across, axis), length)
         groups[kind] = groups.get(kind, "") + axis
     return list(groups.values())

@@ -32,7 +32,7 @@ LEGEND = (
 class Prediction:
     """What `predict` returns. It prints as a table.
 
-    It is laid out as `Properties` is, with `{"value": v, "low": l, "high": h}`, a 90% interval, in place of each number.
+    It is laid out like `Properties`, with a 90% interval, `{"value": v, "low": l, "high": h}`, for each number.
 
     Attributes
     ----------

@@ -196,6 +196,6 @@ def _size_notes(plan: Plan, samples: Mapping[str, float]) -> Iterator[str]:
     feature = math.sqrt(sum(picture.area for picture in plan.synthesizer._recipe.exemplar.pictures) / fewest)
     if min(plan.synthesizer.shape) < _FEW_FEATURES * feature:
         yield (
-            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(plan.synthesizer.shape)} are too "
-            "small to stand for the material: raise --size, or use --downscale (in Python, shape or prepare.downscale)."
+            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(plan.synthesizer.shape)} are "
+            "too small to stand for the material: raise --size (in Python, shape), or use --downscale."
         )
