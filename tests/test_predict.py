@@ -98,7 +98,7 @@ def estimates(fluxes, recut=None, worth=400, method=0.0, shapes=0.0):
 
 
 def test_the_four_errors_add_as_squares():
-    found = estimates([0.1, 0.11, 0.12], (0.08, 0.125), method=0.05, shapes=2)[FLUX]
+    found = estimates([0.1, 0.11, 0.12], (0.08 * 0.95, 0.125 * 0.95), method=0.05, shapes=2)[FLUX]
     winding, seeds = math.log(0.4 / 0.11), stats.sem(np.log([0.1, 0.11, 0.12]))
     half = math.hypot(math.log(1.25), Z * 0.05 * winding, Z * 2 * winding / 20, Z * seeds)
     assert (found.low, found.value, found.high) == pytest.approx(0.11 * np.exp([-half, 0, half]))

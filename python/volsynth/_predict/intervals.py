@@ -16,6 +16,9 @@ from .plan import DEVIATIONS, fraction_ends
 
 # A phase that barely spans counts as having a tortuosity factor of 100, so that its interval stays finite.
 _LEAST_STRAIGHTNESS = 0.01
+# Cutting a volume again leaves steps on its interface, which move a figure the same way at both ends. Up to this much
+# of such a shift is taken off. More is real: near the threshold of spanning a figure falls faster than it rises.
+_ROUGHENING = 0.1
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ class Ensemble:
     def _changes(self, value: float, recut: list[list[float]]) -> tuple[float, float]:
         """The squares of how far the logarithm falls and rises over the fractions' intervals."""
         with np.errstate(divide="ignore"):
-            changes = [np.log(np.divide([*pair, value], value)) for pair in recut]
+            changes = [np.log(np.divide(pair, value)) for pair in recut]
+        changes = [np.append(one - np.clip(one.mean(), -_ROUGHENING, _ROUGHENING), 0) for one in changes]
         # The fractions sum to 1, so moving each in turn counts the same change more than once.
         weight = min((len(self._samples) - 1) / max(len(recut), 1), 1)
         return weight * sum(one.min() ** 2 for one in changes), weight * sum(one.max() ** 2 for one in changes)
