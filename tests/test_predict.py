@@ -152,6 +152,17 @@ def test_measured_fractions_replace_the_pictures(picture, pores):
     assert width(found["diffusivity"]["z"]) < width(pores.phases["0"]["diffusivity"]["z"])
 
 
+def test_pooled_pictures_narrow_the_interval(picture, pores):
+    found = vs.predict([picture, picture[::-1], picture.T, picture.T[::-1]], phases=0, figures="surface", **QUICK)
+    assert width(found.phases["0"]["fraction"]) == pytest.approx(width(pores.phases["0"]["fraction"]) / 2, rel=0.03)
+
+
+def test_what_a_mask_hides_has_no_part_in_the_figures(picture, pores):
+    framed, mask = np.pad(picture, 20), np.pad(np.ones(picture.shape, bool), 20)
+    found = vs.predict(framed, mask=mask, phases=0, figures="surface", **QUICK)
+    assert found.phases["0"]["fraction"] == pytest.approx(pores.phases["0"]["fraction"], abs=0.005)
+
+
 def test_every_figure_of_three_colours_has_a_bounded_interval():
     colours = np.array([[0, 0, 9], [0, 9, 0], [9, 0, 0]], np.uint8)[draw(0) * (1 + draw(1, blur=3))]
     figures = ["permeability", "throat_radius", "pore_radius", "surface", "triple_lines"]
@@ -215,6 +226,16 @@ def test_the_command_prints_json_and_writes_a_report(cli, picture, pores, tmp_pa
     page = (tmp_path / "out.html").read_text("utf-8")
     assert "{low:.3g} to {high:.3g}".format(**pores.phases["0"]["diffusivity"]["z"]) in page
     assert "--overwrite" in cli(*COMMAND, "--report", "out.html", code=2).err
+
+
+def test_the_command_pools_masked_pictures(cli, picture, pores, tmp_path):
+    disc = np.hypot(*np.ogrid[-48:48, -48:48]) < 46
+    for name, image in {"in": picture, "other": picture.T, "mask": disc * np.uint8(255)}.items():
+        vs.write(f"{name}.png", image)
+    flags = ["--mask", "mask.png", "--figures", "surface", "--json", "--report", "out.html"]
+    found = json.loads(cli("predict", "other.png", *COMMAND[1:], *flags).out)
+    assert found["samples"]["0"] == pytest.approx(2 * disc.mean() * pores.samples["0"], rel=0.3)
+    assert "other.png, in.png" in (tmp_path / "out.html").read_text("utf-8")
 
 
 def test_the_command_points_a_grey_picture_to_threshold(cli, blobs):

@@ -103,7 +103,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("exemplar", nargs="?", metavar="EXEMPLAR", help="segmented micrographs of one material")
+    parser.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="segmented micrographs of one material")
     _add_figures(parser, default="all that apply but the radii")
     parser.add_argument("--fractions", metavar="A,B,...", help="each phase's share in bulk, in ascending label order")
     parser.add_argument("--members", type=int, metavar="N", help="how many volumes to make (default: 4)")

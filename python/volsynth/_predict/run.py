@@ -9,7 +9,7 @@ from .._base.job import Job, Progress
 from .._base.machine import start_workers
 from .._base.messages import dimensions
 from .._cluster import Call, start_runner
-from .._recipe import ExemplarLike, as_seed, as_shape
+from .._recipe import ExemplarLike, MaskLike, as_seed, as_shape
 from .._synthesize import Synthesizer
 from .ensemble import Key, Member, Plan, make_member
 from .intervals import Calibration, Ensemble, Estimate
@@ -33,6 +33,8 @@ def predict(
     members: int = 4,
     seed: int | None = None,
     symmetry: str = "auto",
+    mask: MaskLike | None = None,
+    pool: bool | None = None,
     segmented: bool | None = None,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -64,7 +66,7 @@ def predict(
         How many volumes to make, at least 2. More take only the seeds' share out of an interval, which is small.
     seed
         That of the first volume; the others count up from it. With None it is drawn and logged.
-    symmetry, segmented, straighten, channel_axis
+    symmetry, mask, pool, segmented, straighten, channel_axis
         As for `synthesize`.
     threads
         For each volume. By default there is one for each core, or just one on a cluster.
@@ -98,6 +100,8 @@ def predict(
         exemplar,
         shape,
         symmetry=symmetry,
+        mask=mask,
+        pool=pool,
         segmented=segmented,
         fractions=fractions,
         straighten=straighten,
