@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 from common import make_parser, print_heading, print_row
-from scipy import optimize
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
@@ -96,28 +95,42 @@ def reaches(true: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.asarray(true / np.where(true > 0, high, low))
 
 
-def fit(group: list[Trial]) -> Calibration:
-    """The calibration under which the errors are likeliest, if each side of an interval is half a normal curve."""
+def bias(volumes: list[list[Trial]], figure: str) -> float:
+    """The method's error: what is left of the errors in the mean over each volume's slices, less their chance."""
+    squares = []
+    for group in volumes:
+        for key in (key for key in group[0].true if key[2] == figure):
+            values = np.array([np.mean([one.figures[key] for one in trial.members]) for trial in group])
+            errors = np.log(values / group[0].true[key])
+            if figure == "diffusivity":
+                errors /= np.log(np.mean([trial.members[0].fractions["0"] for trial in group]) / values.mean())
+            squares.append(errors.mean() ** 2 - errors.var(ddof=1) / len(errors))
+    return round(float(np.sqrt(max(np.mean(squares), 0))), 3)
 
-    def cost(logarithms: np.ndarray) -> float:
-        calibration, total = Calibration(*np.exp(logarithms)), 0.0
-        for figure in ("diffusivity", "surface"):
-            true, low, high = gathered(group, figure, calibration)
-            total += np.sum((DEVIATIONS * reaches(true, low, high)) ** 2 / 2 + np.log(high - low))
-        return total
 
-    best = optimize.minimize(cost, np.log([0.1, 1, 0.05]), method="Nelder-Mead", options={"xatol": 0.01, "fatol": 0.01})
-    return Calibration(*np.exp(best.x).round(3).tolist())
+def fit(volumes: list[list[Trial]]) -> Calibration:
+    """With the method's error fixed, the chance of the shapes is that which makes the errors likeliest."""
+    found = Calibration(method=bias(volumes, "diffusivity"), surface=bias(volumes, "surface"))
+    group = [trial for trials in volumes for trial in trials]
+
+    def cost(figure: str, name: str, value: float) -> float:
+        true, low, high = gathered(group, figure, replace(found, **{name: value}))
+        # Each side of an interval is taken for half a normal curve.
+        return float(np.sum((DEVIATIONS * reaches(true, low, high)) ** 2 / 2 + np.log(high - low)))
+
+    for figure, name in (("diffusivity", "shapes"), ("surface", "surface_shapes")):
+        found = replace(found, **{name: min((step / 10 for step in range(41)), key=partial(cost, figure, name))})
+    return found
 
 
 def cells(group: list[Trial], figure: str, calibration: Calibration) -> list[str]:
     true, low, high = gathered(group, figure, calibration)
     held = (low <= true) & (true <= high)
-    # The narrowest interval, of one ratio either way, that holds 90% of these very errors.
-    needed = np.quantile(np.abs(true), CONFIDENCE)
+    # Scaled by this, the intervals would hold just 90% of these very errors.
+    needed = np.quantile(reaches(true, low, high), CONFIDENCE)
     half = np.mean(high - low) / 2
     share = f"{held.sum()} of {len(held)} ({held.mean():.0%})"
-    return [f"{np.exp(-true.mean()):.2f}", share, f"{np.expm1(half):.0%}", f"{half / needed:.2f}"]
+    return [f"{np.exp(-true.mean()):.2f}", share, f"{np.expm1(half):.0%}", f"{1 / needed:.2f}"]
 
 
 def main() -> None:
@@ -149,7 +162,8 @@ def main() -> None:
     for figure in ("fraction", "surface"):
         print_row([figure, *cells(held_out, figure, Calibration())])
     print_row(["diffusivity, from the fraction's chance alone", *cells(held_out, "diffusivity", Calibration(0, 0))])
-    print(f"\nIn use: {Calibration()}\nFitted: {fit(fitted)}")
+    if options.slices > 1:
+        print(f"\nIn use: {Calibration()}\nFitted: {fit([found[name] for name in FITTED if name in found])}")
 
 
 if __name__ == "__main__":

@@ -200,7 +200,7 @@ def test_a_small_picture_of_large_features_is_warned_of():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"exemplar": np.arange(1024).reshape(32, 32) % 37}, "--threshold"),
+        ({"exemplar": np.random.default_rng(0).random((48, 48))}, "--threshold"),
         ({"exemplar": draw(0, (24, 24, 24))}, "volsynth properties"),
         ({"shape": (32, 32)}, "is an image"),
         ({"members": 1}, "members=1"),

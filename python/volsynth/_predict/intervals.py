@@ -23,14 +23,16 @@ _ROUGHENING = 0.1
 
 @dataclass(frozen=True)
 class Calibration:
-    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first three."""
+    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first four."""
 
-    method: float = 0.08
+    method: float = 0.109
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
-    shapes: float = 1.5
+    shapes: float = 1.4
     """In the same unit, what chance in the shapes of a picture adds, if it is worth one independent sample."""
-    surface: float = 0.04
-    """The method's error in surface."""
+    surface: float = 0.03
+    """The method's error in surface. The fit finds almost none, but the volumes that it leaves out come 3% short."""
+    surface_shapes: float = 0.8
+    """What chance in the shapes adds to that, as for `shapes`."""
     sizes: float = 0.15
     """Assumed, not fitted: the method's error in radii, triple lines and the interfaces among several phases."""
 
@@ -134,7 +136,7 @@ class Ensemble:
         # A count of that many features is this uncertain.
         counting = 1 / math.sqrt(samples)
         if name == "surface" or (name == "interfaces" and len(self._samples) == 2):
-            return known.surface, counting
+            return known.surface, known.surface_shapes * counting
         if name in ("pore_radius", "interfaces", "triple_lines"):
             return known.sizes, counting
         if name == "spanning":
@@ -143,7 +145,7 @@ class Ensemble:
         method, shapes = known.method * winding, known.shapes * winding * counting
         if name == "permeability":
             # By Kozeny and Carman's law it is the diffusivity over the square of the surface.
-            return math.hypot(method, 2 * known.surface), math.hypot(shapes, 2 * counting)
+            return math.hypot(method, 2 * known.surface), math.hypot(shapes, 2 * known.surface_shapes * counting)
         if name == "throat_radius":
             return math.hypot(method, known.sizes), math.hypot(shapes, counting)
         return method, shapes

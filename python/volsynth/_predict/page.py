@@ -17,7 +17,7 @@ _SCOPE = (
 
 def page(prediction: Prediction, files: Sequence[str]) -> str:
     tables = prediction._tables()
-    remarks = "".join(f"<p>{escape(text)}</p>" for text in prediction._remarks(tables))
+    remarks = "".join(f"<p>{escape(text)}</p>" for text in prediction._remarks())
     figures = f'<p>{escape(prediction._heading())}</p><div class="tables">{"".join(map(table_tag, tables))}</div>'
     picture = plots.overview(*prediction._shown, pixel_size=prediction.pixel_size)
     worth = ", ".join(f"{count:.0f} of phase {phase}" for phase, count in prediction.samples.items())

@@ -24,7 +24,7 @@ _SHARED_ROWS = {
 LEGEND = (
     "To halve: how many times the pictures' area would halve the interval; "
     "if none would, the share of its width that no more image removes.",
-    "* This interval is an estimate, and is not calibrated on known volumes.",
+    "The intervals are calibrated on the pores of known two-phase volumes. Any marked * are not calibrated.",
 )
 
 
@@ -103,17 +103,15 @@ class Prediction:
         return {**head, "calibrated": list(CALIBRATED), **for_json(public)}
 
     def __repr__(self) -> str:
-        tables = self._tables()
-        return printable("\n\n".join([self._heading(), *map(str, tables), "\n".join(self._remarks(tables))]))
+        return printable("\n\n".join([self._heading(), *map(str, self._tables()), "\n".join(self._remarks())]))
 
     def _heading(self) -> str:
         size = f" of {format_length(self.pixel_size)}" if self.pixel_size else ""
         assumed = f", taken to be {self.symmetry}" if self.symmetry else ""
         return f"From {self.members} volumes of {dimensions(self.shape)} voxels{size}{assumed}; seed {self.seed}"
 
-    def _remarks(self, tables: list[Table]) -> list[str]:
-        has_stars = any(row[0].endswith("*") for table in tables for row in table.rows)
-        return [*LEGEND[: 1 + has_stars], *self.notes]
+    def _remarks(self) -> list[str]:
+        return [*LEGEND, *self.notes]
 
     def _tables(self) -> list[Table]:
         groups = {
