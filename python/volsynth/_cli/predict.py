@@ -1,6 +1,7 @@
 """`volsynth predict`."""
 
 import json
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -21,7 +22,7 @@ def run(flags: Options) -> None:
         name: options[name] for name in ("members", "seed", "symmetry", "threads") if name in options
     }
     with ExitStack() as stack:
-        bars = []
+        bars: list[Callable[[Progress], None]] = []
 
         def progress(step: Progress) -> None:
             # The bar lets out the notes held back so far, so it starts only once the arguments are accepted.
