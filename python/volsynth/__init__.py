@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._properties.measure import properties
     from ._properties.result import Properties
     from ._report.evaluate import Evaluation, evaluate
+    from ._samples import draw_sample
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "analysis",
     "atoms",
+    "draw_sample",
     "evaluate",
     "plots",
     "prepare",
@@ -68,6 +70,7 @@ _HOMES = {
     "._methods.parametric.statistics": ["Statistics"],
     "._properties.measure": ["properties"],
     "._properties.result": ["Properties"],
+    "._samples": ["draw_sample"],
     "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
 }
 

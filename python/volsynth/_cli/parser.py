@@ -98,6 +98,9 @@ def make_parser() -> argparse.ArgumentParser:
     info.add_argument("--json", action="store_true", help="print JSON")
     _add_picking(info)
 
+    view = command("view", "open the napari window, to crop, mask and synthesize by eye")
+    view.add_argument("file", nargs="?", metavar="FILE", help="a micrograph or a volume")
+
     demo = command("demo", "make a volume and a picture from a drawn sample")
     demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
     _add_overwrite(demo)
