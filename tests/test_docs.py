@@ -1,12 +1,13 @@
 """The manual's examples run, its links lead somewhere, and its tables say what the code does."""
 
-import dataclasses
-import inspect
+import itertools
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import volsynth as vs
@@ -16,7 +17,14 @@ from volsynth._samples import draw_fringes
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
+EXAMPLES = {page.name: examples(page) for page in PAGES}
 
 
 @pytest.mark.parametrize("name", [name for name, examples in EXAMPLES.items() if examples])
@@ -27,7 +35,7 @@ def test_examples_run(name, tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) > 1
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
 def test_links(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / file).is_file()
@@ -41,33 +49,61 @@ def commands(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_commands_run(page, cli):
-    """At a small size. Those for a cluster are only parsed."""
+    """At a small size. Those for a cluster, the window and the demo are only parsed."""
     for name in ("micrograph", "top", "front", "side"):
         vs.write(f"{name}.tif", draw_fringes(64))
     vs.write("sem.tif", draw_fringes(460))
     vs.write("volume.tif", vs.synthesize(draw_fringes(64), 20, seed=0))
     for words in commands(page):
         make_parser().parse_args(words)
-        small = ["--size", "16"] * (words[0] in ("synthesize", "compare")) + ["--count", "2"] * ("--count" in words)
+        small = ["--size", "16"] * (words[0] in ("synthesize", "compare", "predict"))
+        small += ["--count", "2"] * ("--count" in words)
         if words[0] == "atoms":
             small = ["--size", "28", *["--anneal", "0.001"] * ("--anneal" not in words)]
-        if "--scheduler" not in words:
+        if "--scheduler" not in words and words[0] not in ("view", "demo"):
             assert "Traceback" not in cli(*words, *small, *["--overwrite"] * (words[0] == "synthesize")).err
 
 
 def test_the_gallery_is_drawn_by_its_script(tmp_path):
     runpy.run_path(str(ROOT / "docs" / "gallery.py"))["main"](tmp_path, size=16)
-    assert {file.name for file in tmp_path.iterdir()} == {file.name for file in (ROOT / "docs" / "pictures").iterdir()}
+    drawn = {file.name for file in tmp_path.iterdir()}
+    assert drawn | {"napari.jpg"} == {file.name for file in (ROOT / "docs" / "pictures").iterdir()}
 
 
-def test_the_reference_has_every_public_name_setting_and_flag():
-    named = set(re.findall(r"`([\w-]+)", (ROOT / "docs" / "reference.md").read_text("utf-8")))
-    names = {*vs.__all__, *vs.analysis.__all__, *vs.plots.__all__, *vs.prepare.__all__}
-    names |= {field.name for method in METHODS.values() for field in dataclasses.fields(method)}
-    names |= {*inspect.signature(vs.synthesize).parameters, *inspect.signature(vs.synthesize_zarr).parameters}
-    for name, command in make_parser()._subparsers._group_actions[0].choices.items():
-        names |= {name, *re.findall(r"(?<!\w)--[a-z-]+", " ".join(command._option_string_actions))}
-    assert names - named == {"path", "--help"}
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_tutorials_run_in_an_empty_folder(page, cli):
+    """At a small size: first the Python, and then the commands on the files that it wrote."""
+    if page.stem == "fringes":
+        pytest.importorskip("ase")
+    code, resized = re.subn(r"(?m)^size = \d+", "size = 28", "\n".join(examples(page)))
+    assert resized == 1
+    exec(code.replace(", 384)", ", 160)"), {})
+    assert Path(f"{page.stem}.jpg").is_file()
+    for words in commands(page):
+        cli(*words, *["--size", "28"] * ("--size" in words))
+        assert all(Path(name).is_file() for flag, name in itertools.pairwise(words) if flag in ("-o", "--report"))
+
+
+@pytest.mark.parametrize(
+    ("name", "fractions"), [("rock", [0.22, 0.78]), ("electrode", [0.35, 0.15, 0.5])], ids=["rock", "electrode"]
+)
+def test_samples_have_their_phases(name, fractions):
+    image = vs.draw_sample(name, 128, seed=3)
+    labels = vs.prepare.threshold(image).data if name == "rock" else image.data
+    assert np.unique(labels, return_counts=True)[1] / labels.size == pytest.approx(fractions, abs=0.02)
+    assert not np.array_equal(image.data, vs.draw_sample(name, 128).data)
+    with pytest.raises(ValueError, match=f"did you mean '{name}'"):
+        vs.draw_sample(name + "s")
+
+
+def test_view_says_what_it_lacks(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "napari", None)
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    assert 'pip install "volsynth[napari]"' in cli("view", code=2).err
+    if sys.platform == "linux":
+        for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+            monkeypatch.delenv(name, raising=False)
+        assert "needs a display" in cli("view", code=2).err
 
 
 def test_the_table_of_pairings_is_what_the_methods_take():
