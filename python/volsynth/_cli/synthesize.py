@@ -49,7 +49,7 @@ def run(flags: Options) -> None:
     if isinstance(image, GrainMap) and not blockwise:
         if options.get("cells") is False and outputs[0].suffix.lower() == ".vti":
             raise ValueError("grains are written to .vti as DAMASK's cells; leave out --no-cells")
-        check_writable(tables := [file for path in outputs for file in _grain_files(path)], overwrite)
+        check_writable(tables := [file for path in outputs for file in grain_files(path)], overwrite)
         files = [*files, *tables]
     protect_inputs(list(inputs(options).values()), files)
     report = report_path(options, files)
@@ -60,7 +60,17 @@ def run(flags: Options) -> None:
     if report and min(shape) < 16:
         raise ValueError(f"--report needs a result of at least 16 along each axis, not {shape}")
 
-    arguments = {
+    arguments = job_arguments(options, exemplar, shape, method)
+    source = describe_source(options, outputs[0])
+    if blockwise:
+        _to_stores(options, arguments, outputs, source, report)
+    else:
+        _to_files(options, arguments | {"known": known}, outputs, source, report)
+
+
+def job_arguments(options: Options, exemplar: Any, shape: Any, method: Any) -> dict[str, Any]:
+    """What `Synthesizer` and `Blockwise` both take."""
+    return {
         "exemplar": exemplar,
         "shape": shape,
         "symmetry": options.get("symmetry", "auto"),
@@ -75,11 +85,11 @@ def run(flags: Options) -> None:
         "channel_axis": None,
         "threads": options.get("threads", 1 if "scheduler" in options else None),
     }
-    source = describe_inputs(options, outputs[0].parent) | {name: options.get(name) for name in PREPARATION}
-    if blockwise:
-        _to_stores(options, arguments, outputs, source, report)
-    else:
-        _to_files(options, arguments | {"known": known}, outputs, source, report)
+
+
+def describe_source(options: Options, output: Path) -> Options:
+    """The part of a result's record that says how its exemplar was found and prepared."""
+    return describe_inputs(options, output.parent) | {name: options.get(name) for name in PREPARATION}
 
 
 def _outputs(options: Options) -> list[Path]:
@@ -93,7 +103,7 @@ def _outputs(options: Options) -> list[Path]:
     )
 
 
-def _grain_files(output: Path) -> list[Path]:
+def grain_files(output: Path) -> list[Path]:
     """What is written beside a polycrystal: its table, and for DAMASK's geometry the materials."""
     materials = [output.with_suffix(".material.yaml")] if output.suffix.lower() == ".vti" else []
     return [output.with_name(f"{output.name}.csv"), *materials]
@@ -125,20 +135,26 @@ def _to_files(
     by_seed = dict(enumerate(outputs, first))
     for seed, data, history in _results(synthesizer, by_seed, options.get("scheduler")):
         result, record = Image(data, synthesizer.pixel_size, recipe.exemplar.channel_axis), recipe.record(seed) | source
-        write(
-            by_seed[seed],
-            result,
-            record=record,
-            overwrite=options.get("overwrite", False),
-            cells=options.get("cells", False),
-        )
-        if record.get("grains"):
-            table = GrainTable(result, recipe.exemplar.shown, symmetry=recipe.problem.symmetry or "auto", seed=seed)
-            for path in _grain_files(by_seed[seed]):
-                table.save(path, overwrite=options.get("overwrite", False))
-            note(f"{len(table)} grains, listed in {' and '.join(path.name for path in _grain_files(by_seed[seed]))}")
+        write_result(by_seed[seed], result, recipe, record, options)
         if report and seed == first:
             _report(report, options, recipe, result, by_seed[seed], record, history)
+
+
+def write_result(output: Path, result: Image, recipe: Recipe, record: Options, options: Options) -> None:
+    write(
+        output,
+        result,
+        record=record,
+        overwrite=options.get("overwrite", False),
+        cells=options.get("cells", False),
+    )
+    if record.get("grains"):
+        table = GrainTable(
+            result, recipe.exemplar.shown, symmetry=recipe.problem.symmetry or "auto", seed=record["seed"]
+        )
+        for path in grain_files(output):
+            table.save(path, overwrite=options.get("overwrite", False))
+        note(f"{len(table)} grains, listed in {' and '.join(path.name for path in grain_files(output))}")
 
 
 def _results(
