@@ -37,7 +37,7 @@ class Likelihood(Method):
     Parameters
     ----------
     window, order
-        The neighbourhood: a square of this side (9 by default), or the sites with 0 < |r|^2 <= order.
+        The neighbourhood: a square of this side (9 by default), or the sites with `0 < |r|^2 <= order`.
     levels
         The number of pyramid levels, each with every second pixel of the next. The default is as for `Kopf`.
     grey_levels
