@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ._properties.measure import properties
     from ._properties.result import Properties
     from ._report.evaluate import Evaluation, evaluate
+    from ._samples import draw_sample
     from ._synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "__version__",
     "analysis",
     "atoms",
+    "draw_sample",
     "evaluate",
     "plots",
     "predict",
@@ -74,6 +76,7 @@ _HOMES = {
     "._predict.run": ["predict"],
     "._properties.measure": ["properties"],
     "._properties.result": ["Properties"],
+    "._samples": ["draw_sample"],
     "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
 }
 
