@@ -9,7 +9,7 @@ use volsynth_core::histogram::{self, Scale};
 use volsynth_core::likelihood::Parzen;
 use volsynth_core::neighbourhood::{Index, Ranking, Search};
 use volsynth_core::optimize::{Dictionary, Optimizer, ViewPlan};
-use volsynth_core::patterns::{Layout, PatternMatcher, strongest};
+use volsynth_core::patterns::{PatternMatcher, count_images, strongest};
 use volsynth_core::random::{Key, fill_normal};
 use volsynth_core::resample::{enlarge, pull};
 use volsynth_core::simd::Path;
@@ -34,10 +34,10 @@ fn optimize(criterion: &mut Criterion) {
         let (context, tiles) = (Context::default(), tiles(side));
         let id = BenchmarkId::new("k-coherence sets", side);
         criterion.bench_with_input(id, &tiles, |bench, tiles| {
-            bench.iter(|| Dictionary::new(&context, tiles.view(), 2, false))
+            bench.iter(|| Dictionary::new(&context, tiles.view(), 2, false, vec![0]))
         });
     }
-    let dictionary = Arc::new(Dictionary::new(&Context::default(), tiles(128).view(), 2, false).unwrap());
+    let dictionary = Arc::new(Dictionary::new(&Context::default(), tiles(128).view(), 2, false, vec![0]).unwrap());
     let plans = [[0, 1, 0], [1, 0, 0]].map(|down| ViewPlan { down, across: [0, 0, 1], dictionary: 0 });
     for (path, side) in Path::available().into_iter().flat_map(|path| [(path, 64), (path, 128)]) {
         let (context, mut field, mut sweep) = (Context::new(path), field(side), 0);
@@ -50,7 +50,7 @@ fn optimize(criterion: &mut Criterion) {
         criterion
             .bench_function(&format!("search/{}/{side}", path.name()), |bench| bench.iter(|| search(&mut optimizer)));
         criterion.bench_function(&format!("vote/{}/{side}", path.name()), |bench| {
-            bench.iter(|| optimizer.vote(&context, &mut field, 2.2));
+            bench.iter(|| optimizer.vote(&context, &mut field, &[0], 2.2));
         });
     }
 }
@@ -99,8 +99,8 @@ fn neighbourhoods(criterion: &mut Criterion) {
 }
 
 fn patterns(criterion: &mut Criterion) {
-    let (context, layout) = (Context::default(), Layout::new(2).unwrap());
-    let counts = layout.count(tiles(128).slice(s![0, 0, .., ..]).mapv(|value| u8::from(value > 64.0)).view());
+    let (context, image) = (Context::default(), tiles(128).mapv(|value| u8::from(value > 64.0)));
+    let counts = count_images(&context, image.as_slice().unwrap(), [1, 128, 128], 2).unwrap();
     let shares: Vec<f32> = counts.iter().map(|&count| count as f32 / 125.0 / 125.0).collect();
     let mut labels = vec![0; 64 * 64 * 64];
     strongest(&context, &field(64), &[64.0, 0.0], &mut labels);

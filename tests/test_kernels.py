@@ -148,11 +148,14 @@ def test_dictionary_takes_an_image_full_of_repeats(workers):
 
 
 @pytest.mark.parametrize("plane", [PLANES["xz"], PLANES["yz"], PLANES["xy"], DIAGONAL_ROWS[0]])
-@pytest.mark.parametrize(("channels", "stride"), [(1, 4), (2, 2)])
-def test_weights_and_vote_follow_their_equations(workers, rng, plane, channels, stride):
-    shape = (10, 10, 19)
+@pytest.mark.parametrize(
+    ("channels", "searched", "stride", "shape"),
+    [(1, [0], 4, (10, 10, 19)), (2, [0, 1], 2, (10, 10, 19)), (3, [0, 2], 4, (16, 16, 32))],
+)
+def test_weights_and_vote_follow_their_equations(workers, rng, plane, channels, searched, stride, shape):
     field = rng.integers(128, size=(channels, *shape)).astype(np.float32)
-    dictionary = _kernels.Dictionary(workers, rng.integers(128, size=(1, channels, 12, 13)).astype(np.float32), 2)
+    tiles = rng.integers(128, size=(1, channels, 12, 13)).astype(np.float32)
+    dictionary = _kernels.Dictionary(workers, tiles, 2, searched=searched)
     patches = {name: np.reshape(values, (channels, 8, 8)) for name, values, _ in dictionary.entries()}
     optimizer = _kernels.Optimizer(workers, shape, [dictionary], [(plane.down, plane.across, 0)])
     optimizer.search(workers, field, 4, 1, 0.5, 1)
@@ -165,12 +168,12 @@ def test_weights_and_vote_follow_their_equations(workers, rng, plane, channels, 
     for section, row, column, name, weight in optimizer.matches(0):
         steps = zip(normal, plane.down, plane.across, shape, strict=True)
         where = tuple((n * section + d * (row + rows) + a * (column + columns)) % size for n, d, a, size in steps)
-        distances.append(((field[:, *where] - patches[name]) ** 2).sum())
+        distances.append(((field[:, *where] - patches[name])[searched] ** 2).sum())
         assert weight == pytest.approx((distances[-1] + 32) ** -0.6, rel=0.02)
         sums[:, *where] += weight * np.outer(bell, bell) * patches[name]
         weights[where] += weight * np.outer(bell, bell)
-    assert error == pytest.approx(np.mean(distances) / 64 / channels)
-    optimizer.vote(workers, field, 2.2)
+    assert error == pytest.approx(np.mean(distances) / 64 / len(searched))
+    optimizer.vote(workers, field, range(channels), 2.2)
     np.testing.assert_allclose(field, sums / weights, rtol=1e-4, atol=1e-3)
 
 

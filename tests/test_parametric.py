@@ -4,14 +4,15 @@ import tifffile
 from scipy import fft, ndimage, stats
 
 import volsynth as vs
+from volsynth import _kernels
 from volsynth._methods.parametric import imposing
 from volsynth._methods.parametric.steerable import Pyramid, periodic_part
 
 
 @pytest.mark.parametrize("shape", [(64, 64), (45, 70), (32, 32, 32), (21, 38, 27)])
 @pytest.mark.parametrize("orientations", [2, 3, 4, 6])
-def test_reconstruction_is_exact(rng, shape, orientations):
-    image, pyramid = rng.standard_normal(shape, np.float32), Pyramid(shape, 3, orientations, len(shape) == 3)
+def test_reconstruction_is_exact(workers, rng, shape, orientations):
+    image, pyramid = rng.standard_normal(shape, np.float32), Pyramid(workers, shape, 3, orientations, len(shape) == 3)
     spectrum = pyramid.forward(image)
     lows = pyramid.low_spectra(spectrum)
     rebuilt = pyramid.real_inverse(lows[3] * pyramid.scales[3].low)
@@ -20,15 +21,18 @@ def test_reconstruction_is_exact(rng, shape, orientations):
     np.testing.assert_allclose(rebuilt + pyramid.real_inverse(spectrum * pyramid.high**2), image, atol=1e-5)
 
 
-def test_3d_filters_are_the_2d_ones_swept_about_z():
-    flat, solid = Pyramid((40, 40), 1, 4, False).scales[0].bands, Pyramid((40, 40, 40), 1, 4, True).scales[0].bands
+def test_3d_filters_are_the_2d_ones_swept_about_z(workers):
+    flat, solid = (
+        Pyramid(workers, (40, 40), 1, 4, False).scales[0].bands,
+        Pyramid(workers, (40, 40, 40), 1, 4, True).scales[0].bands,
+    )
     for band, swept in zip(flat[:3], solid, strict=True):
         for y, x in [(0, 10), (6, 8), (-8, 6), (-10, 0)]:
             np.testing.assert_allclose(swept[:, y, x], np.abs(band[:, 10]), atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(60, 67), (20, 24, 27)])
-def test_the_autocorrelation_step_reaches_its_target(rng, shape):
+@pytest.mark.parametrize("shape", [(60, 67), (150, 41), (20, 24, 27)])
+def test_the_autocorrelation_step_reaches_its_target(workers, rng, shape):
     def covariances(values):
         lags = np.array(list(np.ndindex((5,) * len(shape)))) - 2
         return np.reshape(
@@ -37,7 +41,7 @@ def test_the_autocorrelation_step_reaches_its_target(rng, shape):
 
     target = covariances(ndimage.gaussian_filter(rng.standard_normal(shape), 0.4, mode="wrap"))
     values = rng.standard_normal(shape, np.float32)
-    filtered, _ = imposing.impose_autocovariance(values - values.mean(), target)
+    filtered, _ = imposing.impose_autocovariance(workers, values - values.mean(), target)
     np.testing.assert_allclose(covariances(filtered), target, atol=2e-3 * target.max())
 
 
@@ -50,12 +54,30 @@ def test_the_moment_step_reaches_its_target(rng, target):
     )
 
 
-def test_the_covariance_step_reaches_its_target(rng):
-    rows = rng.standard_normal((7, 5000), np.float32)
-    rows -= rows.mean(1, keepdims=True)
+def test_the_covariance_step_reaches_its_target(workers, rng):
+    rows = rng.standard_normal((7, 5000), np.float32) + 1
     target = np.cov(rng.standard_normal((4, 7)) @ rows, rows[4:], bias=True)
-    mixed, _ = imposing.impose_covariances(rows[:4], rows[4:], target[:4, :4], target[:4, 4:])
+    mixed, _ = imposing.impose_covariances(workers, rows[:4], rows[4:], target[:4, :4], target[:4, 4:])
     np.testing.assert_allclose(np.cov(mixed, rows[4:], bias=True), target, atol=1e-4)
+    np.testing.assert_allclose(mixed.mean(1), 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 45, 70), (19, 8, 37), (16, 16, 16)])
+def test_the_complex_transform_is_scipys(workers, rng, shape):
+    values = rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+    for inverse, reference in [(False, fft.fftn), (True, fft.ifftn)]:
+        expected = reference(values, norm="forward")
+        _kernels.fourier(workers, values, inverse)
+        np.testing.assert_allclose(values, expected, atol=1e-5)
+
+
+def test_magnitudes_and_doubled_phases_follow_their_equations(workers, rng):
+    band, rows = rng.standard_normal(10_000, np.float32).view(np.complex64), np.empty((3, 5000), np.float32)
+    size, phase = np.abs(band), np.angle(band)
+    _kernels.double_phases(workers, band, list(rows))
+    np.testing.assert_allclose(rows, [size, size * np.cos(2 * phase), size * np.sin(2 * phase)], atol=1e-5)
+    _kernels.set_magnitudes(workers, band, rows[1], 0.5)
+    np.testing.assert_allclose(band, np.maximum(rows[1] + 0.5, 0) * np.exp(1j * phase), atol=1e-5)
 
 
 def test_borders_leave_no_cross_in_the_spectrum():

@@ -35,12 +35,12 @@ def pattern_counts(images, phases):
     )
 
 
-@pytest.mark.parametrize("phases", [2, 3])
+@pytest.mark.parametrize("phases", [2, 3, 7, 10])
 @pytest.mark.parametrize("axes", [(0, 1), (0, 2), (1, 2)])
 def test_pattern_matching_lowers_the_chi_square_distance_it_reports(workers, rng, phases, axes):
     image = cells(phases)
     counts = pattern_counts(image[None], phases)
-    np.testing.assert_array_equal(_kernels.count_patterns(workers, image, phases), counts)
+    np.testing.assert_array_equal(_kernels.count_patterns(workers, image[None], phases), counts)
     labels = rng.integers(phases, size=(13, 14, 21), dtype="u1")
     wanted = counts / 125**2
     matcher = _kernels.PatternMatcher(workers, labels, None, [(axes, wanted.astype("f4"))], shares(image).tolist())

@@ -213,7 +213,7 @@ def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
     if kind in ("grey", "colour"):
         image = 60 + 100 * image + rng.normal(0, 3, image.shape)
         image = vs.Image(np.dstack([image, 200 - image, image / 2]), None, -1) if kind == "colour" else image
-    channels = vs.Synthesizer(image, 16, symmetry="isotropic")._problem.main.pixels().reshape(-1, 96, 96)
+    channels = vs.Synthesizer(image, 16, symmetry="isotropic", mask="none")._problem.main.pixels().reshape(-1, 96, 96)
     # From 7 pixels deep to 3 there is no edge that a patch could see, so only depth tells the two apart.
     assert np.abs(channels[:, 16, 21] - channels[:, 16, 25]).max() > 8
 

@@ -24,6 +24,7 @@ OVERLAP = 8
 # two effects cancel.
 _FADE = 3
 _SMALLEST_CORE = 32
+_SERIAL_COST = 1.25
 _LONGEST_WINDOW = 1 << 14
 
 Index = tuple[int, ...]
@@ -40,11 +41,16 @@ class Layout:
     def fitting(cls, shape: Shape, most_voxels: int) -> "Layout":
         """The cheapest layout whose windows hold no more than `most_voxels`, which must be `least_voxels` or more."""
         fitting = (
-            (math.prod(map(math.prod, choice)), tuple(count for count, _ in choice))
+            (math.prod(map(math.prod, choice)), cls(shape, tuple(count for count, _ in choice)))
             for choice in itertools.product(*map(_cuts, shape))
             if math.prod(window for _, window in choice) <= most_voxels
         )
-        return cls(shape, min(fitting)[1])
+        # Blocks that must all wait for one another would leave a cluster idle, so they count as dearer.
+        costs = (
+            (voxels * (_SERIAL_COST if one.at_once == 1 and not one.is_whole else 1), one.counts)
+            for voxels, one in fitting
+        )
+        return cls(shape, min(costs)[1])
 
     @staticmethod
     def least_voxels(shape: Shape) -> int:

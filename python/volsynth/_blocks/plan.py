@@ -20,6 +20,8 @@ from .scratch import Layer
 # The memory that does not depend on a block's size: the interpreter and its libraries, one level's dictionaries,
 # and the start's spectrum. Each further colour or phase adds to it.
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
+# What a guiding channel adds to each voxel of a block.
+_GUIDE_BYTES = 11
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
 PILOT_VOXELS = 128**3
@@ -47,9 +49,10 @@ class Plan:
         fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - self.encoding.guides - 1) + self.encoding.table_bytes()
         fixed += 4 * sum(section.pixels.nbytes for picture in recipe.problem.pictures for section in picture.sections)
         least = max(_FEWEST_VOXELS, *(Layout.least_voxels(problem.shape) for problem in self.problems))
-        self.most_voxels = (memory - fixed) // per_voxel
-        if self.most_voxels < least:
-            needed = byte_size(-(-(fixed + least * per_voxel) // 10**7) * 10**7)
+        self.most_voxels = max((memory - fixed) // per_voxel, least)
+        # In the smallest block a guiding channel takes a few megabytes, which `FIXED_BYTES` has to spare.
+        if memory < (smallest := fixed + least * (per_voxel - _GUIDE_BYTES * self.encoding.guides)):
+            needed = byte_size(-(-smallest // 10**7) * 10**7)
             raise ValueError(f"memory={byte_size(memory)} is too little for this job's smallest block; give {needed}")
         self.fields = [
             Layer(f"level{index}", Layout.fitting(problem.shape, self.most_voxels), OVERLAP, channels, np.uint16)

@@ -1,6 +1,7 @@
 """The `volsynth` command. Only the standard library loads until the arguments are parsed."""
 
 import codecs
+import gc
 import importlib
 import io
 import os
@@ -11,6 +12,18 @@ from collections.abc import Sequence
 from .._base.messages import ascii_spelling
 from . import notes
 from .parser import make_parser
+
+
+def run() -> int:
+    """`main`, in a process that does nothing else, and so may be set up to start and end quickly."""
+    # Linear algebra is kept to one thread anyway, and idle ones would spin on the cores that the job needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading modules makes many objects and no garbage, and at exit there is no need to look for any.
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -18,9 +18,8 @@ from .._recipe import as_seed
 from .._report import page as report
 from .._report.evaluate import Evaluation, evaluate
 from .._synthesize import Synthesizer
-from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar
-from .options import Options, inputs, merge, size
+from .options import Options, inputs, merge, report_path, size
 from .progress import progress_bar
 
 # Every method with its defaults, and next to it the thesis's own settings if those differ.

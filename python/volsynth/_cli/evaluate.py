@@ -2,27 +2,14 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 from .._base.messages import note
 from .._io import records
-from .._io.files import as_path, check_writable, write_text
+from .._io.files import as_path, write_text
 from .._io.read import read_stored, to_image
 from .._report.evaluate import evaluate
 from .exemplars import is_segmented, load_exemplar
-from .options import Options, inputs, is_recorded_input, merge, protect_inputs, recorded_preparation
-
-
-def report_path(options: Options, others: list[Path]) -> Path | None:
-    """The --report file, checked before any work. `others` are files that it must not replace."""
-    if "report" not in options:
-        return None
-    path = as_path(options["report"])
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"--report {path} must end in .html")
-    check_writable([path], options.get("overwrite", False))
-    protect_inputs([*inputs(options).values(), *others], [path])
-    return path
+from .options import Options, inputs, is_recorded_input, merge, recorded_preparation, report_path
 
 
 def run(flags: Options) -> None:

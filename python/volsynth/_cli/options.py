@@ -14,7 +14,7 @@ from unicodedata import normalize
 from .._base.messages import note, unknown
 from .._io import folder as slices
 from .._io import ome_zarr
-from .._io.files import as_path
+from .._io.files import as_path, check_writable
 from .._io.read import read_settings
 from .._io.records import plain_name, plain_names
 from .._io.text import named_file
@@ -237,3 +237,15 @@ def protect_inputs(inputs: list[Path], outputs: list[Path]) -> None:
             raise ValueError(f"{output} is an input of this job; choose another name for the output")
         if counts[output.resolve()] > 1:
             raise ValueError(f"{output} is named for two outputs; choose another name for one")
+
+
+def report_path(options: Options, others: list[Path]) -> Path | None:
+    """The --report file, checked before any work. `others` are files that it must not replace."""
+    if "report" not in options:
+        return None
+    path = as_path(options["report"])
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--report {path} must end in .html")
+    check_writable([path], options.get("overwrite", False))
+    protect_inputs([*inputs(options).values(), *others], [path])
+    return path

@@ -8,9 +8,8 @@ from typing import Any
 from .._base.job import Progress
 from .._io.files import write_text
 from .._predict.run import predict
-from .evaluate import report_path
 from .exemplars import is_segmented, load_exemplar
-from .options import Options, inputs, merge, numbers, size
+from .options import Options, inputs, merge, numbers, report_path, size
 from .progress import progress_bar
 from .properties import chosen_figures
 

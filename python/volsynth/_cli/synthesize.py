@@ -20,11 +20,9 @@ from .._io.write import check_cells, check_output, split_suffix, write
 from .._methods import make_method
 from .._methods.parametric.statistics import Statistics
 from .._recipe import Recipe, as_seed, as_shape
-from .._report.evaluate import evaluate
 from .._synthesize import Synthesizer
-from .evaluate import report_path
 from .exemplars import first_image, is_segmented, load_exemplar, load_known, load_orientation, load_statistics
-from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, size
+from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, report_path, size
 from .progress import progress_bar
 
 
@@ -182,6 +180,7 @@ def _report(
     record: Options,
     history: Sequence[Progress] = (),
 ) -> None:
+    from .._report.evaluate import evaluate
     from .._report.page import page
 
     assert recipe.exemplar.shown

@@ -34,7 +34,7 @@ def count_patterns(workers: _kernels.Workers, exemplar: Exemplar, labels: Sequen
         tiles = picture.tiles(256, 1 << 19)[:, 0]
         flips = [tiles, tiles[:, ::-1], tiles[:, :, ::-1], tiles[:, ::-1, ::-1]]
         alike = (flips + [one.swapaxes(1, 2) for one in flips])[: symmetry_count(exemplar.symmetry)]
-        counts = np.sum([_kernels.count_patterns(workers, tile, phases) for one in alike for tile in one], axis=0)
+        counts = np.sum([_kernels.count_patterns(workers, np.ascontiguousarray(one), phases) for one in alike], axis=0)
         # The last bins hold the 2 x 2 patterns of labels. Every place is in exactly one, so they sum to the total.
         return np.asarray(counts / counts[-(phases**4) :].sum(), np.float32)
 

@@ -10,7 +10,7 @@ from .. import analysis
 from .._base.types import Array
 from .description import Description, Frame, Mapper, describe
 from .fringes import Layers, Window, common_window
-from .likeness import Likeness
+from .likeness import Likeness, Patches
 from .sections import Section
 from .tallies import Scatter, Tally
 
@@ -64,13 +64,13 @@ def compare(
     exemplar: Sequence[Section], views: Mapping[str, Sequence[Section]], frame: Frame, mapper: Mapper
 ) -> Comparison:
     own = describe(exemplar, frame, mapper)
-    likeness = Likeness(own, frame)
-    # An oblique cut through labels is a staircase, whose shapes say nothing of the volume.
-    found = {
-        name: describe(sections, frame, mapper, shapes=name != "oblique" or frame.phases is None)
-        for name, sections in views.items()
-    }
-    patches = dict(zip(found, mapper(likeness.measure, found.values()), strict=True))
+    likeness, found, searches = Likeness(own, frame), {}, {}
+    for name, sections in views.items():
+        # An oblique cut through labels is a staircase, whose shapes say nothing of the volume.
+        found[name] = describe(sections, frame, mapper, shapes=name != "oblique" or frame.phases is None)
+        # A search needs no lock on Python, so a mapper with threads runs it beside the next view's measures.
+        searches[name] = mapper(likeness.measure, [found[name]])
+    patches: dict[str, Patches] = {name: next(iter(search)) for name, search in searches.items()}
     own_tallies = own.tallies | {"patch_gap": likeness.own_gap}
     tallies = {name: found[name].tallies | {"patch_gap": patches[name].gap} for name in found}
     # Oblique cuts lie close together, so they would understate the scatter.

@@ -83,6 +83,8 @@ def holds_ids(image: Image) -> bool:
     """Whether a checked image or volume is clearly a map of grain ids."""
     if isinstance(image, GrainMap):
         return True
+    if channels_of(image).ndim < 3:
+        return False
     pixels, mask = _middle(image, 2048)
     if (
         len(pixels) > 1
@@ -96,8 +98,10 @@ def holds_ids(image: Image) -> bool:
 
 
 def _clear_style(workers: _kernels.Workers, image: Image) -> Style | None:
+    if channels_of(image).ndim != 3:
+        return None
     pixels, mask = _middle(image, _GLANCE)
-    if channels_of(image).ndim > 3 or min(pixels.shape[1:]) < 32 or not tracing.has_even_regions(pixels):
+    if min(pixels.shape[1:]) < 32 or not tracing.has_even_regions(pixels):
         return None
     traced = tracing.trace(workers, pixels, mask)
     return traced.style if traced.is_clear else None

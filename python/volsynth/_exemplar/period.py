@@ -1,9 +1,18 @@
 """The spacing of layers, from the peak of the spectrum."""
 
+import functools
+
 import numpy as np
 from scipy import fft, ndimage
 
 from .._base.types import Array
+
+
+@functools.lru_cache(1)
+def _rings(size: int) -> tuple[Array, Array]:
+    """The radius of each frequency of a half spectrum, and the number of the ring that it lies in."""
+    radius = np.hypot(fft.fftfreq(size)[:, None], fft.rfftfreq(size)) * size
+    return radius, np.rint(radius).astype(int).ravel()
 
 
 def dominant_wave(images: Array, near: float | None = None) -> float:
@@ -20,8 +29,8 @@ def dominant_wave(images: Array, near: float | None = None) -> float:
     spectra = fft.rfft2((images - images.mean((1, 2), keepdims=True)) * window, (size, size))
     power = (spectra.real**2 + spectra.imag**2).mean(0)
     power[:, 0] /= 2
-    radius = np.hypot(fft.fftfreq(size)[:, None], fft.rfftfreq(size)) * size
-    rings = np.bincount(np.rint(radius).astype(int).ravel(), power.ravel())[: size // 2 + 1]
+    radius, numbers = _rings(size)
+    rings = np.bincount(numbers, power.ravel())[: size // 2 + 1]
     frequency = np.arange(len(rings))
     smooth = ndimage.gaussian_filter1d(rings * np.sqrt(frequency), size / 200)
     if near:

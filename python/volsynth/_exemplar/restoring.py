@@ -46,7 +46,9 @@ class Levels:
 
     def label(self, pixels: Array) -> Array:
         """Each pixel's nearest label, unless that is only the mix of two others that meet there."""
-        levels, values = self.values.astype(np.float32), pixels.astype(np.float32)
+        # Squares of the largest integers would overflow, so values are measured in units of the levels' range.
+        unit = float(np.ptp(self.values.astype(np.float64)))
+        levels, values = ((one / unit).astype(np.float32) for one in (self.values, pixels))
         if self.sharp_brightness:
             levels, values = _paler(levels.T).T, _paler(values)
         distances = _distances(values, levels)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse import csgraph
+import scipy  # Its parts load on first use, and `sparse` is slow to.
+from scipy import ndimage
 
 from .._base.types import Array, Box, Floats, Shape
 from .._exemplar.picture import Picture
@@ -97,8 +97,10 @@ def consistently_signed(normals: Array) -> Array:
     # A step is judged by the bending all round its two ends. A straight line through a centre does not bend itself.
     around = np.bincount(first, bends, sites.size) + np.bincount(second, bends, sites.size)
     costs = 1 + around[first] + around[second]
-    tree = csgraph.minimum_spanning_tree(sparse.csr_matrix((costs, (first, second)), (sites.size,) * 2))
-    order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
+    tree = scipy.sparse.csgraph.minimum_spanning_tree(
+        scipy.sparse.csr_matrix((costs, (first, second)), (sites.size,) * 2)
+    )
+    order, parents = scipy.sparse.csgraph.breadth_first_order(tree, 0, directed=False)
     flips, signs = (flat * flat[parents.clip(0)]).sum(1) < 0, np.ones(sites.size, np.float32)
     for site in order[1:]:
         signs[site] = -signs[parents[site]] if flips[site] else signs[parents[site]]

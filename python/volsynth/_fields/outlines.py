@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, spatial
+import scipy  # Its parts load on first use, and `spatial` is slow to.
+from scipy import ndimage
 
 from .. import _kernels
 from .._base import machine
@@ -169,7 +170,7 @@ def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str,
 def _gaps(centres: Array, radii: Array) -> Array:
     if len(radii) < 2:
         return np.ones(len(radii))
-    distances, others = spatial.KDTree(centres).query(centres, min(7, len(radii)))
+    distances, others = scipy.spatial.KDTree(centres).query(centres, min(7, len(radii)))
     return np.asarray((distances[:, 1:] / (radii[:, None] + radii[others[:, 1:]])).min(1))
 
 

@@ -161,7 +161,7 @@ class SpectrumTarget:
         floor = self._floor * (_LAST_FLOOR / _FLOOR if last else 1)
         gain: Array = np.ones((1, 1, 1), np.float32)
         for term in self._terms:
-            ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid)
+            ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid, workers.threads)
             ratio = self._pooled(ratio)
             ratio += floor
             gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
@@ -222,9 +222,10 @@ def _frequencies(grid: Shape) -> Array:
     return np.asarray(np.sqrt(y * y + x * x + z * z))
 
 
-def _power(tapered: Array, grid: Shape) -> Floats:
+def _power(tapered: Array, grid: Shape, threads: int = 1) -> Floats:
     """The half spectrum of a tapered covariance at `_lags(grid)`, clamped at zero."""
-    power: Floats = fft.hfft(fft.rfft2(tapered), grid[0], axis=0, overwrite_x=True)
+    threads = threads if tapered.size > 1 << 16 else 1
+    power: Floats = fft.hfft(fft.rfft2(tapered, workers=threads), grid[0], axis=0, overwrite_x=True, workers=threads)
     return np.maximum(power, 0, out=power)
 
 

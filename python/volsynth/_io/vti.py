@@ -1,9 +1,9 @@
 """VTK's .vti image: an XML header, with the raw voxels appended to it."""
 
+import html
 import struct
 from pathlib import Path
 from xml.etree import ElementTree
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -31,8 +31,8 @@ def write(path: Path, stored: Stored, *, cells: bool = False, name: str = "value
         '<?xml version="1.0"?>\n'
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">\n<Piece Extent="{extent}">\n'
-        f"<{section} Scalars={quoteattr(name)}>\n"
-        f'<DataArray type="{kind}" Name={quoteattr(name)} NumberOfComponents="{channels}" '
+        f'<{section} Scalars="{html.escape(name)}">\n'
+        f'<DataArray type="{kind}" Name="{html.escape(name)}" NumberOfComponents="{channels}" '
         f'format="appended" offset="0"/>\n</{section}>\n</Piece>\n</ImageData>\n'
     )
     with path.open("wb") as file:

@@ -3,6 +3,7 @@
 
 mod arrays;
 mod atoms;
+mod bands;
 mod distance;
 mod fields;
 mod grains;
@@ -22,6 +23,8 @@ mod _kernels {
 
     #[pymodule_export]
     use crate::atoms::{atoms_between, bonds_and_rings, repair_network, ring_centres};
+    #[pymodule_export]
+    use crate::bands::{apply_filter, double_phases, fourier, mean_products, mix_rows, set_magnitudes};
     #[pymodule_export]
     use crate::distance::squared_distances;
     #[pymodule_export]

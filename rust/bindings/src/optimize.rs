@@ -18,16 +18,19 @@ pub struct Dictionary(Arc<optimize::Dictionary>);
 #[pymethods]
 impl Dictionary {
     #[new]
-    #[pyo3(signature = (workers, tiles, symmetries, turned = false))]
+    #[pyo3(signature = (workers, tiles, symmetries, turned = false, searched = None))]
     fn new(
         py: Python,
         workers: &Workers,
         tiles: PyReadonlyArray4<f32>,
         symmetries: usize,
         turned: bool,
+        searched: Option<Vec<usize>>,
     ) -> PyResult<Self> {
         let tiles = tiles.as_array();
-        let dictionary = workers.run(py, |context| optimize::Dictionary::new(context, tiles, symmetries, turned))?;
+        let searched = searched.unwrap_or_else(|| (0..tiles.dim().1).collect());
+        let dictionary =
+            workers.run(py, |context| optimize::Dictionary::new(context, tiles, symmetries, turned, searched))?;
         Ok(Self(Arc::new(dictionary.map_err(invalid)?)))
     }
 
@@ -81,10 +84,18 @@ impl Optimizer {
         self.0.set_prices(slice(&prices)?).map_err(invalid)
     }
 
-    fn vote(&self, py: Python, workers: &Workers, mut field: PyReadwriteArray4<f32>, sigma: f32) -> PyResult<()> {
+    fn vote(
+        &self,
+        py: Python,
+        workers: &Workers,
+        mut field: PyReadwriteArray4<f32>,
+        voted: Vec<usize>,
+        sigma: f32,
+    ) -> PyResult<()> {
+        require(voted.iter().all(|&channel| channel < field.shape()[0]), "the field has no such channel")?;
         same_shape(field.shape(), &self.0.field_shape())?;
         let field = slice_mut(&mut field)?;
-        workers.run(py, |context| self.0.vote(context, field, sigma))
+        workers.run(py, |context| self.0.vote(context, field, &voted, sigma))
     }
 
     fn matches(&self, view: usize) -> Vec<(usize, usize, usize, u32, f32)> {

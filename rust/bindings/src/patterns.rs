@@ -1,11 +1,11 @@
 //! Segmented fields: cutting them from smooth ones, and matching their patterns.
 
 use numpy::{
-    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArray4, PyReadwriteArray3,
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray3, PyReadonlyArray4, PyReadwriteArray3,
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use volsynth_core::patterns::{self, Layout};
+use volsynth_core::patterns;
 use volsynth_core::random::Key;
 
 use crate::arrays::{invalid, require, same_shape, slice, slice_mut};
@@ -22,12 +22,13 @@ fn flag_slice<'a>(flags: Option<&'a PyReadonlyArray3<u8>>, shape: &[usize]) -> P
 #[pyfunction]
 pub fn count_patterns<'py>(
     workers: &Workers,
-    image: PyReadonlyArray2<'py, u8>,
+    images: PyReadonlyArray3<'py, u8>,
     phases: usize,
-) -> PyResult<Bound<'py, PyArray1<u32>>> {
-    let (py, image, layout) = (image.py(), image.as_array(), Layout::new(phases).map_err(invalid)?);
-    check_labels(image, phases)?;
-    Ok(workers.run(py, |_| layout.count(image))?.into_pyarray(py))
+) -> PyResult<Bound<'py, PyArray1<i64>>> {
+    let (py, shape, labels) = (images.py(), images.as_array().dim().into(), slice(&images)?);
+    check_labels(labels, phases)?;
+    let counts = workers.run(py, |context| patterns::count_images(context, labels, shape, phases))?;
+    Ok(counts.map_err(invalid)?.into_pyarray(py))
 }
 
 #[pyfunction]

@@ -94,32 +94,57 @@ pub struct Capsule {
 pub fn draw(context: &Context, capsules: &[Capsule], reach: f32, flattening: f32, shape: Shape, output: &mut [f32]) {
     let planes = output.par_chunks_mut(shape[1] * shape[2]).enumerate().take_any_while(|_| context.running());
     planes.for_each(|(plane, output)| {
-        let mut depths = vec![[-reach; 3]; output.len()];
-        for Capsule { centre, half, radius } in capsules {
-            let span = |axis: usize| {
-                let extent = half[axis].abs() + radius + reach;
-                (centre[axis] - extent).ceil() as isize..=(centre[axis] + extent).floor() as isize
-            };
-            let (first, length) = (*span(0).start(), dot(*half, *half).max(1e-9));
-            // A capsule may be longer than the box, and then meets this plane more than once.
-            for at in (first + wrap(plane as isize - first, shape[0]) as isize..=*span(0).end()).step_by(shape[0]) {
-                for line in span(1) {
-                    let depths = &mut depths[wrap(line, shape[1]) * shape[2]..][..shape[2]];
-                    for column in span(2) {
-                        let from = [at as f32 - centre[0], line as f32 - centre[1], column as f32 - centre[2]];
-                        let along = (dot(from, *half) / length).clamp(-1.0, 1.0);
-                        let apart: Point = std::array::from_fn(|axis| from[axis] - along * half[axis]);
-                        let depth = radius - dot(apart, apart).sqrt();
-                        let greatest = &mut depths[wrap(column, shape[2])];
-                        let [first, second, third] = *greatest;
-                        *greatest = [first.max(depth), second.max(first.min(depth)), third.max(second.min(depth))];
+        let mut depths = [(); 3].map(|()| vec![-reach; output.len()]);
+        context.path.vectorize(
+            #[inline(always)]
+            || {
+                for capsule in capsules {
+                    capsule.draw(reach, shape, plane, &mut depths);
+                }
+            },
+        );
+        let (of_second, of_third) = ((flattening - 1.0).max(0.0), flattening.min(2.0 - flattening));
+        for (cell, value) in output.iter_mut().enumerate() {
+            *value = depths[0][cell] - of_second * depths[1][cell] - of_third * depths[2][cell];
+        }
+    });
+}
+
+impl Capsule {
+    /// Enters this capsule in the three greatest `depths` of each voxel of a plane.
+    #[inline(always)]
+    fn draw(&self, reach: f32, shape: Shape, plane: usize, depths: &mut [Vec<f32>; 3]) {
+        let Self { centre, half, radius } = *self;
+        let span = |axis: usize| {
+            let extent = half[axis].abs() + radius + reach;
+            (centre[axis] - extent).ceil() as isize..(centre[axis] + extent).floor() as isize + 1
+        };
+        let (planes, inverse) = (span(0), 1.0 / dot(half, half).max(1e-9));
+        // A capsule may be longer than the box, and then meets this plane more than once.
+        let first = planes.start + wrap(plane as isize - planes.start, shape[0]) as isize;
+        for at in (first..planes.end).step_by(shape[0]) {
+            for line in span(1) {
+                let mut columns = span(2);
+                // Each run ends where the line wraps round, so that the loop over it vectorises.
+                while !columns.is_empty() {
+                    let column = wrap(columns.start, shape[2]);
+                    let start = wrap(line, shape[1]) * shape[2] + column;
+                    let run = columns.len().next_multiple_of(8).min(shape[2] - column);
+                    let [first, second, third] = depths.each_mut().map(|depths| &mut depths[start..start + run]);
+                    let from = [at as f32 - centre[0], line as f32 - centre[1], columns.start as f32 - centre[2]];
+                    for step in 0..run {
+                        let from = [from[0], from[1], from[2] + step as i32 as f32];
+                        let along = (dot(from, half) * inverse).clamp(-1.0, 1.0);
+                        let apart = [from[0] - along * half[0], from[1] - along * half[1], from[2] - along * half[2]];
+                        let mut depth = radius - dot(apart, apart).sqrt();
+                        for greatest in [&mut first[step], &mut second[step], &mut third[step]] {
+                            (*greatest, depth) =
+                                if depth > *greatest { (depth, *greatest) } else { (*greatest, depth) };
+                        }
                     }
+                    columns.start += run as isize;
                 }
             }
         }
-        let (of_second, of_third) = ((flattening - 1.0).max(0.0), flattening.min(2.0 - flattening));
-        for (value, [first, second, third]) in output.iter_mut().zip(depths) {
-            *value = first - of_second * second - of_third * third;
-        }
-    });
+    }
 }

@@ -1,6 +1,6 @@
 //! Histograms on a fixed scale, and monotone maps through a table on the same scale.
 
-use ndarray::{ArrayView3, ArrayViewMut3, Axis, Zip, s};
+use ndarray::{ArrayView3, ArrayViewMut3, Axis};
 use rayon::prelude::*;
 
 use crate::context::Context;
@@ -97,13 +97,15 @@ pub fn look_up<T: Copy + Send + Sync>(
     table: &[T],
     mut output: ArrayViewMut3<T>,
 ) {
-    const TILE: usize = 16;
-    let slabs = output.axis_chunks_iter_mut(Axis(0), TILE).into_par_iter().zip(values.axis_chunks_iter(Axis(0), TILE));
-    slabs.for_each(|(mut output, values)| {
-        for line in (0..values.dim().1).take_while(|_| context.running()) {
-            Zip::from(output.slice_mut(s![.., line, ..]))
-                .and(values.slice(s![.., line, ..]))
-                .for_each(|output, &value| *output = table[scale.locate(value).0 as usize]);
+    // Where the output is transposed, a tile of lines fills whole cache lines of it.
+    const TILE: usize = 64;
+    let planes = output.outer_iter_mut().into_par_iter().zip(values.outer_iter());
+    planes.take_any_while(|_| context.running()).for_each(|(mut output, values)| {
+        let tiles = output.axis_chunks_iter_mut(Axis(0), TILE).zip(values.axis_chunks_iter(Axis(0), TILE));
+        for (mut output, values) in tiles.take_while(|_| context.running()) {
+            let found = values.map(|&value| table[scale.locate(value).0 as usize]);
+            let outer = Axis(usize::from(output.strides()[0].abs() < output.strides()[1].abs()));
+            output.axis_iter_mut(outer).zip(found.axis_iter(outer)).for_each(|(mut run, found)| run.assign(&found));
         }
     });
 }

@@ -5,12 +5,14 @@
 #![deny(unsafe_code)]
 
 pub mod atoms;
+pub mod bands;
 pub mod blocks;
 pub mod bodies;
 pub mod context;
 pub mod distance;
 pub mod grains;
 pub mod histogram;
+mod large;
 pub mod likelihood;
 pub mod misorientations;
 pub mod nearest;

@@ -6,6 +6,7 @@
 //! shape exactly tileable.
 
 use crate::Shape;
+use crate::simd::Vector;
 
 /// A lattice step in (plane, line, column) order, each part -1, 0 or 1.
 pub type Step = [isize; 3];
@@ -18,6 +19,8 @@ pub struct Sections {
     pub lines: usize,
     /// Where in its plane each (line, column) lies; `None` when that is the field's own order.
     pub order: Option<Vec<u32>>,
+    /// Whether that order just swaps the plane's lines and columns.
+    pub is_transposed: bool,
     /// (section, row) to plane * lines + line.
     line_of: Vec<u32>,
     /// The inverse of `line_of`.
@@ -85,7 +88,27 @@ impl Sections {
             .map(|&line| [-1, 1].map(|side| place_of[moved(line as usize, grid, sideways.map(|s| s * side))]))
             .collect();
         let order = (across != [0, 0, 1]).then_some(order);
-        Ok(Self { count: line_of.len() / rows, rows, columns, lines, order, line_of, place_of, beside })
+        let (count, is_transposed) = (line_of.len() / rows, across == [0, 1, 0]);
+        Ok(Self { count, rows, columns, lines, order, is_transposed, line_of, place_of, beside })
+    }
+
+    /// Copies one plane of the field into the order of these sections.
+    #[inline(always)]
+    pub fn reorder<V: Vector>(&self, vector: V, plane: &[u8], reordered: &mut [u8]) {
+        let (lines, columns) = (self.lines, self.columns);
+        if self.is_transposed && lines.is_multiple_of(16) && columns.is_multiple_of(8) {
+            let reordered = reordered.as_chunks_mut::<8>().0;
+            for (band, plane) in plane.chunks_exact(8 * lines).enumerate() {
+                for run in 0..lines / 16 {
+                    let tile = vector.transpose(std::array::from_fn(|k| &plane[k * lines..].as_chunks().0[run]));
+                    for (k, bytes) in tile.into_iter().enumerate() {
+                        reordered[(16 * run + k) * (columns / 8) + band] = bytes;
+                    }
+                }
+            }
+        } else if let Some(order) = &self.order {
+            reordered.iter_mut().zip(order).for_each(|(byte, &cell)| *byte = plane[cell as usize]);
+        }
     }
 
     /// The index, plane * lines + line, of a section's row; `row` wraps.

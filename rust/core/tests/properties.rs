@@ -10,7 +10,7 @@ use volsynth_core::context::Context;
 use volsynth_core::histogram::{self, Scale};
 use volsynth_core::neighbourhood::{Index, Search};
 use volsynth_core::optimize::{Dictionary, Optimizer, ViewPlan};
-use volsynth_core::patterns::{FIXED, Layout, PatternMatcher};
+use volsynth_core::patterns::{FIXED, PatternMatcher, count_images};
 use volsynth_core::random::Key;
 use volsynth_core::resample::enlarge;
 use volsynth_core::simd::Path;
@@ -51,14 +51,14 @@ proptest! {
             .map(|(down, across)| ViewPlan { down, across, dictionary: 0 });
         let mut results = Vec::new();
         for context in Path::available().into_iter().map(Context::new) {
-            let dictionary = Dictionary::new(&context, tiles.view(), 1 << symmetries, false);
+            let dictionary = Dictionary::new(&context, tiles.view(), 1 << symmetries, false, vec![0]);
             prop_assert_eq!(dictionary.is_ok(), size[0].min(size[1]) >= 8);
             let Ok(dictionary) = dictionary else { return Ok(()) };
             let mut optimizer = Optimizer::new(shape, vec![Arc::new(dictionary)], &plans, None).unwrap();
             let mut values = field(shape, seed ^ 1, 128);
             for sweep in 0..2 {
                 optimizer.search(&context, &values, 1 << stride, 1, 2.0, Key(seed).at(sweep));
-                optimizer.vote(&context, &mut values, 2.0);
+                optimizer.vote(&context, &mut values, &[0], 2.0);
             }
             prop_assert!(values.iter().all(|value| (19.99..83.51).contains(value)));
             results.push(values);
@@ -115,7 +115,7 @@ proptest! {
         let before: Vec<u8> = (0..shape.iter().product()).map(|index| Key(seed).at(index).below(phases) as u8).collect();
         let flags: Vec<u8> = (0..before.len()).map(|index| FIXED * u8::from(index % 3 == 0)).collect();
         let stripes = Array2::from_shape_fn((12, 12), |(row, _)| (row / 3 % phases) as u8);
-        let shares = Layout::new(phases).unwrap().count(stripes.view()).iter().map(|&count| count as f32 / 81.0).collect();
+        let shares = count_images(&context, stripes.as_slice().unwrap(), [1, 12, 12], phases).unwrap().iter().map(|&count| count as f32 / 81.0).collect();
         let (mut labels, fractions) = (before.clone(), vec![1.0 / phases as f64; phases]);
         let mut matcher = PatternMatcher::new(&context, &labels, &flags, shape, wraps, vec![([0, 2], shares)], &fractions).unwrap();
         matcher.sweep(&context, &mut labels, &flags, Key(seed));

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import spatial
+import scipy  # Its parts load on first use, and `spatial` is slow to.
 
 from ... import _kernels
 from ..._base.job import Job
@@ -221,7 +221,7 @@ class Lamellae(Bodies):
         # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
         normals = np.concatenate([normals for _, normals in cells])[numbers]
         bends = (normals * (1.5 * spacing / np.linalg.norm(normals, axis=1, keepdims=True))).T.astype(np.float32)
-        tree, values = spatial.KDTree(points % np.array(sides, float), boxsize=sides), np.empty(sides, np.float32)
+        tree, values = scipy.spatial.KDTree(points % np.array(sides, float), boxsize=sides), np.empty(sides, np.float32)
         for first in range(0, sides[0], 2):
             # The domain is looked up for every second voxel along each axis. The sweeps smooth the boundary anyway.
             coarse = np.moveaxis(np.mgrid[first : first + 1, : sides[1] : 2, : sides[2] : 2], 0, -1)

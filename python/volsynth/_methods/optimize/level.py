@@ -10,7 +10,7 @@ import numpy as np
 from ... import _kernels
 from ..._base.job import Job
 from ..._base.types import Box, Floats, Shape
-from ..._exemplar.picture import sorted_channels
+from ..._exemplar.picture import all_pixels, sorted_channels
 from ..._exemplar.working import TOP
 from ..._fields import histograms, pyramids
 from ..._fields.correlation import axis_correlations
@@ -29,6 +29,8 @@ from .tape import Tape
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
 _HOPS = 1
+# A colour with less than this share of the variance is left out of the search.
+_FAINT = 0.005
 # After each vote, the channel that shows drawn bodies best goes this far back to them. Votes would slowly dent them.
 _HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
@@ -70,12 +72,14 @@ class Level:
         even = self._grading.level if self._grading else problem
         self._spectra = [SpectrumTarget(even, channel) for channel in range(problem.channels)]
         self._ordered = sorted_channels(problem.pictures)
+        self._searched = _channels_to_search(problems[-1])
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
         if pyramid.stretch and not self._finest:
             groups.append(([PLANES["xy"]], _stretch_rows(problem, pyramid.stretch), 8))
         self._dictionaries = [
-            _kernels.Dictionary(workers, tiles, count, self._orientation is not None) for _, tiles, count in groups
+            _kernels.Dictionary(workers, tiles, count, self._orientation is not None, self._searched)
+            for _, tiles, count in groups
         ]
         self._views: list[tuple[Step, Step, int]] = [
             (plane.down, plane.across, number) for number, group in enumerate(groups) for plane in group[0]
@@ -150,7 +154,7 @@ class Level:
             last = bool(tape.take(lambda: np.array(self.settling.is_last(errors), np.float32)))
             if tape.file:
                 optimizer.set_prices(tape.take(optimizer.prices))
-            optimizer.vote(workers, field, self._strength.vote_width)
+            optimizer.vote(workers, field, self._channels(self._finest and last), self._strength.vote_width)
             if drawn is not None and not last:
                 field[self._held] *= 1 - _HOLD
                 field[self._held] += drawn
@@ -159,13 +163,18 @@ class Level:
             if last:
                 return
 
+    def _channels(self, last: bool) -> list[int]:
+        """Those that a sweep works on. A channel that is not searched has no say, so it is made in the last alone."""
+        return list(range(len(self._spectra))) if last else self._searched
+
     def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:
         """Restore the histogram, and before it the spectrum if given a transform to work with."""
         workers = job.workers
         # Mapping the histogram brings a little of the grid's pattern back, so it is evened before and after.
         if last and self._uneven_axes:
             even_steps(workers, field, self._uneven_axes)
-        for channel, (values, ordered) in enumerate(zip(field, self._ordered, strict=True)):
+        for channel in self._channels(last):
+            values, ordered = field[channel], self._ordered[channel]
             if spectrum is not None:
                 self._filter(job, channel, values, spectrum, tape, last)
             if self._grading:
@@ -194,6 +203,13 @@ class Level:
             voted -= values
             voted *= 1 - tape.take(partial(self._sharpness.fit, workers, values, voted))
             values += voted
+
+
+def _channels_to_search(problem: Problem) -> list[int]:
+    """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
+    variances = all_pixels(problem.pictures).var(1)
+    is_tint = (variances < _FAINT * variances.sum()) & (problem.luminance is not None) & (problem.known is None)
+    return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
 
 
 def _standardise(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The default method: patch search and voting, held to the exemplar's spectrum and histogram."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -89,7 +90,10 @@ class Optimize(Method):
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
         levels = self._pyramid(problem, workers)
-        return partial(sample, [self._level(levels, index, workers) for index in range(len(levels.problems))])
+        # Much of a level's analysis is serial, so levels are analysed side by side, the largest first.
+        with ThreadPoolExecutor(min(workers.threads, len(levels.problems))) as pool:
+            found = pool.map(lambda index: self._level(levels, index, workers), range(len(levels.problems))[::-1])
+            return partial(sample, list(found)[::-1])
 
     def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
         # Whoever sets the levels wants the coarse ones swept, and bodies would be too small to draw there.

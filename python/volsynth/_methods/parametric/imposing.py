@@ -4,14 +4,17 @@ Each also returns how far the array was from its target, as a share of the targe
 """
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
+from ... import _kernels
 from ..._base.types import Array, Shape
 
 _BINS = 512
-_PIECE = 1 << 13
+# A filter with so few taps has a smooth response, which this many frequencies along an axis are enough to sample.
+_MOST_FREQUENCIES = 64
 
 
 @functools.lru_cache(256)
@@ -45,26 +48,44 @@ def autocovariance(values: Array, reach: int) -> Array:
     return lags_of(np.abs(fft.rfftn(values - values.mean(), norm="forward")) ** 2, values.shape, reach)
 
 
-def impose_autocovariance(values: Array, target: Array, threads: int = 1) -> tuple[Array, float]:
-    """Filter zero-mean values by the square root of a filter h, no larger than the target, with h * r = target.
+@functools.lru_cache(4)
+def _lag_pairs(given: bytes, shape: Shape) -> tuple[Array, Array]:
+    """For each two `given` lags from 0 on, the places of their sum and difference in a table of twice the reach."""
+    lags = np.array(np.nonzero(np.frombuffer(given, bool).reshape(shape))) - shape[0] // 2
+    lags, table = lags[:, lags.shape[1] // 2 :], [2 * side - 1 for side in shape]
+    ahead, behind = (
+        np.ravel_multi_index(tuple(lags[:, :, None] + sign * lags[:, None, :] + shape[0] - 1), table)
+        for sign in (1, -1)
+    )
+    return ahead, behind
 
-    Lags at which the target is NaN are left free.
+
+def impose_autocovariance(workers: _kernels.Workers, values: Array, target: Array) -> tuple[Array, float]:
+    """Filter zero-mean values, in place, by the square root of a filter h, no larger than the target, with
+    h * r = target. Lags at which the target is NaN are left free.
     """
     reach, count = len(target) // 2, values.ndim
-    spectrum = fft.rfftn(values, norm="forward", workers=threads)
-    current = lags_of(spectrum.real**2 + spectrum.imag**2, values.shape, 2 * reach)
+    field = values[:, None] if count == 2 else values
+    spectrum = _kernels.Spectrum(workers, field.shape)
+    spectrum.load(workers, field, 0.0)
+    side = 4 * reach + 1
+    half = fft.fftshift(spectrum.measure(workers, (side, side if count == 3 else 1, side)), (1, 2))
+    current = np.concatenate([np.flip(half[1:]), half], dtype=np.float64).reshape((side,) * count)
     gap = target - current[(slice(reach, 3 * reach + 1),) * count]
     given = np.isfinite(target)
-    offsets, gap, taps = np.array(np.nonzero(given)), gap[given], np.zeros(target.shape)
-    system = current[tuple(offsets[:, :, None] - offsets[:, None, :] + 2 * reach)]
+    gap, taps, (ahead, behind) = gap[given], np.zeros(target.shape), _lag_pairs(given.tobytes(), given.shape)
+    # The filter is even, so one unknown stands for the taps at two opposite lags. The first is the tap at lag 0.
+    system = current.ravel()[ahead] + current.ravel()[behind]
+    system[:, 0] /= 2
     # A band-limited signal makes the system singular, and an inferred target may be out of reach.
-    system[np.diag_indices_from(system)] += 1e-3 * current.max() + 1e-30
-    taps[given] = np.linalg.solve(system, gap)
-    gain = _response(taps, values.shape)
-    gain += 1
-    spectrum *= np.sqrt(np.clip(gain, 0.1, 10, out=gain), out=gain)
-    filtered = fft.irfftn(spectrum, values.shape, norm="forward", overwrite_x=True, workers=threads)
-    return filtered, float(np.linalg.norm(gap) / (np.linalg.norm(target[given]) + 1e-30))
+    system.flat[:: len(system) + 1] += 1e-3 * current.max() + 1e-30
+    solution = np.linalg.solve(system, gap[len(gap) // 2 :])
+    taps[given] = np.concatenate([solution[:0:-1], solution])
+    *grid, columns = (min(length, _MOST_FREQUENCIES) for length in values.shape)
+    # The half spectrum needs an even last axis. Twice an odd length holds all of that length's frequencies.
+    gain = np.sqrt(np.clip(1 + _response(taps, (*grid, columns * (1 + columns % 2))), 0.1, 10))
+    spectrum.filter(workers, gain[:, None] if count == 2 else gain, field)
+    return values, float(np.linalg.norm(gap) / (np.linalg.norm(target[given]) + 1e-30))
 
 
 def shape_moments(values: Array, weights: Array | None = None) -> Array:
@@ -128,27 +149,27 @@ def _power(matrix: Array, exponent: float) -> Array:
     return np.asarray((vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T)
 
 
-def products(rows: Array, others: Array) -> Array:
-    """The mean product of each row with each other. It goes in pieces that fit the cache."""
-    sums = np.zeros((len(rows), len(others)))
-    for start in range(0, rows.shape[1], _PIECE):
-        sums += np.vecdot(rows[:, None, start : start + _PIECE], others[:, start : start + _PIECE])
-    return np.asarray(sums / rows.shape[1])
+def covariances(workers: _kernels.Workers, rows: Sequence[Array]) -> tuple[Array, Array]:
+    """The covariance of each row with each other, and the rows' means."""
+    products = _kernels.mean_products(workers, rows)
+    means = products[-1, :-1]
+    return products[:-1, :-1] - np.outer(means, means), means
 
 
-def impose_covariances(rows: Array, parents: Array, own: Array | None, crossed: Array) -> tuple[Array, float]:
-    """Mix zero-mean (band, voxel) rows so that their covariances are `own` (None keeps them), and those with
-    the fixed `parents` are `crossed`. What the parents do not explain is moved by the least linear map."""
-    current, current_crossed = products(rows, rows), products(rows, parents)
+def impose_covariances(
+    workers: _kernels.Workers, rows: Array, parents: Array, own: Array | None, crossed: Array
+) -> tuple[Array, float]:
+    """Mix (band, voxel) rows in place, so that their means are 0, their covariances are `own` (None keeps them), and
+    those with the fixed `parents` are `crossed`. What the parents do not explain is moved by the least linear map."""
+    count, (found, means) = len(rows), covariances(workers, [*rows, *parents])
+    current, current_crossed = found[:count, :count], found[:count, count:]
     own = current if own is None else own
-    inverse = _power(products(parents, parents), -1)
+    inverse = _power(found[count:, count:], -1)
     before = current - current_crossed @ inverse @ current_crossed.T
     after = _power(own - crossed @ inverse @ crossed.T, 1)
     root, inverse_root = _power(before, 0.5), _power(before, -0.5)
     mix = inverse_root @ _power(root @ after @ root, 0.5) @ inverse_root
-    weights = np.hstack([mix, (crossed - mix @ current_crossed) @ inverse]).astype(np.float32)
-    mixed = np.empty_like(rows)
-    for piece in (slice(start, start + _PIECE) for start in range(0, rows.shape[1], _PIECE)):
-        mixed[:, piece] = weights @ np.vstack([rows[:, piece], parents[:, piece]])
+    weights = np.hstack([mix, (crossed - mix @ current_crossed) @ inverse])
+    _kernels.mix_rows(workers, np.column_stack([weights, -weights @ means]).astype(np.float32), rows, list(parents))
     gap = np.hstack([own - current, crossed - current_crossed])
-    return mixed, float(np.linalg.norm(gap) / (np.linalg.norm(own) + 1e-30))
+    return rows, float(np.linalg.norm(gap) / (np.linalg.norm(own) + 1e-30))

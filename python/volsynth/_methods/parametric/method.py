@@ -78,29 +78,22 @@ class Parametric(Method):
         evidence = Evidence(
             entries["covariance"], tuple(entries["size"]), "xz" if problem.symmetry else "image", problem.symmetry
         )
-        power = evidence.fitted_power(problem.shape)
+        with fft.set_workers(workers.threads):
+            power = evidence.fitted_power(problem.shape)
         power = np.ascontiguousarray(np.moveaxis(power, 2, 0) if problem.symmetry else power[:, 0])
         power.flat[0] = 0
         power /= power.sum(dtype=np.float64)
-        pyramid = Pyramid(
-            shape,
-            self.levels,
-            self.orientations,
-            bool(problem.symmetry),
-            workers.threads if power.size > 1 << 18 else 1,
-        )
+        pyramid = Pyramid(workers, shape, self.levels, self.orientations, bool(problem.symmetry))
         model = infer(model, power, pyramid) if problem.symmetry else model
-        return partial(self._sample, model, pyramid, np.sqrt(power[..., : shape[-1] // 2 + 1]), shape)
+        return partial(self._sample, model, pyramid, np.sqrt(power * power.size), shape)
 
     @serial_blas()
     def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:
         image = white_noise(job.workers, (1, *shape)[-3:], job.key("noise")).reshape(shape)
-        image = fft.irfftn(fft.rfftn(image, norm="ortho") * amplitude, shape, norm="forward")
+        image = pyramid.real_inverse(pyramid.filtered(pyramid.forward(image), amplitude))
         impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 5)
         for iteration in range(count):
-            for _ in range(_COARSE_PASSES if len(shape) == 3 else 0):
-                image = impose.coarse_pass(image)
-            image = impose(image)
+            image = impose(image, _COARSE_PASSES if len(shape) == 3 else 0)
             job.report(
                 (iteration + 1) / count, "statistics", partial(_in_working_values, image, model), **impose.errors
             )

@@ -4,39 +4,35 @@ A model maps names to arrays whose first axis, where there are several, is the l
 It describes an image of zero mean and unit variance.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from ... import _kernels
 from ..._base.types import Array
 from ..._fields.correlation import sweep
 from . import imposing
-from .steerable import Pyramid, resized
+from .steerable import Pyramid, resized, shared_frequencies
 
 Model = Mapping[str, Array]
 
 
-def _rows(arrays: list[Array], voxels: int) -> Array:
-    """The arrays as the rows of one matrix, each with its mean taken off."""
-    rows = np.array(arrays, np.float32).reshape(len(arrays), voxels)
-    rows -= rows.mean(1, keepdims=True)
+def _magnitudes(bands: list[Array]) -> Array:
+    """The magnitudes of each band's coefficients, as the rows of a matrix."""
+    rows = np.empty((len(bands), bands[0].size), np.float32)
+    for row, band in zip(rows, bands, strict=True):
+        np.abs(band.ravel(), out=row)
     return rows
 
 
-def _parents(pyramid: Pyramid, level: int, bands: list[Array]) -> tuple[Array, Array]:
+def _parents(pyramid: Pyramid, level: int, bands: list[Array], rows: Array | None = None) -> tuple[Array, Array]:
     """The coarser bands on this level's grid: their magnitudes, and their parts with the phase doubled,
-    which then turns as fast as this level's."""
-    rows = np.empty((3, len(bands), pyramid.scales[level].low.size), np.float32)
-
-    def fill(band: Array, parts: Array) -> None:
-        enlarged = pyramid.enlarged(level, band).ravel()
-        divisor = np.abs(enlarged, out=parts[0]) + 1e-15
-        enlarged *= enlarged
-        np.divide(enlarged.real, divisor, out=parts[1])
-        np.divide(enlarged.imag, divisor, out=parts[2])
-        parts -= parts.mean(1, keepdims=True)
-
-    pyramid.each(fill, bands, rows.swapaxes(0, 1))
+    which then turns as fast as this level's. `rows` is room for them that may be overwritten."""
+    shape = (3, len(bands), pyramid.scales[level].low.size)
+    rows = np.empty(shape, np.float32) if rows is None else rows[: math.prod(shape)].reshape(shape)
+    for band, parts in zip(bands, rows.swapaxes(0, 1), strict=True):
+        _kernels.double_phases(pyramid.workers, pyramid.enlarged(level, band), list(parts))
     return rows[0], rows[1:].reshape(-1, rows.shape[2])
 
 
@@ -49,15 +45,16 @@ def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
     count = len(bands[0])
     levels: dict[str, list[Array]] = {}
     for level, own in enumerate(bands[:-1]):
-        magnitudes = [np.abs(band) for band in own]
-        rows, real = _rows(magnitudes, own[0].size), _rows([band.real for band in own], own[0].size)
-        parents, doubled = _parents(pyramid, level, bands[level + 1])
+        rows, (parents, doubled) = _magnitudes(own), _parents(pyramid, level, bands[level + 1])
+        magnitudes = rows.reshape(count, *own[0].shape)
+        sizes = imposing.covariances(pyramid.workers, [*rows, *parents])[0][:count]
+        phases = imposing.covariances(pyramid.workers, [*(band.real.flatten() for band in own), *doubled])[0][:count]
         found = {
             "magnitude_mean": np.array([one.mean() for one in magnitudes]),
             "magnitude_autocorrelation": np.array([imposing.autocovariance(one, reach) for one in magnitudes]),
-            "cross_orientation": imposing.products(rows, rows),
-            "cross_scale": imposing.products(rows, parents) if len(parents) else np.zeros((count, count)),
-            "cross_scale_phase": imposing.products(real, doubled) if len(parents) else np.zeros((count, 2 * count)),
+            "cross_orientation": sizes[:, :count],
+            "cross_scale": sizes[:, count:] if len(parents) else np.zeros((count, count)),
+            "cross_scale_phase": phases[:, count:] if len(parents) else np.zeros((count, 2 * count)),
         }
         for name, value in found.items():
             levels.setdefault(name, []).append(value)
@@ -110,7 +107,9 @@ class Imposer:
     """Each call is one pass from coarse to fine. `errors` says how far each family was from its target."""
 
     def __init__(self, model: Model, pyramid: Pyramid) -> None:
-        self._model, self._pyramid, self._threads = model, pyramid, pyramid.threads
+        self._model, self._pyramid, self._workers = model, pyramid, pyramid.workers
+        # Fresh memory costs as much as filling it, so the largest array is kept.
+        self._room = np.empty(3 * len(pyramid.scales[0].bands) * pyramid.high.size, np.float32)
         self._gaps: dict[str, list[float]] = {}
 
     @property
@@ -121,17 +120,17 @@ class Imposer:
         self._gaps.setdefault(family, []).append(outcome[1])
         return outcome[0]
 
-    def coarse_pass(self, image: Array) -> Array:
-        """A pass that leaves the finest scale alone, at a quarter of the cost: the coarse ones converge slowest."""
+    def _coarse_pass(self, spectrum: Array) -> None:
+        """A pass that leaves the finest scale alone, at an eighth of the cost. It changes `spectrum` in place."""
         pyramid = self._pyramid
-        spectrum = pyramid.forward(image - image.mean())
-        spectra = pyramid.low_spectra(spectrum)
-        before = spectra[1] * pyramid.scales[1].low
+        spectra = pyramid.low_spectra(spectrum, finest=1)
+        before = spectra[0] * pyramid.scales[1].low
         change = pyramid.forward(self._rebuilt(spectra, finest=1)) - before
-        return pyramid.real_inverse(spectrum + resized(change, spectrum.shape))
+        for target, source in shared_frequencies(spectrum.shape, change.shape):
+            spectrum[target] += change[source]
 
     def _rebuilt(self, spectra: list[Array], finest: int) -> Array:
-        pyramid, last = self._pyramid, len(spectra) - 1
+        pyramid, last = self._pyramid, len(self._pyramid.scales) - 1
         image = self._low_pass(last, pyramid.real_inverse(spectra.pop() * pyramid.scales[last].low))
         bands: list[Array] = []
         for level in reversed(range(finest, last)):
@@ -139,15 +138,20 @@ class Imposer:
             image = self._low_pass(level, pyramid.rebuild(level, bands, image))
         return image
 
-    def __call__(self, image: Array) -> Array:
-        pyramid, model, self._gaps = self._pyramid, self._model, {}
-        spectrum = pyramid.forward(image - image.mean())
+    def __call__(self, image: Array, coarse_passes: int) -> Array:
+        """The coarse scales converge slowest, so the pass can begin with some over them alone."""
+        pyramid, model = self._pyramid, self._model
+        spectrum = pyramid.forward(image)
+        spectrum.flat[0] = 0
+        for _ in range(coarse_passes):
+            self._coarse_pass(spectrum)
+        spectrum.flat[0], self._gaps = 0, {}
         image = self._rebuilt(pyramid.low_spectra(spectrum), finest=0)
-        spectrum *= pyramid.high
-        wanted, found = float(model["highpass_variance"]), float(np.vdot(spectrum, spectrum).real)
+        high = pyramid.filtered(spectrum, pyramid.high)
+        wanted, found = float(model["highpass_variance"]), float(np.vdot(high, high).real)
         self._gaps["highpass_variance"] = [abs(found - wanted) / max(wanted, 1e-6)]
-        spectrum *= pyramid.high * float(np.sqrt(wanted / max(found, 1e-20)))
-        image += pyramid.real_inverse(spectrum)
+        high = pyramid.inverse(pyramid.filtered(high, pyramid.high, spectrum))
+        image += high.real * float(np.sqrt(wanted / max(found, 1e-20)))
         image /= max(float(image.std()), 1e-15)
         image = self._noted("pixel_moments", imposing.impose_moments(image - image.mean(), model["pixel_shape"]))
         return np.asarray(np.clip(image, *model["pixel_range"].tolist(), out=image))
@@ -155,7 +159,7 @@ class Imposer:
     def _low_pass(self, level: int, image: Array) -> Array:
         model = self._model
         target = model["lowpass_autocorrelation"][level]
-        image = self._noted("lowpass_autocorrelation", imposing.impose_autocovariance(image, target, self._threads))
+        image = self._noted("lowpass_autocorrelation", imposing.impose_autocovariance(self._workers, image, target))
         # A band-passed exemplar has next to nothing here, and the moments of that are noise.
         if target.max() < 1e-4:
             return image
@@ -163,30 +167,21 @@ class Imposer:
         return self._noted("lowpass_moments", imposing.impose_moments(image, moments))
 
     def _bands(self, level: int, bands: list[Array], coarser: list[Array]) -> list[Array]:
-        model, shape = self._model, bands[0].shape
-        parents, doubled = _parents(self._pyramid, level, coarser)
-        before = self._pyramid.each(np.abs, bands)
-        means = model["magnitude_mean"][level]
-        gap = np.linalg.norm([one.mean() for one in before] - means) / (np.linalg.norm(means) + 1e-30)
+        model, workers = self._model, self._workers
+        parents, doubled = _parents(self._pyramid, level, coarser, self._room)
+        rows, means = _magnitudes(bands), model["magnitude_mean"][level]
+        gap = np.linalg.norm(rows.mean(1) - means) / (np.linalg.norm(means) + 1e-30)
         self._gaps.setdefault("magnitude_mean", []).append(float(gap))
         own, crossed = model["cross_orientation"][level], model["cross_scale"][level][:, : len(parents)]
-        rows = self._noted(
-            "cross_correlations", imposing.impose_covariances(_rows(before, before[0].size), parents, own, crossed)
-        )
-
-        def rescale(band: Array, old: Array, row: Array, mean: float, target: Array) -> float:
-            new, gap = imposing.impose_autocovariance(row.reshape(shape), target, self._threads)
-            new += float(mean)
-            band *= np.maximum(new, 0, out=new) / np.maximum(old, 1e-15, out=old)
-            return gap
-
-        gaps = self._pyramid.each(rescale, bands, before, rows, means, model["magnitude_autocorrelation"][level])
-        self._gaps.setdefault("magnitude_autocorrelation", []).extend(gaps)
+        self._noted("cross_correlations", imposing.impose_covariances(workers, rows, parents, own, crossed))
+        for band, row, mean, target in zip(bands, rows, means, model["magnitude_autocorrelation"][level], strict=True):
+            outcome = imposing.impose_autocovariance(workers, row.reshape(band.shape), target)
+            _kernels.set_magnitudes(workers, band, self._noted("magnitude_autocorrelation", outcome), mean)
         if len(parents):
-            real = _rows([band.real for band in bands], bands[0].size)
-            moved = self._noted(
-                "cross_scale_phase", imposing.impose_covariances(real, doubled, None, model["cross_scale_phase"][level])
-            )
-            for band, change in zip(bands, moved - real, strict=True):
-                band.real += change.reshape(shape)
+            for band, row in zip(bands, rows, strict=True):
+                row[:] = band.ravel().real
+            target = model["cross_scale_phase"][level]
+            self._noted("cross_scale_phase", imposing.impose_covariances(workers, rows, doubled, None, target))
+            for band, row in zip(bands, rows, strict=True):
+                band.real = row.reshape(band.shape)
         return bands

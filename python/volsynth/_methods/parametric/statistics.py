@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.checks import choice, flag, odd, whole
-from ..._base.machine import serial_blas
+from ..._base.machine import serial_blas, start_workers
 from ..._base.messages import note
 from ..._base.types import Array
 from ..._exemplar.checked import Exemplar, Geometry
@@ -70,10 +70,10 @@ def measure_all(working: Array, levels: int, orientations: int, window: int) -> 
     # A section of a volume can be seen from either side, and of an isotropic one at any turn.
     sides = {"image": tiles, "layered": tiles + [tile[:, ::-1] for tile in tiles]}
     sides["isotropic"] = sides["layered"] + [tile.T for tile in sides["layered"]]
+    workers = start_workers(1)
     for kind, images in sides.items():
-        pyramids = {
-            shape: Pyramid(shape, levels, orientations, kind != "image") for shape in {one.shape for one in images}
-        }
+        shapes = {one.shape for one in images}
+        pyramids = {shape: Pyramid(workers, shape, levels, orientations, kind != "image") for shape in shapes}
         found = [model.measure(one - one.mean(), pyramids[one.shape], window // 2) for one in images]
         entries |= {f"{kind}.{name}": np.mean([one[name] for one in found], 0) for name in found[0]}
     return entries

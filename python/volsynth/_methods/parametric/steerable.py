@@ -7,17 +7,14 @@ back keeps reconstruction exact.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
 import numpy as np
 from scipy import fft
 
+from ... import _kernels
 from ..._base.types import Array, Shape
-
-T = TypeVar("T")
 
 
 def _low_pass(radius: Array, edge: float) -> Array:
@@ -42,8 +39,10 @@ class Scale:
 class Pyramid:
     """The filters of every scale for one shape. Spectra are normalised so that cropping one keeps the amplitudes."""
 
-    def __init__(self, shape: Shape, levels: int, orientations: int, swept: bool, threads: int = 1) -> None:
-        self.threads = threads
+    def __init__(self, workers: _kernels.Workers, shape: Shape, levels: int, orientations: int, swept: bool) -> None:
+        self.workers = workers
+        self._phase = 1 if swept else (-1j) ** (orientations - 1)
+        """A factor of every band's filter. It is kept apart, so that the filters are real."""
         self.scales: list[Scale] = []
         for level in range(levels + 1):
             size = tuple(-(-length >> level) for length in shape)
@@ -51,7 +50,9 @@ class Pyramid:
             z, *rest = np.ix_(
                 *((2 * fft.fftfreq(n) * n / whole).astype(np.float32) for n, whole in zip(size, shape, strict=True))
             )
-            across = np.sqrt(sum(part * part for part in rest)) if swept else rest[0]
+            # Many voxels are equally far from z, so the filters are worked out once for each distance.
+            across, places = np.unique(np.sqrt(sum(part * part for part in rest)) if swept else rest[0], False, True)
+            z, places = z.reshape(-1, 1), places.reshape(size[1:])
             radius = np.hypot(z, across)
             bands: list[Array] = []
             duals: list[Array] = []
@@ -62,61 +63,54 @@ class Pyramid:
                     for sign in (1, -1)
                 )
                 power = np.maximum(sum(lobe * lobe for lobe in (*lobes, *opposite)) / 2, 1e-6)
-                phase = np.float32(1) if swept else np.complex64((-1j) ** (orientations - 1))
-                bands, duals = (
-                    [high * lobe * phase for lobe in lobes],
-                    [high * lobe / power * np.conj(phase) for lobe in lobes],
-                )
-            self.scales.append(Scale(size, _low_pass(radius, 0.5**level), bands, duals))
+                bands = [(high * lobe).take(places, 1) for lobe in lobes]
+                duals = [(high * lobe / power).take(places, 1) for lobe in lobes]
+            self.scales.append(Scale(size, _low_pass(radius, 0.5**level).take(places, 1), bands, duals))
         self.high = _high_pass(self.scales[0].low)
 
-    def each(self, work: Callable[..., T], *columns: Iterable[Any]) -> list[T]:
-        """`map`, on the pyramid's threads: numpy's arithmetic on a band is serial, and takes as long as its FFTs."""
-        if self.threads == 1:
-            return list(map(work, *columns))
-        with ThreadPoolExecutor(self.threads) as pool:
-            return list(pool.map(work, *columns))
+    def _transformed(self, values: Array, inverse: bool) -> Array:
+        _kernels.fourier(self.workers, values.reshape((1, *values.shape)[-3:]), inverse)
+        return values
 
     def forward(self, values: Array) -> Array:
-        return np.asarray(fft.fftn(values, norm="forward", workers=self.threads))
+        return self._transformed(np.array(values, np.complex64, order="C"), inverse=False)
 
     def inverse(self, spectrum: Array) -> Array:
         """The inverse transform, which overwrites `spectrum`."""
-        return np.asarray(fft.ifftn(spectrum, norm="forward", overwrite_x=True, workers=self.threads))
+        return self._transformed(spectrum, inverse=True)
+
+    def filtered(self, spectrum: Array, gain: Array, output: Array | None = None) -> Array:
+        output = np.empty_like(spectrum) if output is None else output
+        _kernels.apply_filter(self.workers, spectrum, gain, output, False)
+        return output
 
     def real_inverse(self, spectrum: Array) -> Array:
-        """The inverse transform of a spectrum whose values are known to be real."""
-        half = spectrum[..., : spectrum.shape[-1] // 2 + 1]
-        return np.asarray(fft.irfftn(half, spectrum.shape, norm="forward", workers=self.threads))
+        """The real part of the inverse transform, which overwrites `spectrum`."""
+        return np.ascontiguousarray(self.inverse(spectrum).real)
 
-    def low_spectra(self, spectrum: Array) -> list[Array]:
-        """The spectrum as it enters each scale, finest first. The last is the residual."""
-        spectra = []
-        for scale in self.scales:
-            spectrum = resized(spectrum, scale.shape) * scale.low
-            spectra.append(spectrum)
-        return spectra
+    def low_spectra(self, spectrum: Array, finest: int = 0) -> list[Array]:
+        """The spectrum as it enters each scale from `finest` on. The last is the residual.
+
+        A scale's low-pass is 1 wherever the next one's is above 0, so the finer scales can be left out.
+        """
+        return [self.filtered(resized(spectrum, scale.shape), scale.low) for scale in self.scales[finest:]]
 
     def bands(self, level: int, low_spectrum: Array) -> list[Array]:
-        return self.each(lambda band: self.inverse(low_spectrum * band), self.scales[level].bands)
+        turned = low_spectrum if self._phase == 1 else low_spectrum * self._phase
+        return [self.inverse(self.filtered(turned, band)) for band in self.scales[level].bands]
 
     def enlarged(self, level: int, values: Array) -> Array:
         """Values of the scale above `level`, on the grid of `level`."""
-        spectrum = self.forward(values)
-        # The transform goes axis by axis, so that lines of zeros are not transformed.
-        for axis, length in enumerate(self.scales[level].shape):
-            spectrum = resized(spectrum, (*spectrum.shape[:axis], length, *spectrum.shape[axis + 1 :]))
-            spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True, workers=self.threads)
-        return spectrum
+        return self.inverse(resized(self.forward(values), self.scales[level].shape))
 
     def rebuild(self, level: int, bands: list[Array], coarser: Array) -> Array:
         """The image without all that is finer than `level`, from its bands and the same image of the next level."""
         scale = self.scales[level]
-        spectrum = resized(self.forward(coarser), scale.shape)
-        for part in self.each(lambda band, dual: np.multiply(one := self.forward(band), dual, one), bands, scale.duals):
-            spectrum += part
-        spectrum *= scale.low
-        return np.ascontiguousarray(self.inverse(spectrum).real)
+        spectrum, part = resized(self.forward(coarser), scale.shape), np.empty(scale.shape, np.complex64)
+        for band, dual in zip(bands, scale.duals, strict=True):
+            part[...] = band if self._phase == 1 else band / self._phase
+            _kernels.apply_filter(self.workers, self._transformed(part, inverse=False), dual, spectrum, True)
+        return self.real_inverse(self.filtered(spectrum, scale.low, part))
 
 
 def _lobes(z: Array, across: Array, radius: Array, count: int, swept: bool) -> list[Array]:
@@ -132,17 +126,22 @@ def resized(spectrum: Array, shape: Shape) -> Array:
     if spectrum.shape == shape:
         return spectrum
     other = np.zeros(shape, spectrum.dtype)
-    common = np.minimum(spectrum.shape, shape)
-    for corner in np.ndindex((2,) * len(shape)):
-        parts = [
+    for target, source in shared_frequencies(shape, spectrum.shape):
+        other[target] = spectrum[source]
+    return other
+
+
+def shared_frequencies(first: Shape, second: Shape) -> Iterator[list[tuple[slice, ...]]]:
+    """For each corner of a spectrum, where the frequencies that both shapes hold lie in the one and in the other."""
+    common = np.minimum(first, second)
+    for corner in np.ndindex((2,) * len(first)):
+        yield [
             tuple(
                 slice(whole - length // 2, whole) if negative else slice((length + 1) // 2)
                 for negative, length, whole in zip(corner, common, size, strict=True)
             )
-            for size in (shape, spectrum.shape)
+            for size in (first, second)
         ]
-        other[parts[0]] = spectrum[parts[1]]
-    return other
 
 
 def periodic_part(image: Array) -> Array:

@@ -7,27 +7,26 @@ use ndarray::{ArrayView2, ArrayView3};
 use rayon::prelude::*;
 
 use crate::context::Context;
-use crate::simd::{Kernel, Vector};
+use crate::simd::{Kernel, Lanes, Vector};
 
 /// A neighbour's confidence (1 - t)^2 is a whole number of this many steps, which keeps the sums of
 /// squares exact in integers.
 pub const FULL_WEIGHT: f32 = 127.0;
 /// More neighbours than this would overflow the integer sums of squares.
 const MOST_NEIGHBOURS: usize = 320;
-/// A weight this small, times the number of neighbourhoods, is below the precision of the density.
-const NEGLIGIBLE: f32 = 1e-10;
+/// A weight of exp(-this), times the number of neighbourhoods, is below the precision of the density.
+const NEGLIGIBLE: f32 = 23.0;
 
 pub struct Parzen {
     pub levels: usize,
-    /// Each pixel as the pair (y, y^2), with y counted from 128.
-    pixels: Vec<[i16; 2]>,
-    /// The first of each run of eight neighbourhoods, as the index of its window's corner.
-    runs: Vec<u32>,
-    /// The centre of each of those neighbourhoods.
+    /// A *run* is eight neighbourhoods side by side in a row, and a *batch* is eight runs, one in each lane. For each
+    /// batch, this holds the rectangle of pixels that its runs cover, each as the pair (y, y^2) with y counted from 128.
+    pixels: Vec<Lanes>,
+    /// The centre of each neighbourhood, as (batch, place in the run, lane).
     centres: Vec<[u8; 8]>,
-    /// Runs that hold fewer than eight, and how many.
-    short_runs: Vec<(usize, usize)>,
-    /// From a window's corner to each neighbour.
+    /// The neighbourhoods, in that order, which only fill up a run or a batch.
+    missing: Vec<usize>,
+    /// From a window's corner to each neighbour, in a batch's rectangle.
     offsets: Vec<u32>,
     sharpness: f32,
     /// The Gaussian kernel at level differences from 1 - levels to levels - 1.
@@ -38,7 +37,8 @@ pub struct Parzen {
 pub struct Scratch {
     taps: Vec<(u32, [i16; 2])>,
     sums: Vec<[i32; 8]>,
-    kernels: Vec<f32>,
+    near: Vec<usize>,
+    kernels: Vec<[f32; 8]>,
 }
 
 impl Parzen {
@@ -65,7 +65,6 @@ impl Parzen {
             ));
         }
         let grey: Vec<u8> = tiles.iter().copied().collect();
-        let pixels = grey.iter().chain(&[0; 8]).map(|&level| i16::from(level) - 128).map(|y| [y, y * y]).collect();
         let width = columns - 2 * reach;
         let all = ndarray::indices((count, rows - 2 * reach, width.div_ceil(8))).into_iter();
         let all: Vec<_> =
@@ -75,19 +74,23 @@ impl Parzen {
         let pick =
             |k: usize| all[((k as f64 + (k as f64 * 0.618_034).fract()) * all.len() as f64 / kept as f64) as usize];
         let chosen: Vec<_> = (0..kept.next_multiple_of(8)).map(|k| if k < kept { pick(k) } else { (0, 0) }).collect();
-        let centre = |start: usize| grey[start + reach * columns + reach];
-        let centres =
-            |&(start, left): &(usize, usize)| std::array::from_fn(|k| if k < left { centre(start + k) } else { 0 });
+        let batches = chosen.as_chunks::<8>().0;
+        let (height, breadth) = (2 * reach + 1, 2 * reach + 8);
+        let levels_at = |batch: usize, row: usize, column: usize| {
+            batches[batch].map(|(start, _)| grey.get(start + row * columns + column).copied().unwrap_or(0))
+        };
+        let pixels = ndarray::indices((batches.len(), height, breadth)).into_iter().map(|(batch, row, column)| {
+            Lanes(levels_at(batch, row, column).map(|level| i16::from(level) - 128).map(|y| [y, y * y]))
+        });
         let sharpness = 0.5 / bandwidth.powi(2);
         Ok(Self {
             levels,
-            pixels,
-            runs: chosen.iter().map(|run| run.0 as u32).collect(),
-            centres: chosen.iter().map(centres).collect(),
-            short_runs: chosen.iter().map(|run| run.1).enumerate().filter(|run| run.1 < 8).collect(),
+            pixels: pixels.collect(),
+            centres: (0..chosen.len()).map(|at| levels_at(at / 8, reach, reach + at % 8)).collect(),
+            missing: (0..8 * chosen.len()).filter(|at| at / 8 % 8 >= batches[at / 64][at % 8].1).collect(),
             offsets: neighbours
                 .iter()
-                .map(|[y, x]| ((y + reach as isize) * columns as isize + x + reach as isize) as u32)
+                .map(|[y, x]| ((y + reach as isize) * breadth as isize + x + reach as isize) as u32)
                 .collect(),
             sharpness,
             kernel: (1 - levels as i32..levels as i32).map(|gap| (-sharpness * (gap * gap) as f32).exp()).collect(),
@@ -113,26 +116,38 @@ impl Parzen {
         };
         scratch.taps.clear();
         scratch.taps.extend(self.offsets.iter().zip(around).filter_map(tap));
-        scratch.sums.resize(self.runs.len(), [0; 8]);
-        vector.correlate(&self.pixels, &self.runs, &scratch.taps, &mut scratch.sums);
+        scratch.sums.resize(self.centres.len(), [0; 8]);
+        let batches = scratch.sums.as_chunks_mut::<8>().0;
+        for (pixels, sums) in self.pixels.chunks_exact(self.pixels.len() / batches.len()).zip(batches) {
+            vector.correlate(pixels, &scratch.taps, sums);
+        }
 
         // Subtract the minimum first: exp(-d / 2h²) underflows for 9 x 9 windows.
-        for &(run, count) in &self.short_runs {
-            scratch.sums[run][count..].fill(i32::MAX);
-        }
+        self.missing.iter().for_each(|&at| scratch.sums.as_flattened_mut()[at] = i32::MAX);
         let least = scratch.sums.as_flattened().iter().fold(i32::MAX, |least, &sum| least.min(sum));
         let scale = self.sharpness / FULL_WEIGHT;
-        scratch.kernels.resize(8 * self.runs.len(), 0.0);
-        for (kernel, &sum) in scratch.kernels.iter_mut().zip(scratch.sums.as_flattened()) {
-            *kernel = falling_exp(sum.wrapping_sub(least) as u32 as f32 * scale);
+        let bound = least.saturating_add((NEGLIGIBLE / scale) as i32).min(i32::MAX - 1);
+        // Most neighbourhoods are too far to count. Listing the others first spares a branch that no processor could
+        // predict, and leaves the exponentials in one loop that vectorises.
+        let Scratch { near, kernels, sums, .. } = scratch;
+        near.resize(sums.len(), 0);
+        let mut count = 0;
+        for (at, sums) in sums.iter().enumerate() {
+            near[count] = at;
+            count += usize::from(sums.iter().fold(false, |any, &sum| any | (sum <= bound)));
         }
+        kernels.resize(sums.len(), [0.0; 8]);
+        for (kernels, &at) in kernels.iter_mut().zip(&near[..count]) {
+            for (kernel, sum) in kernels.iter_mut().zip(sums[at]) {
+                *kernel = sum.wrapping_sub(least) as u32 as f32 * scale;
+            }
+        }
+        kernels[..count].as_flattened_mut().iter_mut().for_each(|kernel| *kernel = falling_exp(*kernel));
         // Four sums per level, because neighbouring centres are often equal and would wait on one another.
         let mut weights = [[0.0; 4]; 256];
-        for (kernels, centres) in scratch.kernels.as_chunks::<8>().0.iter().zip(&self.centres) {
-            if kernels.iter().fold(false, |any, &kernel| any | (kernel > NEGLIGIBLE)) {
-                for k in 0..8 {
-                    weights[usize::from(centres[k])][k % 4] += kernels[k];
-                }
+        for (kernels, &at) in kernels.iter().zip(&near[..count]) {
+            for (k, centre) in self.centres[at].into_iter().enumerate() {
+                weights[usize::from(centre)][k % 4] += kernels[k];
             }
         }
         density.fill(0.0);
@@ -175,10 +190,9 @@ fn falling_exp(x: f32) -> f32 {
     let x = if x < 60.0 { x } else { 60.0 };
     let rounded = ROUNDER - x * std::f32::consts::LOG2_E;
     let rest = (ROUNDER - rounded) * std::f32::consts::LN_2 - x;
-    let series = 1.0
-        + rest
-            * (1.0
-                + rest
-                    * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0 + rest * (1.0 / 720.0))))));
+    // Estrin's grouping of the series has a shorter chain of steps that wait for one another than Horner's.
+    let square = rest * rest;
+    let high = (1.0 / 24.0 + rest * (1.0 / 120.0)) + square * (1.0 / 720.0);
+    let series = ((1.0 + rest) + square * (0.5 + rest * (1.0 / 6.0))) + (square * square) * high;
     series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23)
 }

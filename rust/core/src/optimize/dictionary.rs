@@ -21,11 +21,12 @@
 //! those lie side by side in memory. So a patch is still one contiguous run of bytes, in the order (column,
 //! channel, row), at an eighth of the memory, and the dictionary stays in the cache.
 
-use ndarray::ArrayView4;
+use ndarray::{ArrayView4, Axis};
 use rayon::prelude::*;
 
 use super::{SIDE, quantize};
 use crate::context::Context;
+use crate::large::Large;
 use crate::nearest::{Projection, Tree};
 use crate::random::Key;
 use crate::simd::self_term;
@@ -34,21 +35,26 @@ use crate::simd::self_term;
 const COMPONENTS: usize = 6;
 const MOST_IN_TREE: usize = 4096;
 
+/// The vote reads values in this many steps to one of the search. In 16 bits, they still fit in the cache.
+pub(super) const FINE_STEPS: f32 = 512.0;
+
 pub struct Dictionary {
     pub(super) channels: usize,
+    /// The channels by which patches are compared. The others only come along in a vote.
+    pub(super) searched: Vec<usize>,
     pub(super) width: usize,
     /// Equal parts of the atlas that are searched and priced apart: the turns of a guided dictionary, else 1.
     pub(super) turns: usize,
-    /// Full-precision values, (channel, atlas row, atlas column).
-    pub(super) values: Vec<f32>,
-    /// 7-bit values, (pixel, channel, row below the pixel).
-    pub(super) strips: Vec<u8>,
+    /// Values times `FINE_STEPS`, as (channel, atlas row, atlas column).
+    pub(super) values: Large<u16>,
+    /// 7-bit values, (pixel, searched channel, row below the pixel).
+    pub(super) strips: Large<u8>,
     /// The pixels at which a patch lies wholly inside one image.
     pub(super) patches: Vec<u32>,
     /// For each of `patches`.
     pub(super) self_terms: Vec<i32>,
     /// For each pixel, patches that resemble its own. They are close ones, but seldom the closest.
-    pub(super) similar: Vec<[u32; 8]>,
+    pub(super) similar: Large<[u32; 8]>,
 }
 
 // A symmetry of the square is three bits: flip the rows, flip the columns, then transpose.
@@ -103,11 +109,18 @@ impl Atlas {
 impl Dictionary {
     /// `tiles` is (tile, channel, row, column), with values in 0..=127. `symmetries` is 1 (none),
     /// 2 (rows flipped too), 4 (both flips) or 8 (transposes too). With `turned`, each tile is one turn of the exemplar.
-    pub fn new(context: &Context, tiles: ArrayView4<f32>, symmetries: usize, turned: bool) -> Result<Self, String> {
+    pub fn new(
+        context: &Context,
+        tiles: ArrayView4<f32>,
+        symmetries: usize,
+        turned: bool,
+        searched: Vec<usize>,
+    ) -> Result<Self, String> {
         let turns = if turned { tiles.dim().0 } else { 1 };
         let (count, channels, rows, columns) = tiles.dim();
         if count == 0
-            || channels == 0
+            || searched.is_empty()
+            || searched.iter().any(|&channel| channel >= channels)
             || rows < SIDE
             || columns < SIDE
             || (turned && symmetries > 1)
@@ -120,28 +133,48 @@ impl Dictionary {
         let pixels = symmetries * count * cell[0] * cell[1];
         let width = cell[1];
 
-        let mut values = vec![0.0; channels * pixels];
-        for ((tile, channel, row, column), &value) in tiles.indexed_iter() {
-            for symmetry in 0..symmetries {
-                values[channel * pixels + atlas.index(symmetry, [tile, row, column], 1)] = value;
+        let mut values = Large::zeros(channels * pixels)?;
+        values.par_chunks_mut(pixels / symmetries).enumerate().for_each(|(part, values)| {
+            let (channel, symmetry) = (part / symmetries, part % symmetries);
+            let first = symmetry * values.len();
+            for ((tile, row, column), value) in tiles.index_axis(Axis(1), channel).indexed_iter() {
+                values[atlas.index(symmetry, [tile, row, column], 1) - first] = (value * FINE_STEPS + 0.5) as u16;
             }
-        }
-        let mut strips = vec![0; (pixels + SIDE) * channels * SIDE];
-        let inner = strips.par_chunks_mut(channels * SIDE).enumerate().take(pixels - (SIDE - 1) * width);
-        inner.with_min_len(1024).for_each(|(pixel, strip)| {
-            for (index, byte) in strip.iter_mut().enumerate() {
-                *byte = quantize(values[index / SIDE * pixels + pixel + index % SIDE * width]);
+        });
+        let bytes: Vec<u8> = values.iter().map(|&value| quantize(f32::from(value) / FINE_STEPS)).collect();
+        let compared = searched.len();
+        let mut strips = Large::zeros((pixels + SIDE) * compared * SIDE)?;
+        let lines = strips
+            .as_chunks_mut::<SIDE>()
+            .0
+            .par_chunks_mut(width * searched.len())
+            .enumerate()
+            .take(pixels / width - (SIDE - 1));
+        lines.with_min_len(16).for_each(|(row, strips)| {
+            for (column, strips) in strips.chunks_exact_mut(searched.len()).enumerate() {
+                for (strip, channel) in strips.iter_mut().zip(&searched) {
+                    *strip = std::array::from_fn(|below| bytes[channel * pixels + (row + below) * width + column]);
+                }
             }
         });
         let corners: Vec<[usize; 3]> =
             ndarray::indices((count, rows - SIDE + 1, columns - SIDE + 1)).into_iter().map(Into::into).collect();
         let name = |symmetry, corner: usize| atlas.index(symmetry, corners[corner], SIDE) as u32;
         let patches = (0..symmetries).flat_map(|s| (0..corners.len()).map(move |corner| name(s, corner))).collect();
-        let mut dictionary =
-            Self { channels, width, turns, values, strips, patches, self_terms: Vec::new(), similar: Vec::new() };
+        let mut dictionary = Self {
+            channels,
+            searched,
+            width,
+            turns,
+            values,
+            strips,
+            patches,
+            self_terms: Vec::new(),
+            similar: Large::zeros(pixels)?,
+        };
         let terms: Vec<_> = dictionary.patches[..corners.len()]
             .par_iter()
-            .map(|&patch| self_term(dictionary.bytes(patch, channels)))
+            .map(|&patch| self_term(dictionary.bytes(patch, compared)))
             .collect();
         dictionary.self_terms = terms.repeat(symmetries);
 
@@ -161,16 +194,14 @@ impl Dictionary {
             })
         };
         let found: Vec<_> = (0..corners.len()).into_par_iter().map(neighbours).collect();
-        let mut similar = vec![[0; 8]; pixels];
-        let images = similar.par_chunks_mut(pixels / symmetries).enumerate();
+        let patches = &dictionary.patches;
+        let images = dictionary.similar.par_chunks_mut(pixels / symmetries).enumerate();
         images.for_each(|(symmetry, similar)| {
             for (corner, found) in found.iter().enumerate() {
-                similar[name(symmetry, corner) as usize - symmetry * similar.len()] = found.map(|(image, corner)| {
-                    dictionary.patches[compose(image.into(), symmetry) * corners.len() + corner as usize]
-                });
+                similar[name(symmetry, corner) as usize - symmetry * similar.len()] = found
+                    .map(|(image, corner)| patches[compose(image.into(), symmetry) * corners.len() + corner as usize]);
             }
         });
-        dictionary.similar = similar;
         Ok(dictionary)
     }
 
@@ -183,7 +214,7 @@ impl Dictionary {
         count: usize,
         searched: impl Fn(usize) -> bool + Sync,
     ) -> Result<Vec<[u32; 8]>, String> {
-        let bytes = |index: usize| self.bytes(self.patches[first + index], self.channels);
+        let bytes = |index: usize| self.bytes(self.patches[first + index], self.searched.len());
         let projection = Projection::<COMPONENTS>::fit(length, bytes);
         let step = length.div_ceil(if self.turns > 1 { MOST_IN_TREE / 4 } else { MOST_IN_TREE });
         let members: Vec<_> = (0..length / step).map(|i| i * step + Key(0).at(i).below(step)).collect();
@@ -202,10 +233,10 @@ impl Dictionary {
     }
 
     pub(super) fn pixels(&self) -> usize {
-        self.values.len() / self.channels
+        self.similar.len()
     }
 
-    /// `channels` is passed so that callers can make it a constant.
+    /// The number of searched `channels` is passed so that callers can make it a constant.
     #[inline(always)]
     pub(super) fn bytes(&self, patch: u32, channels: usize) -> &[u8] {
         let start = patch as usize * channels * SIDE;
@@ -216,8 +247,10 @@ impl Dictionary {
     pub fn list(&self) -> Vec<(u32, Vec<f32>, [u32; 8])> {
         let entry = |&patch: &u32| {
             let cells = ndarray::indices((self.channels, SIDE, SIDE)).into_iter();
-            let values = cells
-                .map(|(c, row, column)| self.values[c * self.pixels() + patch as usize + row * self.width + column]);
+            let values = cells.map(|(channel, row, column)| {
+                f32::from(self.values[channel * self.pixels() + patch as usize + row * self.width + column])
+                    / FINE_STEPS
+            });
             (patch, values.collect(), self.similar[patch as usize])
         };
         self.patches.iter().map(entry).collect()

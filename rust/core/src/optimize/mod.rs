@@ -17,6 +17,7 @@ use crate::Shape;
 use crate::context::Context;
 use crate::random::Key;
 use crate::sections::{Sections, Step};
+use crate::simd::{Kernel, Vector};
 
 /// Pixels along the side of a patch.
 pub const SIDE: usize = 8;
@@ -43,10 +44,23 @@ struct View {
     earlier: Matches,
 }
 
+/// Copies one plane of bytes into the order of some sections.
+struct Reorder<'a>(&'a Sections, &'a [u8], &'a mut [u8]);
+
+impl Kernel for Reorder<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Vector>(self, vector: V) {
+        self.0.reorder(vector, self.1, self.2);
+    }
+}
+
 /// The matches and prices of one pyramid level.
 pub struct Optimizer {
     shape: Shape,
     channels: usize,
+    searched: Vec<usize>,
     dictionaries: Vec<Arc<Dictionary>>,
     prices: Vec<Prices>,
     views: Vec<View>,
@@ -63,9 +77,10 @@ impl Optimizer {
         plans: &[ViewPlan],
         normals: Option<Vec<i8>>,
     ) -> Result<Self, String> {
-        let channels = dictionaries.first().ok_or("no dictionary")?.channels;
-        if dictionaries.iter().any(|dictionary| dictionary.channels != channels) {
-            return Err("the dictionaries differ in their number of channels".into());
+        let first = dictionaries.first().ok_or("no dictionary")?;
+        let (channels, searched) = (first.channels, first.searched.clone());
+        if dictionaries.iter().any(|dictionary| dictionary.channels != channels || dictionary.searched != searched) {
+            return Err("the dictionaries differ in their channels".into());
         }
         if shape.contains(&0) || plans.is_empty() || plans.iter().any(|plan| plan.dictionary >= dictionaries.len()) {
             return Err(format!("no voxel in {shape:?}, no view, or a view without its dictionary"));
@@ -84,10 +99,10 @@ impl Optimizer {
             })
         };
         let views = plans.par_iter().map(view).collect::<Result<Vec<_>, String>>()?;
-        let prices = dictionaries.iter().map(|dictionary| Prices::new(dictionary)).collect();
-        let bytes = vec![0; channels * shape.iter().product::<usize>()];
+        let prices = dictionaries.iter().map(|dictionary| Prices::new(dictionary)).collect::<Result<_, _>>()?;
+        let bytes = vec![0; searched.len() * shape.iter().product::<usize>()];
         let reordered = vec![0; if views.iter().any(|view| view.sections.order.is_some()) { bytes.len() } else { 0 }];
-        Ok(Self { shape, channels, dictionaries, prices, views, bytes, reordered, normals })
+        Ok(Self { shape, channels, searched, dictionaries, prices, views, bytes, reordered, normals })
     }
 
     pub fn field_shape(&self) -> [usize; 4] {
@@ -95,7 +110,7 @@ impl Optimizer {
     }
 
     /// Matches patches `stride` apart on every section, then moves the prices at `price_rate`.
-    /// Returns the mean squared distance per pixel and channel.
+    /// Returns the mean squared distance per pixel and searched channel.
     pub fn search(
         &mut self,
         context: &Context,
@@ -106,25 +121,25 @@ impl Optimizer {
         key: Key,
     ) -> f64 {
         let plane = self.shape[1] * self.shape[2];
-        let planes = self.bytes.par_chunks_mut(plane).zip(field.par_chunks(plane));
-        planes.take_any_while(|_| context.running()).for_each(|(bytes, values)| {
+        let planes = self.bytes.par_chunks_mut(plane).enumerate();
+        planes.take_any_while(|_| context.running()).for_each(|(index, bytes)| {
+            let values =
+                &field[(self.searched[index / self.shape[0]] * self.shape[0] + index % self.shape[0]) * plane..];
             context.path.vectorize(
                 #[inline(always)]
                 || bytes.iter_mut().zip(values).for_each(|(byte, &value)| *byte = quantize(value)),
             );
         });
         let mut totals = vec![(0, 0); self.dictionaries.len()];
+        // Sections whose columns advance alike have the same order.
+        let mut reordered_for = None;
         for (index, view) in self.views.iter_mut().enumerate() {
-            let bytes = match &view.sections.order {
-                Some(order) => {
-                    let planes = self.reordered.par_chunks_mut(plane).zip(self.bytes.par_chunks(plane));
-                    planes.take_any_while(|_| context.running()).for_each(|(to, from)| {
-                        to.iter_mut().zip(order).for_each(|(byte, &cell)| *byte = from[cell as usize]);
-                    });
-                    &self.reordered
-                }
-                None => &self.bytes,
-            };
+            if view.sections.order.is_some() && reordered_for.replace(view.steps[1]) != Some(view.steps[1]) {
+                let planes = self.reordered.par_chunks_mut(plane).zip(self.bytes.par_chunks(plane));
+                let planes = planes.take_any_while(|_| context.running());
+                planes.for_each(|(to, from)| context.path.run(Reorder(&view.sections, from, to)));
+            }
+            let bytes = if view.sections.order.is_some() { &self.reordered } else { &self.bytes };
             std::mem::swap(&mut view.matches, &mut view.earlier);
             let search = search::Search {
                 bytes,
@@ -149,7 +164,7 @@ impl Optimizer {
             });
         }
         let (distance, count) = totals.iter().fold((0, 0), |sum, total| (sum.0 + total.0, sum.1 + total.1));
-        distance as f64 / (count.max(1) * SIDE * SIDE * self.channels) as f64
+        distance as f64 / (count.max(1) * SIDE * SIDE * self.searched.len()) as f64
     }
 
     /// The prices of every dictionary's patches, one dictionary after another.
@@ -168,9 +183,9 @@ impl Optimizer {
         Ok(())
     }
 
-    /// Replaces each voxel by the weighted mean of the matched patches that cover it.
-    pub fn vote(&self, context: &Context, field: &mut [f32], sigma: f32) {
-        vote::vote(context, self, field, sigma);
+    /// Replaces each voxel of the `voted` channels by the weighted mean of the matched patches that cover it.
+    pub fn vote(&self, context: &Context, field: &mut [f32], voted: &[usize], sigma: f32) {
+        vote::vote(context, self, field, voted, sigma);
     }
 
     /// The matches of a view as (section, row, column, patch, weight), for checking.

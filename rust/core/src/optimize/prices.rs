@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Dictionary, Matches};
+use crate::large::Large;
 
 /// Real prices stay within this, so that a cost and a candidate's index share an `i32`.
 const LIMIT: f32 = (1 << 25) as f32;
@@ -12,20 +13,22 @@ const FORBIDDEN: i32 = 1 << 27;
 pub struct Prices {
     exact: Vec<f32>,
     /// By atlas pixel, in the units of a squared distance, and with the patch's `self_term`.
-    pub rounded: Vec<i32>,
+    pub rounded: Large<i32>,
 }
 
 impl Prices {
-    pub fn new(dictionary: &Dictionary) -> Self {
+    pub fn new(dictionary: &Dictionary) -> Result<Self, String> {
         let mut prices =
-            Self { exact: vec![0.0; dictionary.patches.len()], rounded: vec![FORBIDDEN; dictionary.pixels()] };
+            Self { exact: vec![0.0; dictionary.patches.len()], rounded: Large::zeros(dictionary.pixels())? };
+        prices.rounded.fill(FORBIDDEN);
         prices.round(dictionary);
-        prices
+        Ok(prices)
     }
 
     fn round(&mut self, dictionary: &Dictionary) {
+        let rounded = &mut *self.rounded;
         for ((&price, &patch), term) in self.exact.iter().zip(&dictionary.patches).zip(&dictionary.self_terms) {
-            self.rounded[patch as usize] = price as i32 + term;
+            rounded[patch as usize] = price as i32 + term;
         }
     }
 

@@ -12,7 +12,7 @@ use super::{Dictionary, SIDE};
 use crate::context::Context;
 use crate::random::Key;
 use crate::sections::{Sections, wrap};
-use crate::simd::{Kernel, Vector};
+use crate::simd::{Kernel, Priced, Vector};
 
 const BAND: usize = 32;
 
@@ -51,7 +51,7 @@ impl Matches {
 }
 
 pub struct Search<'a> {
-    /// The field as (channel, plane, line, column) in the order of `sections`.
+    /// The field as (searched channel, plane, line, column) in the order of `sections`.
     pub bytes: &'a [u8],
     pub sections: &'a Sections,
     pub dictionary: &'a Dictionary,
@@ -89,8 +89,10 @@ impl Search<'_> {
         let length = self.sections.columns;
         for channel in 0..channels {
             let field = &self.bytes[channel * (self.bytes.len() / channels)..];
-            let lines: [&[u8]; SIDE] =
-                std::array::from_fn(|k| &field[self.sections.line(section, row + k) * length..][..length]);
+            let mut lines = [field; SIDE];
+            for (k, line) in lines.iter_mut().enumerate() {
+                *line = &field[self.sections.line(section, row + k) * length..][..length];
+            }
             let strips = &mut strips.as_chunks_mut::<SIDE>().0[..length * channels];
             for (run, strips) in strips.chunks_exact_mut(16 * channels).enumerate() {
                 let columns = vector.transpose(std::array::from_fn(|k| &lines[k].as_chunks().0[run]));
@@ -145,11 +147,13 @@ impl Search<'_> {
         }
     }
 
+    /// Each patch of the row gets a random candidate. Together they form a run, whose memory is cheap to fetch.
     #[inline(always)]
     fn draw(&self, key: Key, proposals: &mut [u32]) {
         let patches = &self.dictionary.patches;
+        let first = key.below(patches.len());
         for (index, proposal) in proposals.iter_mut().enumerate() {
-            *proposal = patches[key.at(index).below(patches.len())];
+            *proposal = patches[wrap((first + 3 * index) as isize, patches.len())];
         }
     }
 
@@ -178,19 +182,6 @@ impl Search<'_> {
             }
         }
     }
-
-    /// The cheapest candidate, as (cost, patch). Costs compare for one query only.
-    #[inline(always)]
-    fn cheapest<V: Vector>(&self, vector: V, query: &[u8], candidates: &[u32; 8], channels: usize) -> (i32, u32) {
-        let mut others = [query; 8];
-        let mut prices = [0; 8];
-        for k in 0..8 {
-            others[k] = self.dictionary.bytes(candidates[k], channels);
-            prices[k] = self.prices[candidates[k] as usize];
-        }
-        let best = vector.cheapest(query, others, prices);
-        (best >> 3, candidates[(best & 7) as usize])
-    }
 }
 
 struct Band<'a> {
@@ -209,7 +200,7 @@ impl Kernel for Band<'_> {
 
     #[inline(always)]
     fn run<V: Vector>(self, vector: V) -> (u64, usize) {
-        match self.search.dictionary.channels {
+        match self.search.dictionary.searched.len() {
             1 => self.sweep(vector, 1),
             2 => self.sweep(vector, 2),
             3 => self.sweep(vector, 3),
@@ -226,9 +217,10 @@ impl Band<'_> {
         let weight_of = &*WEIGHTS;
         let mut strips = vec![0; (search.sections.columns + 2 * stride + SIDE) * channels * SIDE];
         let mut proposals = vec![0; 8 * columns];
-        let mut costs = vec![0; columns];
-        let mut moving = vec![0; columns];
-        let mut similar = vec![[0; 8]; columns];
+        let (mut keys, mut costs) = (vec![[0; 8]; columns], vec![0; columns]);
+        let (mut distances, mut candidates) = (vec![0; columns], vec![[0; 8]; columns]);
+        let (dictionary, similar) = (search.dictionary, &*search.dictionary.similar);
+        let table = Priced::new(&dictionary.strips, search.prices, channels * SIDE, channels * SIDE * SIDE);
         let mut shares = vec![1.0; columns];
         let mut total = (0, 0);
         for index in 0..self.patches.len() / columns {
@@ -243,41 +235,52 @@ impl Band<'_> {
                 search.steer(guide, section, [row, left], stride, &mut proposals, &mut shares);
             }
 
+            let (patches, shares, keys, costs) =
+                (&mut patches[..columns], &shares[..columns], &mut keys[..columns], &mut costs[..columns]);
             let query = |column: usize| &strips[(left + column * stride) * channels * SIDE..][..channels * SIDE * SIDE];
-            let mut count = 0;
+            // A choice waits for a long chain of results. In a loop of its own, it does not hold up the next comparison.
+            for (column, keys) in keys.iter_mut().enumerate().filter(|&(column, _)| shares[column] > 0.0) {
+                let mut eight = [0; 8];
+                for (k, candidate) in eight.iter_mut().enumerate() {
+                    *candidate = proposals[k * columns + column];
+                }
+                *keys = vector.keys(query(column), table, eight);
+            }
             for column in 0..columns {
-                if shares[column] == 0.0 {
-                    patches[column] = search.dictionary.patches[0];
-                    continue;
-                }
-                let candidates = std::array::from_fn(|k| proposals[k * columns + column]);
-                (costs[column], patches[column]) = search.cheapest(vector, query(column), &candidates, channels);
-                moving[count] = column;
-                count += 1;
+                let least = vector.least(&keys[column]);
+                let patch = if shares[column] > 0.0 {
+                    proposals[(least as usize & 7) * columns + column]
+                } else {
+                    dictionary.patches[0]
+                };
+                (costs[column], patches[column]) = (least >> 3, patch);
+                vector.prefetch(similar.as_ptr().wrapping_add(patch as usize));
             }
-            total.1 += count;
             for _ in 0..search.hops {
-                for (similar, &column) in similar.iter_mut().zip(&moving[..count]) {
-                    *similar = search.dictionary.similar[patches[column] as usize];
+                for (eight, &patch) in candidates.iter_mut().zip(&*patches) {
+                    *eight = similar[patch as usize];
                 }
-                let mut kept = 0;
-                for slot in 0..count {
-                    let column = moving[slot];
-                    let (cost, patch) = search.cheapest(vector, query(column), &similar[slot], channels);
-                    let better = cost < costs[column];
-                    patches[column] = std::hint::select_unpredictable(better, patch, patches[column]);
-                    costs[column] = cost.min(costs[column]);
-                    moving[kept] = column;
-                    kept += usize::from(better);
+                for (column, keys) in keys.iter_mut().enumerate().filter(|&(column, _)| shares[column] > 0.0) {
+                    *keys = vector.keys(query(column), table, candidates[column]);
                 }
-                count = kept;
+                for column in 0..columns {
+                    let least = vector.least(&keys[column]);
+                    // All ones if the hop is cheaper. A branch here could not be predicted.
+                    let better = u32::from(least >> 3 < costs[column]).wrapping_neg();
+                    patches[column] ^= (patches[column] ^ candidates[column][least as usize & 7]) & better;
+                    costs[column] = costs[column].min(least >> 3);
+                }
             }
-            for (column, weight) in self.weights[index * columns..][..columns].iter_mut().enumerate() {
-                let patch = search.dictionary.bytes(patches[column], channels);
-                let distance = if shares[column] > 0.0 { vector.distance(query(column), patch) } else { 0 };
-                *weight =
-                    shares[column] * weight_of[(((distance + 32) as f32).to_bits() >> 19) as usize % weight_of.len()];
-                total.0 += distance as u64;
+            for (column, distance) in distances.iter_mut().enumerate() {
+                *distance = if shares[column] > 0.0 {
+                    vector.distance(query(column), table.vector(patches[column]))
+                } else {
+                    0
+                };
+            }
+            for ((weight, share), &distance) in self.weights[index * columns..].iter_mut().zip(shares).zip(&distances) {
+                *weight = share * weight_of[(((distance + 32) as f32).to_bits() >> 19) as usize % weight_of.len()];
+                total = (total.0 + distance as u64, total.1 + usize::from(*share > 0.0));
             }
         }
         total

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{BLOCK, CENTRE, Kernel, Pair, Vector, block};
+use super::{BLOCK, CENTRE, Kernel, Lanes, Pair, Priced, Vector, block};
 
 /// A value of this type proves that the processor has AVX2.
 #[derive(Clone, Copy)]
@@ -84,10 +84,10 @@ unsafe fn squares(a: __m256i, b: __m256i) -> __m256i {
     }
 }
 
-/// The caller must have AVX2.
+/// The caller must have AVX2, and each of `others` must point to as many bytes as `query` has.
 #[inline(always)]
-unsafe fn cheapest(query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
-    // SAFETY: AVX2 is the caller's promise; the transmutes are between plain 32-byte values.
+unsafe fn keys(query: &[u8], others: [*const u8; 8], offsets: [i32; 8]) -> [i32; 8] {
+    // SAFETY: AVX2 and the lengths are the caller's promise; the transmutes are between plain 32-byte values.
     unsafe {
         let (centre, minus_two) = (_mm256_set1_epi8(CENTRE), _mm256_set1_epi16(-2));
         let mut sums = [_mm256_setzero_si256(); 8];
@@ -95,50 +95,39 @@ unsafe fn cheapest(query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
             let [low, high] = halves(query, index);
             let (low, high) = (_mm256_sub_epi8(low, centre), _mm256_sub_epi8(high, centre));
             for (sum, other) in sums.iter_mut().zip(others) {
-                let other = halves(other, index);
+                let other = other.add(index * BLOCK).cast::<[__m256i; 2]>().read_unaligned();
                 let fours = _mm256_add_epi16(_mm256_maddubs_epi16(other[0], low), _mm256_maddubs_epi16(other[1], high));
                 *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(fours, minus_two));
             }
         }
         let [products, offsets] = std::mem::transmute::<[[i32; 8]; 2], [__m256i; 2]>([totals(sums), offsets]);
         let costs = _mm256_slli_epi32::<3>(_mm256_add_epi32(products, offsets));
-        let keys = _mm256_or_si256(costs, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-        let least = _mm_min_epi32(_mm256_castsi256_si128(keys), _mm256_extracti128_si256::<1>(keys));
-        let least = _mm_min_epi32(least, _mm_shuffle_epi32::<0b1110>(least));
-        _mm_cvtsi128_si32(_mm_min_epi32(least, _mm_shuffle_epi32::<1>(least)))
+        std::mem::transmute::<__m256i, [i32; 8]>(_mm256_or_si256(costs, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)))
     }
 }
 
 /// The caller must have AVX2.
 #[inline(always)]
-unsafe fn correlate(pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
-    let furthest = taps.iter().fold(0, |most, tap| most.max(tap.0 as usize));
-    for (runs, sums) in runs.as_chunks::<8>().0.iter().zip(sums.as_chunks_mut::<8>().0) {
-        let mut starts = [pixels.as_ptr(); 8];
-        for (start, &run) in starts.iter_mut().zip(runs) {
-            *start = pixels[run as usize..][..furthest + 8].as_ptr();
-        }
-        // SAFETY: AVX2 is the caller's promise; the slices above cover every load; the transmutes are
-        // between plain values of one size.
-        unsafe {
-            let mut totals = [_mm256_setzero_si256(); 8];
-            for &(offset, pair) in taps {
-                let pair = _mm256_set1_epi32(std::mem::transmute::<Pair, i32>(pair));
-                for (total, start) in totals.iter_mut().zip(starts) {
-                    let values = start.add(offset as usize).cast::<__m256i>().read_unaligned();
-                    *total = _mm256_add_epi32(*total, _mm256_madd_epi16(values, pair));
-                }
+unsafe fn correlate(pixels: &[Lanes], taps: &[(u32, Pair)], sums: &mut [[i32; 8]; 8]) {
+    // SAFETY: AVX2 is the caller's promise; the transmutes are between plain values of one size.
+    unsafe {
+        let mut totals = [_mm256_setzero_si256(); 8];
+        for &(offset, pair) in taps {
+            let pair = _mm256_set1_epi32(std::mem::transmute::<Pair, i32>(pair));
+            for (total, &lanes) in totals.iter_mut().zip(&pixels[offset as usize..offset as usize + 8]) {
+                *total =
+                    _mm256_add_epi32(*total, _mm256_madd_epi16(std::mem::transmute::<Lanes, __m256i>(lanes), pair));
             }
-            *sums = std::mem::transmute::<[__m256i; 8], [[i32; 8]; 8]>(totals);
         }
+        *sums = std::mem::transmute::<[__m256i; 8], [[i32; 8]; 8]>(totals);
     }
 }
 
 impl Vector for Avx2 {
     #[inline(always)]
-    fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
+    fn correlate(self, pixels: &[Lanes], taps: &[(u32, Pair)], sums: &mut [[i32; 8]; 8]) {
         // SAFETY: `self` proves AVX2.
-        unsafe { correlate(pixels, runs, taps, sums) }
+        unsafe { correlate(pixels, taps, sums) }
     }
 
     #[inline(always)]
@@ -154,8 +143,40 @@ impl Vector for Avx2 {
 
     #[inline(always)]
     fn cheapest(self, query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
-        // SAFETY: `self` proves AVX2.
-        unsafe { cheapest(query, others, offsets) }
+        let mut starts = [query.as_ptr(); 8];
+        for (start, other) in starts.iter_mut().zip(others) {
+            *start = other[..query.len()].as_ptr();
+        }
+        // SAFETY: `self` proves AVX2, and the slices above have the query's length.
+        self.least(&unsafe { keys(query, starts, offsets) })
+    }
+
+    #[inline(always)]
+    fn least(self, values: &[i32; 8]) -> i32 {
+        // SAFETY: `self` proves AVX2; the transmute is between plain 32-byte values.
+        unsafe {
+            let [low, high] = std::mem::transmute::<[i32; 8], [__m128i; 2]>(*values);
+            let least = _mm_min_epi32(low, high);
+            let least = _mm_min_epi32(least, _mm_shuffle_epi32::<0b1110>(least));
+            _mm_cvtsi128_si32(_mm_min_epi32(least, _mm_shuffle_epi32::<1>(least)))
+        }
+    }
+
+    #[inline(always)]
+    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+        let (mut starts, mut offsets) = ([query.as_ptr(); 8], [0; 8]);
+        for k in 0..8 {
+            offsets[k] = table.prices[indices[k] as usize];
+            starts[k] = table.bytes.as_ptr().wrapping_add(indices[k] as usize * table.step);
+        }
+        // SAFETY: `self` proves AVX2. Each index has a price, so by `Priced::new` it has `length` bytes too.
+        unsafe { keys(&query[..table.length], starts, offsets) }
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, address: *const T) {
+        // SAFETY: every x86-64 has SSE, and a prefetch cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     #[inline(always)]

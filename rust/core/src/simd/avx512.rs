@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::avx2::{Avx2, totals};
-use super::{BLOCK, Kernel, Pair, Vector, block};
+use super::{BLOCK, Kernel, Lanes, Pair, Priced, Vector, block};
 
 /// Only `run` makes a value of this type, so one proves that the processor has AVX2, and AVX-512 F and BW.
 #[derive(Clone, Copy)]
@@ -16,8 +16,8 @@ pub fn run<K: Kernel>(kernel: K) -> K::Output {
 
 impl Vector for Avx512 {
     #[inline(always)]
-    fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
-        self.0.correlate(pixels, runs, taps, sums)
+    fn correlate(self, pixels: &[Lanes], taps: &[(u32, Pair)], sums: &mut [[i32; 8]; 8]) {
+        self.0.correlate(pixels, taps, sums)
     }
 
     #[inline(always)]
@@ -33,6 +33,21 @@ impl Vector for Avx512 {
     #[inline(always)]
     fn cheapest(self, query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
         self.0.cheapest(query, others, offsets)
+    }
+
+    #[inline(always)]
+    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+        self.0.keys(query, table, indices)
+    }
+
+    #[inline(always)]
+    fn least(self, values: &[i32; 8]) -> i32 {
+        self.0.least(values)
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, address: *const T) {
+        self.0.prefetch(address)
     }
 
     #[inline(always)]

@@ -10,6 +10,9 @@ mod avx512;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
+mod priced;
+
+pub use priced::Priced;
 
 /// Bytes in one block: an 8 x 8 patch of one channel.
 pub const BLOCK: usize = 64;
@@ -20,6 +23,11 @@ pub const LONGEST_RANKED: usize = 8192;
 const CENTRE: i8 = 64;
 
 pub type Pair = [i16; 2];
+
+/// One pair from each of eight places. It is aligned because a load that straddles two cache lines costs double.
+#[derive(Clone, Copy)]
+#[repr(C, align(32))]
+pub struct Lanes(pub [Pair; 8]);
 
 /// An instruction set that this CPU is known to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,26 +69,37 @@ pub trait Vector: Copy {
     /// in under half the instructions. The low three bits of the result say which vector won.
     #[inline(always)]
     fn cheapest(self, query: &[u8], others: [&[u8]; 8], offsets: [i32; 8]) -> i32 {
-        let mut products = [0; 8];
-        for index in 0..query.len() / BLOCK {
-            let centred = block(query, index).map(|byte| i16::from(byte) - i16::from(CENTRE));
-            for (sum, other) in products.iter_mut().zip(others) {
-                for (&a, &b) in centred.iter().zip(block(other, index)) {
-                    *sum += i32::from(a) * i32::from(b);
-                }
-            }
-        }
-        least_key(products, offsets)
+        self.least(&plain_keys(query, others, offsets))
     }
 
-    /// `sums[r][k]` becomes the sum, over the (offset, pair) `taps`, of the pair's dot product with
-    /// `pixels[runs[r] + k + offset]`. The number of runs must be a multiple of eight.
+    /// The keys of which `cheapest` takes the least, for eight vectors of a table, with their prices as offsets.
     #[inline(always)]
-    fn correlate(self, pixels: &[Pair], runs: &[u32], taps: &[(u32, Pair)], sums: &mut [[i32; 8]]) {
-        for (&run, sums) in runs.iter().zip(sums) {
+    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+        let (mut others, mut offsets) = ([query; 8], [0; 8]);
+        for k in 0..8 {
+            (others[k], offsets[k]) = (table.vector(indices[k]), table.prices[indices[k] as usize]);
+        }
+        plain_keys(query, others, offsets)
+    }
+
+    /// The least of eight values.
+    #[inline(always)]
+    fn least(self, values: &[i32; 8]) -> i32 {
+        values.iter().copied().fold(i32::MAX, i32::min)
+    }
+
+    /// Starts to bring the cache line at an address near. Any address will do, as nothing is read from it.
+    #[inline(always)]
+    fn prefetch<T>(self, _address: *const T) {}
+
+    /// Lane by lane, `sums[k]` becomes the sum over the (offset, pair) `taps` of the pair's dot product with
+    /// `pixels[offset + k]`.
+    #[inline(always)]
+    fn correlate(self, pixels: &[Lanes], taps: &[(u32, Pair)], sums: &mut [[i32; 8]; 8]) {
+        for (k, sums) in sums.iter_mut().enumerate() {
             let mut totals = [0; 8];
             for &(offset, [a, b]) in taps {
-                for (total, &[x, y]) in totals.iter_mut().zip(&pixels[(run + offset) as usize..][..8]) {
+                for (total, &[x, y]) in totals.iter_mut().zip(&pixels[offset as usize + k].0) {
                     *total += i32::from(a) * i32::from(x) + i32::from(b) * i32::from(y);
                 }
             }
@@ -166,8 +185,19 @@ pub fn self_term(bytes: &[u8]) -> i32 {
 }
 
 #[inline(always)]
-fn least_key(products: [i32; 8], offsets: [i32; 8]) -> i32 {
-    (0..8).fold(i32::MAX, |least, k| least.min((offsets[k] - 2 * products[k]) << 3 | k as i32))
+fn plain_keys(query: &[u8], others: [&[u8]; 8], mut offsets: [i32; 8]) -> [i32; 8] {
+    for index in 0..query.len() / BLOCK {
+        let centred = block(query, index).map(|byte| i16::from(byte) - i16::from(CENTRE));
+        for (sum, other) in offsets.iter_mut().zip(others) {
+            let mut product = 0;
+            for (&a, &b) in centred.iter().zip(block(other, index)) {
+                product += i32::from(a) * i32::from(b);
+            }
+            *sum -= 2 * product;
+        }
+    }
+    (0..8).for_each(|k| offsets[k] = offsets[k] << 3 | k as i32);
+    offsets
 }
 
 #[inline(always)]

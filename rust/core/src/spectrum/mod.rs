@@ -1,8 +1,13 @@
 //! The Fourier transform of one channel: its autocorrelation at short lags, and smooth filters.
 
+mod bundle;
+mod complex;
+
 use std::sync::Arc;
 
-use ndarray::{Array2, Array3, ArrayView3, ArrayViewMut2, Axis};
+use bundle::{BUNDLE, Bundle};
+pub use complex::transform;
+use ndarray::{Array2, Array3, ArrayView3, Axis};
 use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::num_complex::Complex32;
@@ -12,8 +17,6 @@ use crate::Shape;
 use crate::context::Context;
 use crate::sections::wrap;
 
-/// Frequencies transformed together along the plane axis: two cache lines of each plane.
-const BUNDLE: usize = 16;
 const ZERO: Complex32 = Complex32::ZERO;
 
 /// Transforms within one plane, between (line, column) and (column frequency, line frequency).
@@ -165,35 +168,38 @@ impl Spectrum {
     pub fn filter(&mut self, context: &Context, gain: ArrayView3<f32>, values: &mut [f32]) {
         let [planes, lines, columns] = self.shape;
         let (depth, height, half) = gain.dim();
-        let mut table = vec![0.0; gain.len()];
-        transpose::transpose(
-            gain.as_standard_layout().as_slice().expect("standard layout"),
-            &mut table,
-            height * half,
-            depth,
-        );
-        let along_planes = stencils(planes, planes, depth, depth);
+        // Interpolating along the planes first leaves a table whose rows need only be mixed for each frequency.
+        let (along_planes, gain) = (stencils(planes, planes, depth, depth), gain.as_standard_layout());
+        let gain = gain.as_slice().expect("standard layout");
+        let mut table = vec![0.0; height * half * planes];
+        table.par_chunks_mut(planes).enumerate().with_min_len(64).for_each(|(cell, gains)| {
+            for (value, [low, high]) in gains.iter_mut().zip(&along_planes) {
+                *value = gain[low.0 * height * half + cell] * low.1 + gain[high.0 * height * half + cell] * high.1;
+            }
+        });
         let along_lines = stencils(lines, lines, height, height);
         let along_columns = stencils(self.plane.half, columns, 2 * (half - 1), half);
         let scale = 1.0 / (planes * lines * columns) as f32;
         let (forward, inverse) = (&*self.forward, &*self.inverse);
         let bundles = self.planes.axis_chunks_iter_mut(Axis(1), BUNDLE).into_par_iter().enumerate();
         bundles.take_any_while(|_| context.running()).for_each_init(
-            || (Bundle::new(forward, inverse), vec![0.0; depth]),
-            |(bundle, profile), (index, data)| {
+            || Bundle::new(forward, inverse),
+            |bundle, (index, data)| {
                 bundle.apply(&data, |member, spectrum| {
                     let cell = index * BUNDLE + member;
-                    profile.fill(0.0);
-                    for (line, line_weight) in along_lines[cell % lines] {
-                        for (column, column_weight) in along_columns[cell / lines] {
-                            let weight = line_weight * column_weight * scale;
-                            let gains = &table[(line * half + column) * depth..];
-                            profile.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += weight * gain);
-                        }
-                    }
-                    for (z, [low, high]) in spectrum.iter_mut().zip(&along_planes) {
-                        *z *= profile[low.0] * low.1 + profile[high.0] * high.1;
-                    }
+                    let [(a, wa), (b, wb), (c, wc), (d, wd)] = std::array::from_fn(|corner| {
+                        let (line, column) =
+                            (along_lines[cell % lines][corner / 2], along_columns[cell / lines][corner % 2]);
+                        (&table[(line.0 * half + column.0) * planes..][..planes], line.1 * column.1 * scale)
+                    });
+                    context.path.vectorize(
+                        #[inline(always)]
+                        || {
+                            for (k, z) in spectrum[..planes].iter_mut().enumerate() {
+                                *z *= (a[k] * wa + b[k] * wb) + (c[k] * wc + d[k] * wd);
+                            }
+                        },
+                    );
                 });
                 bundle.store(data);
             },
@@ -228,39 +234,4 @@ fn stencils(count: usize, fine: usize, coarse: usize, stored: usize) -> Vec<[(us
         [(low, 1.0 - share), ((low + 1) % stored, share)]
     };
     (0..count).map(stencil).collect()
-}
-
-/// A few frequencies of every plane, taken to the third axis's frequencies and back.
-struct Bundle<'a> {
-    forward: &'a dyn Fft<f32>,
-    inverse: &'a dyn Fft<f32>,
-    values: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-}
-
-impl<'a> Bundle<'a> {
-    fn new(forward: &'a dyn Fft<f32>, inverse: &'a dyn Fft<f32>) -> Self {
-        let scratch = vec![ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())];
-        Self { forward, inverse, values: vec![ZERO; BUNDLE * forward.len()], scratch }
-    }
-
-    fn apply(&mut self, input: &ArrayViewMut2<Complex32>, mut change: impl FnMut(usize, &mut [Complex32])) {
-        let (length, members) = input.dim();
-        let values = &mut self.values[..members * length];
-        for (plane, row) in input.outer_iter().enumerate() {
-            let row = row.to_slice().expect("contiguous rows");
-            values.chunks_exact_mut(length).zip(row).for_each(|(member, &z)| member[plane] = z);
-        }
-        self.forward.process_with_scratch(values, &mut self.scratch);
-        values.chunks_exact_mut(length).enumerate().for_each(|(member, spectrum)| change(member, spectrum));
-        self.inverse.process_with_scratch(values, &mut self.scratch);
-    }
-
-    fn store(&self, mut output: ArrayViewMut2<Complex32>) {
-        let length = self.forward.len();
-        for (plane, row) in output.outer_iter_mut().enumerate() {
-            let (row, plane) = (row.into_slice().expect("contiguous rows"), wrap(plane as isize, length));
-            self.values.chunks_exact(length).zip(row).for_each(|(member, z)| *z = member[plane]);
-        }
-    }
 }

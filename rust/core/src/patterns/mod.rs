@@ -1,0 +1,280 @@
+//! Flips interface voxels of a segmented field until its small patterns are as frequent as an exemplar's.
+//!
+//! Each axial plane keeps histograms of the `SIDE` x `SIDE` patterns of each phase against the rest,
+//! and of the 2 x 2 patterns of labels, which say which phases meet. The energy is their chi-square
+//! distance from the exemplar's. Flips are proposed in parallel and then tried one by one against the
+//! current histograms, so the result does not depend on the threads.
+
+mod bits;
+mod layout;
+mod table;
+
+use bits::Bits;
+pub use layout::MOST_PHASES;
+use layout::{Layout, REACH, SIDE};
+use rayon::prelude::*;
+use table::Table;
+
+use crate::Shape;
+use crate::context::Context;
+use crate::random::Key;
+use crate::sections::wrap;
+
+/// Flags of a voxel: it must not change; it lies outside the part whose fractions count.
+pub const FIXED: u8 = 1;
+pub const UNCOUNTED: u8 = 2;
+
+/// Phase counts may stray from their targets by this share of the voxels at no cost.
+const SLACK: f64 = 1e-4;
+/// Beyond the slack, the energy grows by this times the squared excess over the slack. That holds a phase's
+/// fraction to within 0.002 of its target against the pull of the patterns.
+const STIFFNESS: f64 = 2.0;
+
+/// A voxel whose best flip would add more than this to the energy is left alone until a neighbour flips.
+const HOPELESS: f32 = 1.0;
+
+/// Counts the patterns that lie wholly inside the images of a stack, which is (image, row, column).
+pub fn count_images(context: &Context, labels: &[u8], shape: Shape, phases: usize) -> Result<Vec<i64>, String> {
+    let layout = Layout::new(phases)?;
+    let bits = Bits::new(context, labels, shape, [1, 2], layout.depth());
+    Ok(count(context, &layout, &bits, 0..shape[0], [0, REACH, REACH]))
+}
+
+/// Counts the patterns of some sections whose last cell lies at or beyond `first`.
+fn count(context: &Context, layout: &Layout, bits: &Bits, sections: std::ops::Range<usize>, first: Shape) -> Vec<i64> {
+    fn add<const DEPTH: usize>(layout: &Layout, bits: &Bits, section: usize, first: Shape, counts: &mut [i64]) {
+        bits.patterns::<DEPTH>(section, first, |codes, times| layout.bins_of(codes, |bin| counts[bin] += times));
+    }
+    let add = [add::<1>, add::<2>, add::<3>, add::<4>][layout.depth() - 1];
+    let share = sections.len().div_ceil(rayon::current_num_threads()).max(1);
+    let count_part = |sections: Vec<usize>| {
+        let mut counts = vec![0; layout.bins()];
+        for section in sections.into_iter().take_while(|_| context.running()) {
+            add(layout, bits, section, first, &mut counts);
+        }
+        counts
+    };
+    let sum = |mut sum: Vec<i64>, counts: Vec<i64>| {
+        sum.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
+        sum
+    };
+    sections.into_par_iter().chunks(share).map(count_part).reduce_with(sum).unwrap_or_else(|| vec![0; layout.bins()])
+}
+
+pub struct PatternMatcher {
+    shape: Shape,
+    layout: Layout,
+    planes: Vec<(Bits, Table)>,
+    /// Voxels of each phase beyond its target.
+    excess: Vec<f64>,
+    slack: f64,
+    /// For each axis and coordinate, the memory offsets of the coordinate before it, of itself and of the next.
+    offsets: [Vec<[usize; 3]>; 3],
+    /// Whether a voxel is worth a visit. Most lie inside a phase, or could only flip into patterns that the exemplar
+    /// lacks, and that stays so until a voxel next to them flips.
+    awake: Vec<bool>,
+    has_swept: bool,
+}
+
+impl PatternMatcher {
+    /// `views` are the two field axes of a plane and the share of each of its bins. `flags` may be empty.
+    /// Along an axis that `wraps` denies, patterns across the ends do not count, and the caller must fix the
+    /// `REACH` voxels at each end.
+    pub fn new(
+        context: &Context,
+        labels: &[u8],
+        flags: &[u8],
+        shape: Shape,
+        wraps: [bool; 3],
+        views: Vec<([usize; 2], Vec<f32>)>,
+        fractions: &[f64],
+    ) -> Result<Self, String> {
+        let layout = Layout::new(fractions.len())?;
+        if views.iter().any(|(axes, shares)| axes[0] >= axes[1] || axes[1] > 2 || shares.len() != layout.bins()) {
+            return Err("a view's axes or histogram do not fit".into());
+        }
+        let tally = |phase: usize| {
+            let of_phase = |label: &u8| usize::from(*label) == phase;
+            let uncounted = labels.iter().zip(flags).filter(|(label, flag)| of_phase(label) & (*flag & UNCOUNTED != 0));
+            (labels.iter().filter(|label| of_phase(label)).count() - uncounted.count()) as f64
+        };
+        let found: Vec<_> = (0..layout.phases).into_par_iter().map(tally).collect();
+        let total: f64 = found.iter().sum();
+        let first = wraps.map(|wraps| if wraps { 0 } else { REACH });
+        let counted: usize = shape.iter().zip(first).map(|(length, first)| length.saturating_sub(first)).product();
+        let plane = |(axes, shares): ([usize; 2], Vec<f32>)| {
+            let (bits, normal) = (Bits::new(context, labels, shape, axes, layout.depth()), 3 - axes[0] - axes[1]);
+            let counts = count(context, &layout, &bits, first[normal]..shape[normal], first);
+            (bits, Table::new(&layout, counts, shares.iter().map(|share| share * counted as f32)))
+        };
+        let strides = [shape[1] * shape[2], shape[2], 1];
+        let near =
+            |axis: usize, at: usize| [-1, 0, 1].map(|step| wrap(at as isize + step, shape[axis]) * strides[axis]);
+        Ok(Self {
+            shape,
+            planes: views.into_par_iter().map(plane).collect(),
+            layout,
+            excess: fractions.iter().zip(found).map(|(fraction, found)| found - fraction * total).collect(),
+            slack: (SLACK * total).max(0.5),
+            offsets: [0, 1, 2].map(|axis| (0..shape[axis]).map(|at| near(axis, at)).collect()),
+            awake: vec![true; labels.len()],
+            has_swept: false,
+        })
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    pub fn phases(&self) -> usize {
+        self.layout.phases
+    }
+
+    fn index(&self, site: Shape) -> usize {
+        (site[0] * self.shape[1] + site[1]) * self.shape[2] + site[2]
+    }
+
+    /// The change in energy from a flip: that of the patterns, and that of the spring which holds the fractions.
+    #[inline(always)]
+    fn change<const DEPTH: usize>(&self, site: Shape, old: u8, new: u8, counted: bool) -> (f32, f32) {
+        let stray = |excess: f64| (excess.abs() - self.slack).max(0.0).powi(2);
+        let strays = [(old, -1.0), (new, 1.0)].map(|(phase, step)| {
+            let excess = self.excess[usize::from(phase)];
+            stray(excess + step) - stray(excess)
+        });
+        let spring = if counted { (STIFFNESS * (strays[0] + strays[1]) / self.slack) as f32 } else { 0.0 };
+        let mut sums = [0.0; SIDE];
+        for (bits, table) in &self.planes {
+            self.layout.moves(
+                &bits.around::<DEPTH>(site),
+                old,
+                new,
+                #[inline(always)]
+                |moves| sums.iter_mut().zip(moves).for_each(|(sum, bins)| *sum += table.change(bins)),
+            );
+        }
+        ((sums[0] + sums[1]) + (sums[2] + sums[3]), spring)
+    }
+
+    /// The best label for a voxel among those of its six neighbours, if one lowers the energy; and whether the voxel
+    /// stays awake.
+    #[inline(always)]
+    fn propose<const DEPTH: usize>(&self, labels: &[u8], flags: &[u8], site: Shape) -> (Option<u8>, bool) {
+        let index = self.index(site);
+        // Bit p of `beside` is set if a neighbour has phase p. The loop below takes the lowest set bit each time,
+        // and `beside & (beside - 1)` clears it.
+        let mut beside = 0_u32;
+        for (offsets, position) in self.offsets.iter().zip(site) {
+            let [before, own, after] = offsets[position];
+            beside |= 1 << labels[index - own + before] | 1 << labels[index - own + after];
+        }
+        beside &= !(1 << labels[index]);
+        let (mut best, mut awake) = ((0.0, None), false);
+        let flag = if beside == 0 { FIXED } else { flags.get(index).copied().unwrap_or(0) };
+        while beside != 0 && flag & FIXED == 0 {
+            let new = beside.trailing_zeros() as u8;
+            beside &= beside - 1;
+            let (change, spring) = self.change::<DEPTH>(site, labels[index], new, flag & UNCOUNTED == 0);
+            awake |= change + spring.min(0.0) < HOPELESS;
+            if change + spring < best.0 {
+                best = (change + spring, Some(new));
+            }
+        }
+        (best.1, awake)
+    }
+
+    /// Visits every voxel once and returns the number of flips. Voxels go by sparse lattices in random
+    /// order: in scan order, the first slab would take all the correction.
+    pub fn sweep(&mut self, context: &Context, labels: &mut [u8], flags: &[u8], key: Key) -> usize {
+        let sweep = [Self::sweep_at::<1>, Self::sweep_at::<2>, Self::sweep_at::<3>, Self::sweep_at::<4>];
+        sweep[self.layout.depth() - 1](self, context, labels, flags, key)
+    }
+
+    fn sweep_at<const DEPTH: usize>(&mut self, context: &Context, labels: &mut [u8], flags: &[u8], key: Key) -> usize {
+        // Lattices with more voxels are faster, as those share what they read. But all of a lattice's proposals see
+        // the same histograms and spring, which soon go stale in the first sweep, and in a small field.
+        let is_calm = std::mem::replace(&mut self.has_swept, true) && labels.len() >= 1 << 20;
+        let apart = if is_calm { 2 } else { SIDE };
+        let mut lattices: Vec<Shape> = ndarray::indices([apart; 3]).into_iter().map(Into::into).collect();
+        lattices.sort_by_key(|first| key.at(first[0]).at(first[1]).at(first[2]).0);
+        let mut flips = 0;
+        for first in lattices {
+            let mut awake = std::mem::take(&mut self.awake);
+            let planes = awake.par_chunks_mut(self.shape[1] * self.shape[2]).enumerate().skip(first[0]).step_by(apart);
+            let propose_plane = |(plane, awake): (usize, &mut [bool])| {
+                let (mut found, mut columns) = (Vec::new(), vec![0; self.shape[2].div_ceil(apart)]);
+                for line in (first[1]..self.shape[1]).step_by(apart).take_while(|_| context.running()) {
+                    let awake = &mut awake[line * self.shape[2]..][..self.shape[2]];
+                    // Listing the voxels first spares a branch on each, which no processor could predict.
+                    let mut count = 0;
+                    for column in (first[2]..self.shape[2]).step_by(apart) {
+                        columns[count] = column;
+                        count += usize::from(awake[column]);
+                    }
+                    for &column in &columns[..count] {
+                        let site = [plane, line, column];
+                        let new;
+                        (new, awake[column]) = self.propose::<DEPTH>(labels, flags, site);
+                        found.extend(new.map(|new| (key.at(self.index(site)).0, site, new)));
+                    }
+                }
+                found
+            };
+            let mut proposals: Vec<_> = planes.flat_map_iter(propose_plane).collect();
+            self.awake = awake;
+            proposals.par_sort_unstable_by_key(|proposal| proposal.0);
+            for (_, site, new) in proposals.into_iter().take_while(|_| context.running()) {
+                let index = self.index(site);
+                let counted = flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0);
+                let (change, spring) = self.change::<DEPTH>(site, labels[index], new, counted);
+                if change + spring < 0.0 {
+                    self.flip::<DEPTH>(site, labels[index], new, counted);
+                    labels[index] = new;
+                    flips += 1;
+                }
+            }
+        }
+        flips
+    }
+
+    fn flip<const DEPTH: usize>(&mut self, site: Shape, old: u8, new: u8, counted: bool) {
+        for (bits, table) in &mut self.planes {
+            let around = bits.around::<DEPTH>(site);
+            self.layout.moves(&around, old, new, |moves| moves.into_iter().for_each(|bins| table.transfer(bins)));
+            bits.toggle(site, old ^ new);
+        }
+        if counted {
+            self.excess[usize::from(old)] -= 1.0;
+            self.excess[usize::from(new)] += 1.0;
+        }
+        let [planes, lines, columns] = [0, 1, 2].map(|axis| self.offsets[axis][site[axis]]);
+        for line in planes.iter().flat_map(|plane| lines.iter().map(move |line| plane + line)) {
+            columns.iter().for_each(|column| self.awake[line + column] = true);
+        }
+    }
+
+    /// The chi-square distance per voxel, averaged over the planes.
+    pub fn distance(&self) -> f64 {
+        let total: f64 = self.planes.iter().map(|(_, table)| table.energy()).sum();
+        total / (self.planes.len().max(1) * self.shape.iter().product::<usize>()) as f64
+    }
+}
+
+/// Gives each voxel the phase whose channel of `field`, plus its bias, is largest. One channel stands for
+/// two phases: the second's score, against zero.
+pub fn strongest(context: &Context, field: &[f32], biases: &[f32], labels: &mut [u8]) {
+    const CHUNK: usize = 4096;
+    let voxels = labels.len();
+    let implied = biases.len() - field.len() / voxels;
+    labels.par_chunks_mut(CHUNK).enumerate().take_any_while(|_| context.running()).for_each(|(chunk, labels)| {
+        let mut best = [if implied > 0 { biases[0] } else { f32::MIN }; CHUNK];
+        labels.fill(0);
+        for (phase, values) in (implied..).zip(field.chunks_exact(voxels)) {
+            for ((label, best), value) in labels.iter_mut().zip(&mut best).zip(&values[chunk * CHUNK..]) {
+                if value + biases[phase] > *best {
+                    (*best, *label) = (value + biases[phase], phase as u8);
+                }
+            }
+        }
+    });
+}
