@@ -180,14 +180,14 @@ def test_weights_and_vote_follow_their_equations(workers, rng, plane, channels, 
 def test_search_approaches_the_exhaustive_optimum(workers, fringes):
     source, target = (part.astype(np.float32) // 2 for part in (fringes[:48], fringes[48:]))
     dictionary = _kernels.Dictionary(workers, source[None, None], 1)
-    optimizer = _kernels.Optimizer(workers, (48, 1, 96), [dictionary], [((1, 0, 0), (0, 0, 1), 0)])
-    errors = [optimizer.search(workers, target[None, :, None], 4, 2, 0, key) for key in range(6)]
-    wrapped = np.pad(target, (0, 12), "wrap")
-    best = [
-        ((patches_of(source) - wrapped[r : r + 8, c : c + 8].ravel()) ** 2).mean(1).min()
-        for _, r, c, *_ in optimizer.matches(0)
-    ]
-    assert np.mean(best) <= errors[-1] + 1e-3 < 1.15 * np.mean(best)
+    wrapped, patches, ratios = np.pad(target, (0, 12), "wrap"), patches_of(source), []
+    for seed in range(0, 50, 10):
+        optimizer = _kernels.Optimizer(workers, (48, 1, 96), [dictionary], [((1, 0, 0), (0, 0, 1), 0)])
+        errors = [optimizer.search(workers, target[None, :, None], 4, 2, 0, seed + key) for key in range(6)]
+        queries = (wrapped[r : r + 8, c : c + 8].ravel() for _, r, c, *_ in optimizer.matches(0))
+        ratios.append(errors[-1] / np.mean([((patches - query) ** 2).mean(1).min() for query in queries]))
+    assert min(ratios) > 0.9999
+    assert np.mean(ratios) < 1.15
 
 
 def test_prices_spread_the_use_of_patches(workers, fringes, rng):

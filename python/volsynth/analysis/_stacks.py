@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # Its parts load on first use, and `sparse` and `spatial` are slow to.
 from numpy.typing import ArrayLike
-from scipy import sparse, spatial
 
 from .._base.types import Array
 from ._fringes import layer_spacing, trace
@@ -77,8 +77,8 @@ def measure_stacks(sections: Sequence[Sequence[Array]], spacing: float) -> dict[
         found["beta"] += np.degrees(np.abs(np.angle(chords[1:] / chords[:-1])))[owners[1:] == owners[:-1]].tolist()
         if len(chords) > 1:
             lower, upper, distances = _stacked_pairs(starts, ends, spacing)
-            links = sparse.coo_array((np.ones(len(lower)), (lower, upper)), (len(chords),) * 2)
-            stacks = sparse.csgraph.connected_components(links, directed=False)[1]
+            links = scipy.sparse.coo_array((np.ones(len(lower)), (lower, upper)), (len(chords),) * 2)
+            stacks = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
             layers = np.bincount(stacks)
             heights, several = np.bincount(stacks[lower], distances, len(layers)), layers > 1
             found["N"] += layers[several].tolist()
@@ -116,7 +116,7 @@ def _stacked_pairs(starts: Array, ends: Array, spacing: float) -> tuple[Array, A
     middles, lengths = (starts + ends) / 2, np.abs(ends - starts)
     directions, places = (ends - starts) / lengths, np.c_[middles.real, middles.imag]
     # With an overlap of half, the shorter portion's middle lies alongside the longer one.
-    near = spatial.KDTree(places).query_ball_point(places, np.hypot(lengths / 2, 2 * spacing))
+    near = scipy.spatial.KDTree(places).query_ball_point(places, np.hypot(lengths / 2, 2 * spacing))
     longer, shorter = np.repeat(np.arange(len(near)), [len(one) for one in near]), np.concatenate(near)
     offsets = (middles[shorter] - middles[longer]) / directions[longer]
     overlaps = np.minimum((lengths[longer] + lengths[shorter]) / 2 - np.abs(offsets.real), lengths[shorter])

@@ -10,36 +10,27 @@ import numpy as np
 from ... import _kernels
 from ..._base.job import Job
 from ..._base.types import Box, Floats, Shape
-from ..._exemplar.picture import all_pixels, sorted_channels
+from ..._exemplar.picture import sorted_channels
 from ..._exemplar.working import TOP
-from ..._fields import histograms, pyramids
+from ..._fields import histograms
 from ..._fields.correlation import axis_correlations
 from ..._fields.grading import Grading
-from ..._fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane, Step, whole_box
+from ..._fields.grid import Step, whole_box
 from ..._fields.known import Anchor
-from ..._fields.orientation import turned_tiles
-from ..._fields.problem import Problem
 from ..._fields.spectra import SpectrumTarget
 from .bodies import Lamellae, Place
 from .finish import Sharpness, axes_to_even, even_steps
+from .groups import channels_to_search, plane_groups
 from .pyramid import Pyramid
 from .sweeps import Settling, strength
 from .tape import Tape
 
-# A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
-_MOST_PIXELS = 1 << 16
 _HOPS = 1
-# A colour with less than this share of the variance is left out of the search.
-_FAINT = 0.005
 # After each vote, the channel that shows drawn bodies best goes this far back to them. Votes would slowly dent them.
 _HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
 _FOLLOWS_FULLY = 0.8
 _CONTRAST_SIGMA = 5.0
-_TURNS, _TURNED_SIDE = 48, 64
-
-# Planes, the tiles that they are matched against, and how many symmetries of those count.
-Group = tuple[list[Plane], Floats, int]
 
 
 class Level:
@@ -72,11 +63,9 @@ class Level:
         even = self._grading.level if self._grading else problem
         self._spectra = [SpectrumTarget(even, channel) for channel in range(problem.channels)]
         self._ordered = sorted_channels(problem.pictures)
-        self._searched = _channels_to_search(problems[-1])
+        self._searched = channels_to_search(problems[-1])
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
-        groups = _turned_groups(problem) if self._orientation else _groups(problem, self._finest)
-        if pyramid.stretch and not self._finest:
-            groups.append(([PLANES["xy"]], _stretch_rows(problem, pyramid.stretch), 8))
+        groups = plane_groups(problem, self._finest, pyramid.stretch)
         self._dictionaries = [
             _kernels.Dictionary(workers, tiles, count, self._orientation is not None, self._searched)
             for _, tiles, count in groups
@@ -205,13 +194,6 @@ class Level:
             values += voted
 
 
-def _channels_to_search(problem: Problem) -> list[int]:
-    """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
-    variances = all_pixels(problem.pictures).var(1)
-    is_tint = (variances < _FAINT * variances.sum()) & (problem.luminance is not None) & (problem.known is None)
-    return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
-
-
 def _standardise(values: Floats) -> Floats:
     """Give `values` a mean of 0 and a standard deviation of 1, in place."""
     sample = values[:: len(values) // 32 + 1]
@@ -232,44 +214,3 @@ def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, value
     spectrum.filter(workers, y * x * z[..., :33], power)
     values *= np.sqrt(variance / np.maximum(power, variance / 4))
     values += mean
-
-
-def _groups(problem: Problem, finest: bool) -> list[Group]:
-    groups: list[Group] = []
-    for index, picture in enumerate(problem.pictures):
-        planes = [PLANES[name] for name in problem.planes_of(index)]
-        tiles = planes[0].orient(picture.tiles(40, _MOST_PIXELS))
-        groups.append((planes, tiles, problem.symmetries))
-        if problem.symmetry == "layered" and index == 0:
-            groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), problem.symmetries))
-        # Axial planes alone line shapes up with the axes. On the finest level nine planes would only blur.
-        if problem.symmetry == "isotropic" and not finest:
-            squeezed = _squeeze_rows(tiles)
-            groups += [(list(DIAGONAL_ROWS), squeezed, 4), (list(DIAGONAL_COLUMNS), squeezed.swapaxes(2, 3), 4)]
-    return groups
-
-
-def _squeeze_rows(tiles: Floats) -> Floats:
-    """The tiles as a diagonal plane samples them: one row every sqrt(2) pixels."""
-    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, math.sqrt(2)), axis=2)
-
-
-def _stretch_rows(problem: Problem, stretch: float) -> Floats:
-    """The side view as it would be if its bodies had not been flattened. It stands in for the top view."""
-    tiles = problem.main.tiles(40, _MOST_PIXELS // 4)
-    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, 1 / stretch), axis=2)[:, :, :80]
-
-
-def _turned_groups(problem: Problem) -> list[Group]:
-    """Curved layers take all nine lattice planes, so that some cut them square everywhere."""
-    families = {(1.0, 1.0): [PLANES["image"]]}
-    if not problem.is_image:
-        axial = [PLANES[name] for name in ("xz", "yz", "xy")]
-        families = {
-            (1.0, 1.0): axial,
-            (math.sqrt(2), 1.0): list(DIAGONAL_ROWS),
-            (1.0, math.sqrt(2)): list(DIAGONAL_COLUMNS),
-        }
-    return [
-        (planes, turned_tiles(problem.main, _TURNS, spacing, _TURNED_SIDE), 1) for spacing, planes in families.items()
-    ]

@@ -85,6 +85,20 @@ impl Bits {
         strips
     }
 
+    /// Reads what `around` will read for these sites. In so short a loop the cache misses overlap, where otherwise each
+    /// would be waited for in turn.
+    #[inline(always)]
+    pub fn fetch(&self, sites: impl Iterator<Item = Shape>) {
+        let mut seen = 0;
+        for site in sites {
+            let first = self.first_word(site, site[self.axes[1]] / STEP) + site[self.axes[0]];
+            for words in (0..self.depth).map(|bit| &self.words[first + bit * self.padded_rows..][..STEP]) {
+                seen ^= words[0][0] ^ words[STEP - 1][1];
+            }
+        }
+        std::hint::black_box(seen);
+    }
+
     /// Inverts the `changed` bits of a voxel's label, in every word that holds them.
     #[inline(always)]
     pub fn toggle(&mut self, site: Shape, changed: u8) {

@@ -32,6 +32,8 @@ const STIFFNESS: f64 = 2.0;
 
 /// A voxel whose best flip would add more than this to the energy is left alone until a neighbour flips.
 const HOPELESS: f32 = 1.0;
+/// The surroundings of this many voxels are fetched at a time.
+const FETCHED: usize = 32;
 
 /// Counts the patterns that lie wholly inside the images of a stack, which is (image, row, column).
 pub fn count_images(context: &Context, labels: &[u8], shape: Shape, phases: usize) -> Result<Vec<i64>, String> {
@@ -156,31 +158,71 @@ impl PatternMatcher {
         ((sums[0] + sums[1]) + (sums[2] + sums[3]), spring)
     }
 
-    /// The best label for a voxel among those of its six neighbours, if one lowers the energy; and whether the voxel
-    /// stays awake.
+    /// Bit p is set if one of a voxel's six neighbours has phase p, and the voxel has not.
     #[inline(always)]
-    fn propose<const DEPTH: usize>(&self, labels: &[u8], flags: &[u8], site: Shape) -> (Option<u8>, bool) {
-        let index = self.index(site);
-        // Bit p of `beside` is set if a neighbour has phase p. The loop below takes the lowest set bit each time,
-        // and `beside & (beside - 1)` clears it.
-        let mut beside = 0_u32;
+    fn phases_beside(&self, labels: &[u8], site: Shape) -> u32 {
+        let (index, mut beside) = (self.index(site), 0);
         for (offsets, position) in self.offsets.iter().zip(site) {
             let [before, own, after] = offsets[position];
             beside |= 1 << labels[index - own + before] | 1 << labels[index - own + after];
         }
-        beside &= !(1 << labels[index]);
+        beside & !(1 << labels[index])
+    }
+
+    /// The best label for a voxel among the phases `beside` it, if one lowers the energy; and whether the voxel
+    /// stays awake.
+    #[inline(always)]
+    fn propose<const DEPTH: usize>(&self, site: Shape, old: u8, flag: u8, mut beside: u32) -> (Option<u8>, bool) {
         let (mut best, mut awake) = ((0.0, None), false);
-        let flag = if beside == 0 { FIXED } else { flags.get(index).copied().unwrap_or(0) };
-        while beside != 0 && flag & FIXED == 0 {
+        while beside != 0 {
+            // This takes the lowest set bit, and clears it.
             let new = beside.trailing_zeros() as u8;
             beside &= beside - 1;
-            let (change, spring) = self.change::<DEPTH>(site, labels[index], new, flag & UNCOUNTED == 0);
+            let (change, spring) = self.change::<DEPTH>(site, old, new, flag & UNCOUNTED == 0);
             awake |= change + spring.min(0.0) < HOPELESS;
             if change + spring < best.0 {
                 best = (change + spring, Some(new));
             }
         }
         (best.1, awake)
+    }
+
+    /// The flips that would lower the energy, among the voxels of one plane that lie `apart` from `first` on.
+    fn propose_in_plane<const DEPTH: usize>(
+        &self,
+        labels: &[u8],
+        flags: &[u8],
+        awake: &mut [bool],
+        [plane, first_line, first_column]: Shape,
+        apart: usize,
+    ) -> Vec<(Shape, u8)> {
+        let [_, lines, columns] = self.shape;
+        // Each list is made without a branch, which no processor could predict.
+        let (mut cells, mut count) = (vec![[0; 2]; lines.div_ceil(apart) * columns.div_ceil(apart)], 0);
+        for line in (first_line..lines).step_by(apart) {
+            for column in (first_column..columns).step_by(apart) {
+                cells[count] = [line as u32, column as u32];
+                count += usize::from(std::mem::take(&mut awake[line * columns + column]));
+            }
+        }
+        let (mut visits, mut kept) = (vec![([0; 3], 0, 0); count], 0);
+        for &[line, column] in &cells[..count] {
+            let site = [plane, line as usize, column as usize];
+            let (flag, beside) = (flags.get(self.index(site)).copied().unwrap_or(0), self.phases_beside(labels, site));
+            visits[kept] = (site, flag, beside);
+            kept += usize::from((beside != 0) & (flag & FIXED == 0));
+        }
+        let mut found = Vec::new();
+        for visits in visits[..kept].chunks(FETCHED) {
+            self.planes.iter().for_each(|(bits, _)| bits.fetch(visits.iter().map(|visit| visit.0)));
+            for &(site, flag, beside) in visits {
+                let new;
+                (new, awake[site[1] * columns + site[2]]) =
+                    self.propose::<DEPTH>(site, labels[self.index(site)], flag, beside);
+                found.extend(new.map(|new| (site, new)));
+            }
+        }
+        found
     }
 
     /// Visits every voxel once and returns the number of flips. Voxels go by sparse lattices in random
@@ -201,36 +243,24 @@ impl PatternMatcher {
         for first in lattices {
             let mut awake = std::mem::take(&mut self.awake);
             let planes = awake.par_chunks_mut(self.shape[1] * self.shape[2]).enumerate().skip(first[0]).step_by(apart);
-            let propose_plane = |(plane, awake): (usize, &mut [bool])| {
-                let (mut found, mut columns) = (Vec::new(), vec![0; self.shape[2].div_ceil(apart)]);
-                for line in (first[1]..self.shape[1]).step_by(apart).take_while(|_| context.running()) {
-                    let awake = &mut awake[line * self.shape[2]..][..self.shape[2]];
-                    // Listing the voxels first spares a branch on each, which no processor could predict.
-                    let mut count = 0;
-                    for column in (first[2]..self.shape[2]).step_by(apart) {
-                        columns[count] = column;
-                        count += usize::from(awake[column]);
-                    }
-                    for &column in &columns[..count] {
-                        let site = [plane, line, column];
-                        let new;
-                        (new, awake[column]) = self.propose::<DEPTH>(labels, flags, site);
-                        found.extend(new.map(|new| (key.at(self.index(site)).0, site, new)));
-                    }
-                }
-                found
+            let propose = |(plane, awake): (usize, &mut [bool])| {
+                let found = self.propose_in_plane::<DEPTH>(labels, flags, awake, [plane, first[1], first[2]], apart);
+                found.into_iter().map(|(site, new)| (key.at(self.index(site)).0, site, new))
             };
-            let mut proposals: Vec<_> = planes.flat_map_iter(propose_plane).collect();
+            let mut proposals: Vec<_> = planes.take_any_while(|_| context.running()).flat_map_iter(propose).collect();
             self.awake = awake;
             proposals.par_sort_unstable_by_key(|proposal| proposal.0);
-            for (_, site, new) in proposals.into_iter().take_while(|_| context.running()) {
-                let index = self.index(site);
-                let counted = flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0);
-                let (change, spring) = self.change::<DEPTH>(site, labels[index], new, counted);
-                if change + spring < 0.0 {
-                    self.flip::<DEPTH>(site, labels[index], new, counted);
-                    labels[index] = new;
-                    flips += 1;
+            for proposals in proposals.chunks(FETCHED).take_while(|_| context.running()) {
+                self.planes.iter().for_each(|(bits, _)| bits.fetch(proposals.iter().map(|proposal| proposal.1)));
+                for &(_, site, new) in proposals {
+                    let index = self.index(site);
+                    let counted = flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0);
+                    let (change, spring) = self.change::<DEPTH>(site, labels[index], new, counted);
+                    if change + spring < 0.0 {
+                        self.flip::<DEPTH>(site, labels[index], new, counted);
+                        labels[index] = new;
+                        flips += 1;
+                    }
                 }
             }
         }
