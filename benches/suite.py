@@ -22,7 +22,7 @@ def readable(figures: str) -> str:
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--seed", default="100")
+    parser.add_argument("--seed", default="300")
     options = parser.parse_args()
     command = [sys.executable, "-B", options.shared / "tools" / "suite.py", "--seed", options.seed, "--from"]
     runs = [subprocess.Popen([*command, source], stdout=subprocess.PIPE, text=True) for source in ("slices", "scan")]

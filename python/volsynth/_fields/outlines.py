@@ -68,9 +68,17 @@ class Outlines:
         return len(self) >= _ENOUGH and bool(measured > 0.4)
 
     @property
+    def _is_ellipse(self) -> Array:
+        """For each body. Pixels roughen a thin ellipse more than a wide one."""
+        return np.asarray(self.fill > _ELLIPSE - 0.25 / self.width**2)
+
+    @property
     def round_share(self) -> float:
-        """The share of the area in discs. It is over 0.9 for beads, and under 0.35 for sands and polyhedral cells."""
-        return self.share((self.fill > _ELLIPSE) & (self.aspect < 1.35))
+        """The share of the area in discs. It is over 0.9 for beads, and under 0.35 for sands and polyhedral cells.
+
+        One pixel more or less changes the aspect of a small disc, which is therefore allowed more.
+        """
+        return self.share(self._is_ellipse & (self.aspect < 1.35 + 2 / self.width**2))
 
     @property
     def are_round(self) -> bool:
@@ -82,8 +90,7 @@ class Outlines:
 
         Every cut through a cylinder is as wide as the cylinder, but a cut near the tip of a particle is narrow.
         """
-        # Pixels roughen a thin ellipse more than a wide one.
-        if not self._are_many or self.share(self.fill > _ELLIPSE - 0.2 / self.width**2) < 0.4:
+        if not self._are_many or self.share(self._is_ellipse) < 0.4:
             return False
         narrow = np.mean(self.width < 0.8 * self.median(self.width))
         return bool(narrow < 0.3 and self.share(self.aspect < 1.5) > 0.15 and self.share(self.aspect > 2) > 0.1)

@@ -19,8 +19,8 @@ _EVEN = 0.01
 _REAL_PATTERN = 0.25
 # The least and the most of the last filter's effect that may be kept.
 _EFFECTS = (0.7, 1.3)
-# The directions of a few layers hold much chance. So for layers, to depart from the filter as it is by this share
-# counts as one unit of misfit too.
+# The directions of a few layers hold much chance, and less of the filter would let layers run together. So for layers,
+# to fall short of the filter as it is by this share counts as one unit of misfit too.
 _DOUBT = 0.2
 
 
@@ -96,10 +96,12 @@ class Sharpness:
         for share in _EFFECTS:
             sections = after + (1 - share) * back
             histograms.remap(workers, sections, histograms.matching_edges(workers, sections, self._ordered))
-            misfits.append(np.append(_crispness(sections) - self._wanted, (share - 1) * self._doubt))
+            misfits.append(_crispness(sections) - self._wanted)
         # The figures change about linearly between the two trials, so least squares finds the best share.
-        change = misfits[1] - misfits[0]
-        return np.array(np.interp(-misfits[0] @ change / (change @ change + 1e-9), (0, 1), _EFFECTS), np.float32)
+        slope = (misfits[1] - misfits[0]) / np.ptp(_EFFECTS)
+        pull = -np.mean(misfits, axis=0) @ slope
+        stiffness = slope @ slope + (self._doubt**2 if pull < 0 else 0) + 1e-9
+        return np.array(np.clip(1 + pull / stiffness, *_EFFECTS), np.float32)
 
     def _sections(self, values: Floats) -> Floats:
         stack = np.moveaxis(values, self._plane.axes, (1, 2))
