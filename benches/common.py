@@ -5,16 +5,12 @@ import importlib.util
 import logging
 import multiprocessing
 import resource
-import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from scipy import fft
 
 import volsynth as vs
 from volsynth._samples import draw_fringes
@@ -48,12 +44,6 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
-
-
-def fft_unit() -> float:
-    """One rfftn plus irfftn of a 128^3 float32 array on one thread: the median of 15."""
-    block = np.random.default_rng(0).random((128, 128, 128), np.float32)
-    return statistics.median(timed(lambda: fft.irfftn(fft.rfftn(block)))[0] for _ in range(15))
 
 
 def peak_megabytes() -> float:

@@ -25,9 +25,9 @@ ISOTROPIC = ["cement.png", "gravel.png"]
 FIGURES = ["acf", "angle_deg", "sharpness_ratio", "length_ratio", "period_4"]
 
 
-def draw_crystal() -> np.ndarray:
+def draw_crystal(seed: int) -> np.ndarray:
     """Straight fringes, 7.3 pixels apart, under noise of 0.8 times their amplitude."""
-    noise = ndimage.gaussian_filter(np.random.default_rng(5).standard_normal((128, 128)), 0.7)
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((128, 128)), 0.7)
     return np.cos(2 * np.pi * np.arange(128) / 7.3)[:, None] + 0.8 * noise / noise.std()
 
 
@@ -43,7 +43,7 @@ def judge(shared: Path, name: str, seed: int) -> tuple[list[dict[str, float]], s
     flags = ["--fringes"] if name in LAYERED else ["--views", "xy,xz,yz,diag"]
     with tempfile.TemporaryDirectory() as folder:
         if name == CRYSTAL:
-            np.save(exemplar := Path(folder, "crystal.npy"), draw_crystal())
+            np.save(exemplar := Path(folder, "crystal.npy"), draw_crystal(seed))
         volume = vs.synthesize(vs.read(exemplar), 128, seed=seed, threads=1)
         np.save(result := Path(folder, "result.npy"), volume)
         command = [sys.executable, shared / "tools" / "referee.py", exemplar, result, "--check", "--json", *flags]

@@ -1,4 +1,4 @@
-"""Times whole jobs, and prints the table of docs/performance.md.
+"""Times the jobs that speed.py leaves out: other sizes, methods and vector paths. For docs/performance.md.
 
     python benches/jobs.py [NAME...] [--repeat N]
 
@@ -55,10 +55,7 @@ def thesis(method: Any, **more: Any) -> Job:
 def jobs() -> dict[str, Job]:
     slower_paths = _kernels.vector_paths()[1:]
     return {
-        **{f"`optimize`, carbon {side}³": Job(shape=side) for side in (64, 128, 256, 512)},
-        "`optimize`, cement 128³": Job("cement.png"),
-        "`optimize`, tissue (RGB) 128³": Job("tissue.png", judged=False),
-        "`optimize`, Berea (segmented) 128³": Job("berea.png", judged=False),
+        **{f"`optimize`, carbon {side}³": Job(shape=side) for side in (64, 256, 512)},
         "`optimize`, carbon onion 128³": Job(options={"orientation": "concentric"}, judged=False),
         "`optimize`, 2048² exemplar 128³": Job(change=lambda _: np.tile(draw_fringes(512).data, (4, 4)), judged=False),
         **{
@@ -66,8 +63,6 @@ def jobs() -> dict[str, Job]:
             for name in ("wei-levoy", "kopf", "chen-wang")
         },
         "`kopf`, thesis's job": thesis(vs.Kopf(iterations=10, **THESIS), published="a few minutes"),
-        "`likelihood`, thesis's job": thesis(vs.Likelihood(start="noise", **THESIS), published="almost 24 hours"),
-        "`parametric`, carbon 128³": Job(options={"method": "parametric"}),
         "`parametric`, reptile 256²": Job("reptile.png", (256, 256), {"method": "parametric"}),
         "`structure`, carbon 256²": Job(
             shape=(256, 256), options={"method": vs.Structure(levels=3)}, published="20 to 1,114 s"
@@ -75,7 +70,7 @@ def jobs() -> dict[str, Job]:
         "`structure`, fibres 64³ from 64³": Job(
             "../volumes/fibres.tif", 64, {"method": vs.Structure(window=11)}, judged=False
         ),
-        **{f"`evaluate` {side}³": Evaluation(shape=side, judged=False) for side in (128, 512)},
+        "`evaluate` 512³": Evaluation(shape=512, judged=False),
         **{f"{path} path: `optimize`, carbon 128³": Job(path=path, judged=False) for path in slower_paths},
         **{
             f"{path} path: `kopf`, carbon 64³": Job(shape=64, options={"method": "kopf"}, path=path, judged=False)
@@ -105,9 +100,8 @@ def measure(name: str, shared: Path, repeat: int) -> list[str]:
     two = min([first, *(common.timed(lambda: run(2))[0] for _ in range(again))])
     serial = first < SERIAL_UNDER and not job.path and not isinstance(job, Evaluation)
     gain = f"{min(common.timed(lambda: run(1))[0] for _ in range(again or 1)) / two:.2f}" if serial else ""
-    units = two / common.fft_unit()
     figures = quality(shared, job.change(image), result) if job.judged else [""] * 3
-    return [name, f"{two:.2f}", f"{units:.0f}", f"{peak:.0f}", gain, *figures, job.published]
+    return [name, f"{two:.2f}", f"{peak:.0f}", gain, *figures, job.published]
 
 
 def main() -> None:
@@ -117,11 +111,9 @@ def main() -> None:
     options = parser.parse_args()
     if not options.shared.is_dir():
         print(f"No {options.shared}: timing a drawn sample instead.")
-    print(f"An FFT unit is {common.fft_unit() * 1e3:.0f} ms; the vector path is {_kernels.vector_paths()[0]}.\n")
+    print(f"The vector path is {_kernels.vector_paths()[0]}.\n")
     figures = ("Contrast ratio", "Autocorr. distance", "Angle (°)")
-    common.print_heading(
-        "Job", "Seconds", "FFT units", "Peak MB", "2 threads over 1", *figures, "Published (other hardware)"
-    )
+    common.print_heading("Job", "Seconds", "Peak MB", "2 threads over 1", *figures, "Published (other hardware)")
     for name in jobs():
         if not options.names or any(part in name for part in options.names):
             common.print_row(common.in_new_process(measure, name, options.shared, options.repeat))

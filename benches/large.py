@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import exemplar, fft_unit, in_new_process, make_parser, peak_megabytes, referee, timed
+from common import exemplar, in_new_process, make_parser, peak_megabytes, referee, timed
 
 import volsynth as vs
 from volsynth._blocks.layout import OVERLAP
@@ -19,9 +19,7 @@ CLUSTER_SHAPE, CLUSTER_MEMORY = (256, 256, 512), "280MB"
 def make(shared: Path, store: Path, size: int) -> str:
     seconds, _ = timed(lambda: vs.synthesize_zarr(exemplar(shared, "carbon.png"), store, size, seed=0))
     peak = peak_megabytes()
-    return (
-        f"{seconds:.0f} s, {seconds / size**3 * 1e9:.0f} ns a voxel, peak {peak:.0f} MB; a unit is {fft_unit():.3f} s"
-    )
+    return f"{seconds:.0f} s, {seconds / size**3 * 1e9:.0f} ns a voxel, peak {peak:.0f} MB"
 
 
 def stream(shared: Path, store: Path) -> str:

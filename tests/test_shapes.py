@@ -15,6 +15,7 @@ from volsynth._exemplar.picture import Picture
 from volsynth._fields.outlines import find_outlines
 from volsynth._methods.optimize.bodies import Fibres, Place, Spheres
 from volsynth._methods.optimize.finish import even_steps
+from volsynth._methods.optimize.groups import channels_to_search
 
 SEEDS = [0, 1]
 
@@ -195,6 +196,23 @@ def test_a_start_that_is_asked_for_acts(blobs, start, shape):
     results = [vs.synthesize(blobs, shape, seed=0, method=vs.Optimize(start=one)) for one in (start, "noise")]
     assert np.mean(results[0] != results[1]) > 0.5
     assert results[0].std() == pytest.approx(blobs.std(), rel=0.03)
+
+
+def test_spheres_a_few_pixels_wide_are_still_discs(rng):
+    assert outlines_of(sphere_section(radius=2.8, size=110)).round_share > 0.8
+    blobs = ndimage.gaussian_filter(rng.standard_normal((150, 150)), 1.5)
+    assert outlines_of(blobs > np.quantile(blobs, 0.7)).round_share < 0.35
+
+
+def test_a_faint_tint_is_kept_though_it_is_not_searched(blobs, fringes):
+    tint = 0.04 * (blobs - blobs.mean())
+    image = np.dstack([fringes + tint, fringes - tint, fringes * 1.0])
+    synthesizer = vs.Synthesizer(image, 32, channel_axis=-1)
+    assert 1 not in channels_to_search(synthesizer._problem)
+    volume = synthesizer.sample(0)
+    found = (volume[..., 0] - volume[..., 1]) / 2
+    assert found.std() == pytest.approx(tint.std(), rel=0.25)
+    assert np.corrcoef(found[1:].ravel(), found[:-1].ravel())[0, 1] > 0.6
 
 
 def test_a_start_that_cannot_be_fitted_is_refused(fringes):

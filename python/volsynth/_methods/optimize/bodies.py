@@ -107,7 +107,9 @@ class Spheres(Bodies):
 
         # Round bodies that stand alone have nothing to flatten them.
         is_loose = outlines.are_round and outlines.share(outlines.alone) > 0.5
-        return 0.0 if is_loose else min((0.0, 0.35, 0.7, 1.0, 1.3, 2.0), key=misfit)
+        # A flattening over 1 puts walls between the spheres, which would cut the contacts of a powder.
+        walls = (1.3, 2.0) if outlines.are_separate else ()
+        return 0.0 if is_loose else min((0.0, 0.35, 0.7, 1.0, *walls), key=misfit)
 
     def draw(self, job: Job, place: Place) -> Floats:
         return self._draw(job, place, *self._pack(job, place), self._flattening)
