@@ -54,7 +54,7 @@ def _resampled(volume: Array, shape: Shape) -> Floats:
         # The first sample lies half a step from the corner, on either grid.
         shift = np.exp(1j * np.pi * kept * (1 / new - 1 / old)).astype(np.complex64)
         spectrum = fft.rfft(np.moveaxis(part, axis, -1), norm="forward")[..., : len(kept)] * shift
-        return np.moveaxis(fft.irfft(spectrum, new, norm="forward"), -1, axis)
+        return np.asarray(np.moveaxis(fft.irfft(spectrum, new, norm="forward"), -1, axis))
 
     planes, result = np.empty((len(volume), *shape[1:]), np.float32), np.empty(shape, np.float32)
     for start in range(0, len(volume), _SLAB):

@@ -114,7 +114,8 @@ def as_mask(given: Any, size: Shape, name: str) -> Array:
     # A mask with soft edges, as from a brush or a JPEG, is cut at half its height.
     is_soft = values.dtype != bool and distinct_values(values, False, MOST_DETECTED_PHASES) is None
     inside = values > values.max() / 2 if is_soft else values != 0
-    return np.broadcast_to(inside, size) & (True if getattr(given, "mask", None) is None else _own_mask(given))
+    own = True if getattr(given, "mask", None) is None else _own_mask(given)
+    return np.asarray(np.broadcast_to(inside, size) & own)
 
 
 def _own_mask(given: Any) -> Array:

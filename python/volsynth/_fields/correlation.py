@@ -44,7 +44,7 @@ def sweep(table: Array, symmetry: str, lags: tuple[Array, Array, Array]) -> Arra
     profile = ndimage.map_coordinates(table, circles, order=3, mode="mirror").mean(0)
     squares = squares[:, :, None] + z**2
     swept = np.interp(np.sqrt(np.arange(squares.max() + 1)), radius, profile).astype(np.float32)[squares]
-    return swept
+    return np.asarray(swept)
 
 
 def parzen(x: Array) -> Array:

@@ -82,4 +82,5 @@ def interpolate(values: Array, positions: Array, axis: int) -> Floats:
     spline = np.pad(spline, [(0, 0)] * (values.ndim - 1) + [(1, 2)], "reflect")
     start, t = positions.astype(int), (positions % 1).astype(np.float32)
     weights = ((1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, -3 * t**3 + 3 * t**2 + 3 * t + 1, t**3)
-    return np.moveaxis(np.sum([spline[..., start + k] * (weight / 6) for k, weight in enumerate(weights)], 0), -1, axis)
+    found = np.sum([spline[..., start + k] * (weight / 6) for k, weight in enumerate(weights)], 0)
+    return np.asarray(np.moveaxis(found, -1, axis))

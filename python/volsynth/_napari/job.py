@@ -64,7 +64,7 @@ class Job:
     def _exemplar_words(self, request: Request) -> list[str]:
         """The layer's file is used if it still holds the layer's pixels, since it knows its data bar and its scale."""
         image = request.image
-        in_file = request.file and _as_in_file(request.file, image.data)
+        in_file = _as_in_file(request.file, image.data) if request.file else None
         if in_file is None:
             words, stretch = [self._keep("exemplar.tif", image)], (1.0, 1.0)
         else:
