@@ -12,7 +12,10 @@ from volsynth._methods.parametric.steerable import Pyramid, periodic_part
 @pytest.mark.parametrize("shape", [(64, 64), (45, 70), (32, 32, 32), (21, 38, 27)])
 @pytest.mark.parametrize("orientations", [2, 3, 4, 6])
 def test_reconstruction_is_exact(workers, rng, shape, orientations):
-    image, pyramid = rng.standard_normal(shape, np.float32), Pyramid(workers, shape, 3, orientations, len(shape) == 3)
+    image, pyramid = (
+        rng.standard_normal(shape, np.float32),
+        Pyramid(shape, 3, orientations, len(shape) == 3).on(workers),
+    )
     spectrum = pyramid.forward(image)
     lows = pyramid.low_spectra(spectrum)
     rebuilt = pyramid.real_inverse(lows[3] * pyramid.scales[3].low)
@@ -21,10 +24,10 @@ def test_reconstruction_is_exact(workers, rng, shape, orientations):
     np.testing.assert_allclose(rebuilt + pyramid.real_inverse(spectrum * pyramid.high**2), image, atol=1e-5)
 
 
-def test_3d_filters_are_the_2d_ones_swept_about_z(workers):
+def test_3d_filters_are_the_2d_ones_swept_about_z():
     flat, solid = (
-        Pyramid(workers, (40, 40), 1, 4, False).scales[0].bands,
-        Pyramid(workers, (40, 40, 40), 1, 4, True).scales[0].bands,
+        Pyramid((40, 40), 1, 4, False).scales[0].bands,
+        Pyramid((40, 40, 40), 1, 4, True).scales[0].bands,
     )
     for band, swept in zip(flat[:3], solid, strict=True):
         for y, x in [(0, 10), (6, 8), (-8, 6), (-10, 0)]:

@@ -215,6 +215,12 @@ def test_a_faint_tint_is_kept_though_it_is_not_searched(blobs, fringes):
     assert np.corrcoef(found[1:].ravel(), found[:-1].ravel())[0, 1] > 0.6
 
 
+def test_a_rare_hue_is_searched(fringes):
+    image = np.dstack([fringes * 1.0] * 3)
+    image[40:45, 40:45] += [60, -60, 0]
+    assert channels_to_search(vs.Synthesizer(image, 32, channel_axis=-1)._problem)[:2] == [0, 1]
+
+
 def test_a_start_that_cannot_be_fitted_is_refused(fringes):
     halves = np.repeat(np.arange(32)[:, None] > 15, 32, 1)
     with pytest.raises(ValueError, match="start=spheres needs at least 5 whole bodies"):

@@ -8,6 +8,7 @@ from scipy import ndimage, stats
 
 import volsynth as vs
 from volsynth import _kernels
+from volsynth._methods import METHODS
 
 
 def step(array, axis):
@@ -145,6 +146,21 @@ def test_threads_and_child_processes(fringes, start):
     with pool:
         for result in pool.map(small_volume, [fringes] * 2, timeout=120):
             np.testing.assert_array_equal(result, expected)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.parametrize("method", METHODS)
+def test_a_synthesizer_samples_in_a_forked_child(fringes, method):
+    synthesizer = vs.Synthesizer(fringes[:64, :64], (24, 24), method=method)
+    expected = synthesizer.sample(1)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: np.testing.assert_array_equal(synthesizer.sample(1), expected), daemon=True
+    )
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def test_settings_are_frozen_values():

@@ -272,7 +272,7 @@ def synthesize(
         exemplar, whose rows are stacked along z. `"isotropic"`: every section does. `"auto"` chooses from
         the exemplar's orientations, and says which in the `volsynth` log.
     method
-        A method's name, or its settings, such as `Optimize(iterations=8)`.
+        A method's or a preset's name, or a method's settings, such as `Optimize(iterations=8)`.
     seed
         Within one version of volsynth a seed repeats its bytes, on any number of threads. With None a seed
         is drawn and logged.

@@ -32,7 +32,7 @@ def stages(plan: Plan) -> Iterator[Stage]:
     for level, layer in enumerate(plan.fields):
         # The coarsest level has few blocks, so the pilots run beside it.
         fitting = [Task(name, _pilot, (number,)) for number, name in pilots.items() if level == 0]
-        own = [pilots[level]] if level in pilots else []
+        own = [pilots[level]] if level == 0 and level in pilots else []
         tasks = [
             Task(layer.file(index), _block, (level, index), own + layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()

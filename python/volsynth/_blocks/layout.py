@@ -24,6 +24,7 @@ OVERLAP = 8
 # two effects cancel.
 _FADE = 3
 _SMALLEST_CORE = 32
+# Cutting an axis into four blocks instead of two adds about a fifth in halos, and lets two be made at once.
 _SERIAL_COST = 1.25
 _LONGEST_WINDOW = 1 << 14
 

@@ -28,13 +28,16 @@ def make_parser() -> argparse.ArgumentParser:
 
     synthesize = command("synthesize", "make a volume or an image from a micrograph")
     synthesize.add_argument(
-        "exemplar", nargs="*", metavar="EXEMPLAR", help="micrographs of one material, a stack, or a folder of slices"
+        "exemplar",
+        nargs="*",
+        metavar="EXEMPLAR",
+        help="micrographs of one material, a stack, a folder of slices, or .npz statistics",
     )
     synthesize.add_argument(
         "-o", "--output", required=True, metavar="OUT", help=f"{_FORMATS}; or .zarr, made block by block"
     )
     _add_job(synthesize, size=128)
-    synthesize.add_argument("--method", metavar="NAME", help="default: optimize")
+    synthesize.add_argument("--method", metavar="NAME", help="a method or a preset; default: optimize")
     synthesize.add_argument("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
     synthesize.add_argument("--config", metavar="FILE", help="a TOML file, or a result to replay; flags override it")
     synthesize.add_argument(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy  # Its parts load on first use, and `sparse` is slow to.
+import scipy  # Its parts load on first use, and `sparse` is slow to load.
 from scipy import ndimage
 
 from .._base.types import Array, Box, Floats, Shape

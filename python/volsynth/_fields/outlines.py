@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Its parts load on first use, and `spatial` is slow to.
+import scipy  # Its parts load on first use, and `spatial` is slow to load.
 from scipy import ndimage
 
 from .. import _kernels

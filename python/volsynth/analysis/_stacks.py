@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # Its parts load on first use, and `sparse` and `spatial` are slow to.
+import scipy  # Its parts load on first use, and `sparse` and `spatial` are slow to load.
 from numpy.typing import ArrayLike
 
 from .._base.types import Array

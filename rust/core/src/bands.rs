@@ -45,7 +45,8 @@ pub fn mean_products(context: &Context, rows: &[&[f32]], voxels: usize) -> Array
         sums
     };
     // The pieces are added in order, so that the rounding does not depend on the threads.
-    let pieces: Vec<_> = (0..voxels).into_par_iter().step_by(PIECE).map(sum_piece).collect();
+    let pieces: Vec<_> =
+        (0..voxels).into_par_iter().step_by(PIECE).take_any_while(|_| context.running()).map(sum_piece).collect();
     pieces.iter().fold(Array2::zeros((count, count)), |total, sums| total + sums) / voxels as f64
 }
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Its parts load on first use, and `spatial` is slow to.
+import scipy  # Its parts load on first use, and `spatial` is slow to load.
 
 from ... import _kernels
 from ..._base.job import Job

@@ -13,8 +13,8 @@ from ..._fields.problem import Problem
 
 # A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
 _MOST_PIXELS = 1 << 16
-# A colour with less than this share of the variance is left out of the search.
-_FAINT = 0.005
+# A principal colour that stays within this share of all colours' standard deviation is left out of the search.
+_FAINT = 0.2
 _TURNS, _TURNED_SIDE = 48, 64
 
 # Planes, the tiles that they are matched against, and how many symmetries of those count.
@@ -22,7 +22,7 @@ Group = tuple[list[Plane], Floats, int]
 
 
 def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[Group]:
-    """`stretch` is the pyramid's, by which a side view stands in for the top view."""
+    """The groups of one level. `stretch` is the pyramid's, by which a side view stands in for the top view."""
     groups = _turned_groups(problem) if problem.orientation else _flat_groups(problem, finest)
     if stretch and not finest:
         groups.append(([PLANES["xy"]], _stretch_rows(problem, stretch), 8))
@@ -31,8 +31,12 @@ def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[
 
 def channels_to_search(problem: Problem) -> list[int]:
     """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
-    variances = all_pixels(problem.pictures).var(1)
-    is_tint = (variances < _FAINT * variances.sum()) & (problem.luminance is not None) & (problem.known is None)
+    pixels = all_pixels(problem.pictures)
+    if problem.luminance is None or problem.known:
+        return list(range(len(pixels)))
+    # A rare phase of another hue has little variance too, so the channel is judged by its extremes.
+    extremes = np.quantile(np.abs(pixels - pixels.mean(1, keepdims=True)), 0.9995, axis=1)
+    is_tint = extremes < _FAINT * np.sqrt(pixels.var(1).sum())
     return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
 
 

@@ -153,7 +153,10 @@ class Level:
                 return
 
     def _channels(self, last: bool) -> list[int]:
-        """Those that a sweep works on. A channel that is not searched has no say, so it is made in the last alone."""
+        """The channels that a sweep votes and projects.
+
+        Those that are not searched affect no match, so only the finest level's last sweep makes them.
+        """
         return list(range(len(self._spectra))) if last else self._searched
 
     def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:

@@ -1,6 +1,7 @@
 """The steps that each give an array one family of statistics, changing it little.
 
-Each also returns how far the array was from its target, as a share of the target's size.
+Each also returns how far the array was from its target, as a share of the target's size. Those that take `workers`
+overwrite the array.
 """
 
 import functools

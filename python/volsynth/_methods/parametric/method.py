@@ -83,12 +83,13 @@ class Parametric(Method):
         power = np.ascontiguousarray(np.moveaxis(power, 2, 0) if problem.symmetry else power[:, 0])
         power.flat[0] = 0
         power /= power.sum(dtype=np.float64)
-        pyramid = Pyramid(workers, shape, self.levels, self.orientations, bool(problem.symmetry))
+        pyramid = Pyramid(shape, self.levels, self.orientations, bool(problem.symmetry))
         model = infer(model, power, pyramid) if problem.symmetry else model
         return partial(self._sample, model, pyramid, np.sqrt(power * power.size), shape)
 
     @serial_blas()
     def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:
+        pyramid = pyramid.on(job.workers)
         image = white_noise(job.workers, (1, *shape)[-3:], job.key("noise")).reshape(shape)
         image = pyramid.real_inverse(pyramid.filtered(pyramid.forward(image), amplitude))
         impose, count = Imposer(model, pyramid), self.iterations or (30 if len(shape) == 2 else 5)

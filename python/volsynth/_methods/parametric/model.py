@@ -26,11 +26,11 @@ def _magnitudes(bands: list[Array]) -> Array:
     return rows
 
 
-def _parents(pyramid: Pyramid, level: int, bands: list[Array], rows: Array | None = None) -> tuple[Array, Array]:
+def _parents(pyramid: Pyramid, level: int, bands: list[Array], room: Array | None = None) -> tuple[Array, Array]:
     """The coarser bands on this level's grid: their magnitudes, and their parts with the phase doubled,
-    which then turns as fast as this level's. `rows` is room for them that may be overwritten."""
+    which then turns as fast as this level's. Both are views of the flat buffer `room`, if one is given."""
     shape = (3, len(bands), pyramid.scales[level].low.size)
-    rows = np.empty(shape, np.float32) if rows is None else rows[: math.prod(shape)].reshape(shape)
+    rows = np.empty(shape, np.float32) if room is None else room[: math.prod(shape)].reshape(shape)
     for band, parts in zip(bands, rows.swapaxes(0, 1), strict=True):
         _kernels.double_phases(pyramid.workers, pyramid.enlarged(level, band), list(parts))
     return rows[0], rows[1:].reshape(-1, rows.shape[2])

@@ -73,7 +73,7 @@ def measure_all(working: Array, levels: int, orientations: int, window: int) -> 
     workers = start_workers(1)
     for kind, images in sides.items():
         shapes = {one.shape for one in images}
-        pyramids = {shape: Pyramid(workers, shape, levels, orientations, kind != "image") for shape in shapes}
+        pyramids = {shape: Pyramid(shape, levels, orientations, kind != "image").on(workers) for shape in shapes}
         found = [model.measure(one - one.mean(), pyramids[one.shape], window // 2) for one in images]
         entries |= {f"{kind}.{name}": np.mean([one[name] for one in found], 0) for name in found[0]}
     return entries

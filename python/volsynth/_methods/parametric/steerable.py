@@ -6,6 +6,7 @@ a ring whose coefficients are real. The swept bank is not tight; dividing by its
 back keeps reconstruction exact.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,8 +40,10 @@ class Scale:
 class Pyramid:
     """The filters of every scale for one shape. Spectra are normalised so that cropping one keeps the amplitudes."""
 
-    def __init__(self, workers: _kernels.Workers, shape: Shape, levels: int, orientations: int, swept: bool) -> None:
-        self.workers = workers
+    workers: _kernels.Workers
+    """The threads of the transforms. Only the copies that `on` makes have them."""
+
+    def __init__(self, shape: Shape, levels: int, orientations: int, swept: bool) -> None:
         self._phase = 1 if swept else (-1j) ** (orientations - 1)
         """A factor of every band's filter. It is kept apart, so that the filters are real."""
         self.scales: list[Scale] = []
@@ -67,6 +70,12 @@ class Pyramid:
                 duals = [(high * lobe / power).take(places, 1) for lobe in lobes]
             self.scales.append(Scale(size, _low_pass(radius, 0.5**level).take(places, 1), bands, duals))
         self.high = _high_pass(self.scales[0].low)
+
+    def on(self, workers: _kernels.Workers) -> "Pyramid":
+        """These filters with a job's threads. A pyramid outlives its jobs, and threads would not survive a fork."""
+        pyramid = copy.copy(self)
+        pyramid.workers = workers
+        return pyramid
 
     def _transformed(self, values: Array, inverse: bool) -> Array:
         _kernels.fourier(self.workers, values.reshape((1, *values.shape)[-3:]), inverse)

@@ -17,8 +17,8 @@
 //! # The strips
 //!
 //! Storing each patch apart would take 64 bytes a pixel and channel. Instead each pixel stores a strip: its own
-//! byte and the seven below it, for each channel. A patch consists of the strips of eight pixels in a row, and
-//! those lie side by side in memory. So a patch is still one contiguous run of bytes, in the order (column,
+//! byte and the seven below it, for each searched channel. A patch consists of the strips of eight pixels in a row,
+//! and those lie side by side in memory. So a patch is still one contiguous run of bytes, in the order (column,
 //! channel, row), at an eighth of the memory, and the dictionary stays in the cache.
 
 use ndarray::{ArrayView4, Axis};
