@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
-use ndarray::{Array2, Array3, Array4, ArrayView3, Axis, s};
+use ndarray::{Array2, Array3, Array4, ArrayView3, Axis};
 use volsynth_core::context::Context;
 use volsynth_core::histogram::{self, Scale};
 use volsynth_core::likelihood::Parzen;

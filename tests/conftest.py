@@ -24,6 +24,14 @@ settings.register_profile("quick", deadline=None, database=None, max_examples=60
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests on the reference data work at full size."""
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def data():
     if not SHARED.is_dir():

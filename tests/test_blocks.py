@@ -41,11 +41,14 @@ def steps(volume, axis):
     return np.moveaxis(gaps, axis, 0).reshape(volume.shape[axis], -1).mean(1)
 
 
-def assert_no_seam(volume, faces, allowed):
-    """At the faces and where overlaps end, beside slices near by that lie alike on the coarsest level's grid."""
+def assert_no_seam(volume, faces, allowed, *others):
+    """At the faces and where overlaps end, beside slices near by that lie alike on the coarsest level's grid.
+
+    `others` are more volumes with the same faces, to average over.
+    """
     found = []
     for axis, places in enumerate(faces):
-        profile = steps(volume, axis)
+        profile = np.mean([steps(one, axis) for one in (volume, *others)], 0)
         ratios = 2 * profile / (np.roll(profile, 4) + np.roll(profile, -4))
         found += [ratios[place + np.array([-OVERLAP, 0, OVERLAP])] for place in places]
     np.testing.assert_allclose(np.mean(found, 0), 1, atol=allowed)
@@ -92,7 +95,7 @@ def test_grey_blocks_have_no_seam_and_do_not_repeat(make, blobs):
     volume, faces = make(blobs, (128, 130, 131))
     assert (volume.shape, volume.dtype) == ((128, 130, 131), blobs.dtype)
     assert all(len(places) for places in faces)
-    assert_no_seam(volume, faces, 0.03)
+    assert_no_seam(volume, faces, 0.03, make(blobs, volume.shape, seed=1)[0])
     assert stats.wasserstein_distance(volume.ravel()[::7], blobs.ravel()) < 0.5
     assert steps(volume, 0).mean() == pytest.approx(steps(blobs, 0)[1:].mean(), rel=0.06)
     cores = [volume[z : z + 32, y : y + 32, x : x + 32].ravel() for z, y, x in itertools.product(*faces)]

@@ -47,6 +47,7 @@ def commands(page):
     return [shlex.split(line, comments=True) for line in re.findall(r"^volsynth (.*)", page.read_text("utf-8"), re.M)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_commands_run(page, cli):
     """At a small size. Those for a cluster, the window and the demo are only parsed."""
@@ -64,12 +65,14 @@ def test_commands_run(page, cli):
             assert "Traceback" not in cli(*words, *small, *["--overwrite"] * (words[0] == "synthesize")).err
 
 
+@pytest.mark.slow
 def test_the_gallery_is_drawn_by_its_script(tmp_path):
     runpy.run_path(str(ROOT / "docs" / "gallery.py"))["main"](tmp_path, size=16)
     drawn = {file.name for file in tmp_path.iterdir()}
     assert drawn | {"napari.jpg"} == {file.name for file in (ROOT / "docs" / "pictures").iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
 def test_tutorials_run_in_an_empty_folder(page, cli):
     """At a small size: first the Python, and then the commands on the files that it wrote."""

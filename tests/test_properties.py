@@ -17,6 +17,8 @@ import volsynth as vs
 from volsynth._base import checks
 from volsynth._methods import METHODS
 
+pytestmark = pytest.mark.slow
+
 DTYPES = ["?", "u1", "i1", "u2", ">i2", "u4", "i4", "u8", "i8", "f2", "f4", ">f4", "f8"]
 # Larger values only take longer.
 CAPS = {"iterations": 3, "levels": 4, "window": 11, "samples": 200, "candidates": 20, "orientations": 6, "repeats": 3}
@@ -75,6 +77,16 @@ def pictures(draw, dimensions=2, colour=True):
         limits = np.iinfo(dtype)
         values = (limits.min + (values + 1) / 2 * (limits.max - limits.min)) * (1 - 1e-15)
     return vs.Image((values > 0 if dtype.kind == "b" else values).astype(dtype), None, -1 if channels else None)
+
+
+@pytest.mark.parametrize("dtype", ["u8", "f2", "f4", "f8"])
+@pytest.mark.parametrize("pattern", ["ramp", "saturated"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_values_at_the_limit_of_their_type(pattern, dtype):
+    noise = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(97, 70)), 2.5)
+    values = PATTERNS[pattern](noise / np.abs(noise).max())
+    image = ((values + 1) * 9.2e18 if dtype == "u8" else values * float(np.finfo(dtype).max)).astype(dtype)
+    assert np.isfinite(vs.synthesize(image, 9, seed=0)).all()
 
 
 def allowed(field):

@@ -89,23 +89,12 @@ def test_a_hole_in_a_scan_is_filled(solid, cli):
     holed[10:30, 10:30, 10:30] = np.nan
     tifffile.imwrite("slice.tif", scan[50])
     tifffile.imwrite("holed.tif", holed)
-    cli(
-        "synthesize",
-        "slice.tif",
-        "--known",
-        "holed.tif",
-        "--no-periodic",
-        "--symmetry",
-        "isotropic",
-        "--seed",
-        0,
-        "-o",
-        "v.npy",
-    )
-    filled = np.load("v.npy")
-    np.testing.assert_array_equal(filled[~np.isnan(holed)], holed[~np.isnan(holed)])
-    assert np.abs(filled[10] - filled[9])[10:30, 10:30].mean() < 1.3 * np.mean(steps(scan[50]))
-    assert filled[10:30, 10:30, 10:30].std() == pytest.approx(scan.std(), rel=0.3)
+    flags = ["--known", "holed.tif", "--no-periodic", "--symmetry", "isotropic", "--seed", 0, "--count", 4]
+    cli("synthesize", "slice.tif", *flags, "-o", "v.npy")
+    filled = np.stack([np.load(f"v-{number}.npy") for number in range(1, 5)])
+    assert (filled[:, ~np.isnan(holed)] == holed[~np.isnan(holed)]).all()
+    assert np.abs(filled[:, 10] - filled[:, 9])[:, 10:30, 10:30].mean() < 1.3 * np.mean(steps(scan[50]))
+    assert filled[:, 10:30, 10:30, 10:30].std() == pytest.approx(scan.std(), rel=0.3)
 
 
 @pytest.mark.parametrize(

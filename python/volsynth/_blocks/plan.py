@@ -21,7 +21,7 @@ from .scratch import Layer
 # and the start's spectrum. Each further colour or phase adds to it.
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # What a guiding channel adds to each voxel of a block.
-_GUIDE_BYTES = 11
+_GUIDE_BYTES = 14
 # Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
 _FEWEST_VOXELS = 64**3
 PILOT_VOXELS = 128**3

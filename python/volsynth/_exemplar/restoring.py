@@ -48,7 +48,7 @@ class Levels:
         """Each pixel's nearest label, unless that is only the mix of two others that meet there."""
         # Squares of the largest integers would overflow, so values are measured in units of the levels' range.
         unit = float(np.ptp(self.values.astype(np.float64)))
-        levels, values = ((one / unit).astype(np.float32) for one in (self.values, pixels))
+        levels, values = (np.divide(one, unit, dtype=np.float64).astype(np.float32) for one in (self.values, pixels))
         if self.sharp_brightness:
             levels, values = _paler(levels.T).T, _paler(values)
         distances = _distances(values, levels)

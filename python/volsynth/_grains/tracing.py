@@ -57,7 +57,8 @@ def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Traci
 
 def is_flat(pixels: Array) -> bool:
     """Whether most pixels of a (channel, ...) array equal their neighbours exactly."""
-    same = [np.mean(np.all(np.diff(pixels, axis=axis) == 0, 0)) for axis in range(1, pixels.ndim)]
+    lines = (pixels.swapaxes(1, axis) for axis in range(1, pixels.ndim))
+    same = [np.mean(np.all(one[:, 1:] == one[:, :-1], 0)) for one in lines]
     return bool(np.mean(same) > 0.55)
 
 
