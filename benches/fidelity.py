@@ -1,6 +1,6 @@
 """Runs the independent referee on the default method and prints the table of docs/performance.md.
 
-    python benches/fidelity.py [--seeds 300,301,302,303,304] [--shared FOLDER]
+    python benches/fidelity.py [--seeds 400,401,402,403,404] [--shared FOLDER]
 
 The folder holds the reference micrographs (data/) and the judges (tools/), which are not part of the project.
 """
@@ -54,7 +54,7 @@ def judge(shared: Path, name: str, seed: int) -> tuple[list[dict[str, float]], s
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--seeds", default="300,301,302,303,304")
+    parser.add_argument("--seeds", default="400,401,402,403,404")
     options = parser.parse_args()
     seeds = [int(seed) for seed in options.seeds.split(",")]
     print_heading("exemplar", "passed", *FIGURES)

@@ -10,7 +10,7 @@ import sys
 
 from common import make_parser, print_heading, print_row
 
-NAMES = {"dark_": "pore ", "bright_": "solid ", "flow_": "flow "}
+NAMES = {"dark_": "pore ", "bright_": "solid ", "flow_": "diffusivity "}
 
 
 def readable(figures: str) -> str:
@@ -22,7 +22,7 @@ def readable(figures: str) -> str:
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--seed", default="300")
+    parser.add_argument("--seed", default="400")
     options = parser.parse_args()
     command = [sys.executable, "-B", options.shared / "tools" / "suite.py", "--seed", options.seed, "--from"]
     runs = [subprocess.Popen([*command, source], stdout=subprocess.PIPE, text=True) for source in ("slices", "scan")]
@@ -30,7 +30,7 @@ def main() -> None:
     print_heading("Material", "From one slice", "From the whole scan")
     for lines in rows:
         print_row([lines[0].split()[0], *(readable(line[12:]) for line in lines)])
-    print_row(["all", *summary])
+    print_row(["all", *(line.replace("flow", "diffusivity") for line in summary)])
 
 
 if __name__ == "__main__":
