@@ -49,12 +49,15 @@ def transform(
             fractions.append(np.mean(phase if mask is None else phase[mask]))
         return np.asarray(values[share_out(covers, np.array(fractions), changed_mask(mask, change))])
     real = np.promote_types(data.dtype, np.float32)
-    # Splines overshoot, so values near the limit of their type are scaled down first, and clipped to it afterwards.
-    limit = float(np.finfo(data.dtype).max) if data.dtype.kind == "f" else np.inf
-    unit = 1024 if max(float(data.max()), -float(data.min())) > limit / 1024 else 1
-    channels = [change(channel.astype(real) / unit) for channel in (np.moveaxis(data, -1, 0) if colour else [data])]
-    changed = np.stack(channels, -1) if colour else channels[0]
-    return to_dtype(np.clip(changed, -limit / unit, limit / unit) * unit, data.dtype)
+    if data.dtype.kind == "f" and max(float(data.max()), -float(data.min())) > float(np.finfo(data.dtype).max) / 1024:
+        change = _without_overflow(change, float(np.finfo(data.dtype).max))
+    channels = [change(channel.astype(real)) for channel in (np.moveaxis(data, -1, 0) if colour else [data])]
+    return to_dtype(np.stack(channels, -1) if colour else channels[0], data.dtype)
+
+
+def _without_overflow(change: Callable[[Array], Array], limit: float) -> Callable[[Array], Array]:
+    """Splines overshoot, so values near the `limit` of their type are scaled down first, and clipped afterwards."""
+    return lambda channel: np.clip(change(channel / 1024), -limit / 1024, limit / 1024) * 1024
 
 
 def changed_mask(mask: Array | None, change: Callable[[Array], Array]) -> Array | None:

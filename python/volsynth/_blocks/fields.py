@@ -28,18 +28,18 @@ _START_REACH = 32
 
 def stages(plan: Plan) -> Iterator[Stage]:
     count = len(plan.fields)
-    pilots = {level: f"pilot{level}" for level in range(count) if _shares_a_fit(plan, level)}
+    pilots = [Task(f"pilot{level}", _pilot, (level,)) for level in range(count) if _shares_a_fit(plan, level)]
     for level, layer in enumerate(plan.fields):
-        # The coarsest level has few blocks, so the pilots run beside it.
-        fitting = [Task(name, _pilot, (number,)) for number, name in pilots.items() if level == 0]
-        own = [pilots[level]] if level == 0 and level in pilots else []
+        pilot = [f"pilot{level}"] if _shares_a_fit(plan, level) else []
         tasks = [
-            Task(layer.file(index), _block, (level, index), own + layer.needs(layer.layout.window(index), index))
+            Task(layer.file(index), _block, (level, index), pilot + layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
+        # The coarsest level has few blocks, so all the pilots run beside it.
+        beside = pilots if level == 0 else []
         sweeps = Settling(plan.problems[-1], count - 1 - level, plan.method.iterations).expected
-        cost = sweeps * math.prod(layer.layout.shape) + 10 * PILOT_VOXELS * len(fitting)
-        yield Stage(f"level {level + 1} of {count}", fitting + tasks, cost)
+        cost = sweeps * math.prod(layer.layout.shape) + 10 * PILOT_VOXELS * len(beside)
+        yield Stage(f"level {level + 1} of {count}", beside + tasks, cost)
 
 
 def _shares_a_fit(plan: Plan, level: int) -> bool:

@@ -19,7 +19,7 @@ class Task:
     work: Callable[..., None]
     arguments: tuple[Any, ...] = ()
     needs: Sequence[str] = ()
-    """Tasks of the same stage that must be done first."""
+    """Tasks that must be done first. Those of earlier stages always are."""
 
 
 @dataclass(frozen=True)

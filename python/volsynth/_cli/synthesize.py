@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._base.checks import whole
 from .._base.job import Progress
@@ -24,6 +24,9 @@ from .._synthesize import Synthesizer
 from .exemplars import first_image, is_segmented, load_exemplar, load_known, load_orientation, load_statistics
 from .options import PREPARATION, Options, describe_inputs, inputs, merge, numbers, protect_inputs, report_path, size
 from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from .._report.evaluate import Evaluation
 
 
 def run(flags: Options) -> None:
@@ -171,6 +174,21 @@ def _results(
             progress(Progress(done / len(outputs), "on the cluster", {}))
 
 
+def evaluate_result(recipe: Recipe, result: Image, record: Options) -> "Evaluation":
+    """Judge a result against the exemplar as it was prepared, and as the kind of material that it was taken for."""
+    from .._report.evaluate import evaluate
+
+    assert recipe.exemplar.shown
+    return evaluate(
+        recipe.exemplar.shown,
+        result,
+        symmetry=recipe.problem.symmetry or "auto",
+        segmented=record.get("segmented"),
+        grains=record.get("grains", False),
+        record=record,
+    )
+
+
 def _report(
     path: Path,
     options: Options,
@@ -180,18 +198,9 @@ def _report(
     record: Options,
     history: Sequence[Progress] = (),
 ) -> None:
-    from .._report.evaluate import evaluate
     from .._report.page import page
 
-    assert recipe.exemplar.shown
-    evaluation = evaluate(
-        recipe.exemplar.shown,
-        result,
-        symmetry=recipe.problem.symmetry or "auto",
-        segmented=record.get("segmented"),
-        grains=record.get("grains", False),
-        record=record,
-    )
+    evaluation = evaluate_result(recipe, result, record)
     names = {name: file.name for name, file in (inputs(options) | {"result": output}).items()}
     write_text(path, page(evaluation, names, to_text(record), history), options.get("overwrite", False))
     print(evaluation.verdict)

@@ -74,7 +74,7 @@ class Outlines:
 
     @property
     def round_share(self) -> float:
-        """The share of the area in discs. It is over 0.9 for beads, and under 0.35 for sands and polyhedral cells.
+        """The share of the area in discs. It is over 0.9 for beads, and under 0.4 for sands and polyhedral cells.
 
         One pixel more or less changes the aspect of a small disc, which is therefore allowed more.
         """

@@ -16,14 +16,14 @@ from .._base.types import Array
 from .._cli.exemplars import first_image, load_exemplar
 from .._cli.options import Options, inputs, merge, protect_inputs, size
 from .._cli.parser import make_parser
-from .._cli.synthesize import describe_source, grain_files, job_arguments, write_result
+from .._cli.synthesize import describe_source, evaluate_result, grain_files, job_arguments, write_result
 from .._image import Image
 from .._io.files import check_writable, write_files, write_text
 from .._io.read import read_stored, to_image
 from .._io.records import to_text
 from .._io.write import check_output, split_suffix, write
 from .._methods import make_method
-from .._report.evaluate import Evaluation, evaluate
+from .._report.evaluate import Evaluation
 from .._report.page import page
 from .._synthesize import Synthesizer
 
@@ -129,18 +129,9 @@ class Result:
             self.verdict = f"No verdict: {error}"
 
     def _evaluate(self) -> Evaluation:
-        synthesizer, record = self.job.synthesizer, self.record
         if "orientation" in self.job.options:
             raise ValueError("curved layers cannot be compared with the flat ones of the exemplar")
-        assert synthesizer.exemplar
-        return evaluate(
-            synthesizer.exemplar,
-            self.image,
-            symmetry=synthesizer.symmetry or "auto",
-            segmented=record.get("segmented"),
-            grains=record.get("grains", False),
-            record=record,
-        )
+        return evaluate_result(self.job.synthesizer._recipe, self.image, self.record)
 
     def save(self, output: Path) -> None:
         """Write what the command would, and the inputs that it needs. The dialog has asked about `output` alone."""

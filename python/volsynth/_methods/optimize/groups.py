@@ -31,9 +31,9 @@ def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[
 
 def channels_to_search(problem: Problem) -> list[int]:
     """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
-    pixels = all_pixels(problem.pictures)
     if problem.luminance is None or problem.known:
-        return list(range(len(pixels)))
+        return list(range(problem.channels))
+    pixels = all_pixels(problem.pictures)
     # A rare phase of another hue has little variance too, so the channel is judged by its extremes.
     extremes = np.quantile(np.abs(pixels - pixels.mean(1, keepdims=True)), 0.9995, axis=1)
     is_tint = extremes < _FAINT * np.sqrt(pixels.var(1).sum())

@@ -20,7 +20,7 @@ from ..._fields.known import Anchor
 from ..._fields.spectra import SpectrumTarget
 from .bodies import Lamellae, Place
 from .finish import Sharpness, axes_to_even, even_steps
-from .groups import channels_to_search, plane_groups
+from .groups import plane_groups
 from .pyramid import Pyramid
 from .sweeps import Settling, strength
 from .tape import Tape
@@ -63,7 +63,7 @@ class Level:
         even = self._grading.level if self._grading else problem
         self._spectra = [SpectrumTarget(even, channel) for channel in range(problem.channels)]
         self._ordered = sorted_channels(problem.pictures)
-        self._searched = channels_to_search(problems[-1])
+        self._searched = pyramid.searched
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
         groups = plane_groups(problem, self._finest, pyramid.stretch)
         self._dictionaries = [

@@ -13,6 +13,7 @@ from ..._exemplar.period import dominant_wave
 from ..._fields import pyramids
 from ..._fields.problem import Problem
 from .bodies import Bodies
+from .groups import channels_to_search
 
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
@@ -35,6 +36,8 @@ class Pyramid:
     """The bodies that the coarsest level starts from, and how far each channel follows them; None for noise."""
     stretch: float | None
     """How much the side view must be stretched along z to stand in for a missing top view; None if it cannot."""
+    searched: list[int]
+    """The channels by which every level compares patches."""
 
 
 def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | None) -> Pyramid:
@@ -47,7 +50,7 @@ def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | 
         problems.insert(0, pyramids.coarser(problems[0], _BLUR, _BLUR if start else _row_blur(problems[0])))
     # A level that keeps all its rows has been stretched already, and only thin layers get one.
     is_even = all(level.shape[2] < finer.shape[2] for level, finer in itertools.pairwise(problems))
-    return Pyramid(problems, start, _stretch(problem) if is_even and not start else None)
+    return Pyramid(problems, start, _stretch(problem) if is_even and not start else None, channels_to_search(problem))
 
 
 def _stretch(problem: Problem) -> float | None:

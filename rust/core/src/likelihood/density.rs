@@ -127,7 +127,7 @@ impl Parzen {
         let least = scratch.sums.as_flattened().iter().fold(i32::MAX, |least, &sum| least.min(sum));
         let scale = self.sharpness / FULL_WEIGHT;
         let bound = least.saturating_add((NEGLIGIBLE / scale) as i32).min(i32::MAX - 1);
-        // Most neighbourhoods are too far to count. Listing the others first spares a branch that no processor could
+        // Some neighbourhoods are too far to count. Listing the others first spares a branch that no processor could
         // predict, and leaves the exponentials in one loop that vectorises.
         let Scratch { near, kernels, sums, .. } = scratch;
         near.resize(sums.len(), 0);
