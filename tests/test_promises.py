@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import contents
-from released.record import digest, signature_of
+from released.record import ATOMS, GRAINS, PRINTED, digest, signature_of
 
 import volsynth as vs
 from volsynth._cli.parser import make_parser
@@ -27,6 +27,11 @@ def surface(request, tmp_path, monkeypatch):
     shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return json.loads(Path("surface.json").read_text())
+
+
+def require_stored(name):
+    if not Path(name).exists():
+        pytest.skip(f"this release had no format for {name}")
 
 
 def check_callable(thing, recorded):
@@ -72,8 +77,9 @@ def test_commands_take_their_flags_as_before(surface):
             parser.parse_args([command, *required.split(), *flag.split()])
 
 
-@pytest.mark.parametrize("name", ["volume.tif", "volume.zarr"])
+@pytest.mark.parametrize("name", ["volume.tif", "volume.zarr", "phases.tif", "grains.vti"])
 def test_stored_volumes_open_whole(surface, name, cli):
+    require_stored(name)
     image, (values, pixel_size) = vs.read(name), surface["files"][name]
     assert digest(image) == values
     assert image.pixel_size == pytest.approx(pixel_size, rel=1e-9, abs=0)
@@ -81,9 +87,10 @@ def test_stored_volumes_open_whole(surface, name, cli):
     cli("info", name)
 
 
-@pytest.mark.parametrize("name", ["volume.tif", "volume.zarr", "settings.toml"])
+@pytest.mark.parametrize("name", ["volume.tif", "volume.zarr", "phases.tif", "settings.toml"])
 def test_stored_settings_replay(surface, name, cli):
     """The bytes may differ between versions, but every recorded setting must be obeyed."""
+    require_stored(name)
     stored = tomllib.loads(Path(name).read_text()) if name.endswith(".toml") else read_settings(name)
     cli("synthesize", "--config", name, "-o", "again.tif")
     again = read_settings("again.tif")
@@ -100,11 +107,52 @@ def test_stored_statistics_open_whole_and_make_a_texture(surface):
     assert result.std() == pytest.approx(np.std(vs.read("sample.tif").data), rel=0.1)
 
 
-def test_an_evaluation_keeps_every_entry_of_its_format(surface):
-    def paths(entry, path=()):
-        inner = entry.items() if isinstance(entry, dict) else ()
-        return {path}.union(*(paths(value, (*path, key)) for key, value in inner))
+def paths(entry, path=()):
+    inner = entry.items() if isinstance(entry, dict) else ()
+    return {path}.union(*(paths(value, (*path, key)) for key, value in inner))
 
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_printed_json_keeps_every_entry_of_its_format(surface, name, cli):
+    require_stored(name)
+    stored, now = json.loads(Path(name).read_text()), json.loads(cli(*PRINTED[name].split()).out)
+    assert (now["format"], now["unit"]) == (stored["format"], stored["unit"])
+    assert paths(stored) - paths(now) == set()
+
+
+def test_grain_files_keep_their_columns_and_entries(surface, cli):
+    require_stored("grains.vti.csv")
+    pytest.importorskip("orix")
+    yaml = pytest.importorskip("yaml")
+
+    def read():
+        materials = yaml.safe_load(Path("grains.material.yaml").read_text())
+        columns = Path("grains.vti.csv").read_text().partition("\n")[0].split(",")
+        return columns, paths(materials) | paths(materials["material"][0]["constituents"][0])
+
+    columns, entries = read()
+    table = np.genfromtxt("grains.vti.csv", delimiter=",", names=True)
+    assert vs.GrainTable(vs.read("grains.vti")).sizes.tolist() == table["voxels"].tolist()
+    cli(*GRAINS.split(), "--overwrite")
+    assert read()[0][: len(columns)] == columns
+    assert read()[1] >= entries
+
+
+def test_a_model_keeps_every_entry_of_its_header(surface, cli):
+    require_stored("model.xyz")
+    pytest.importorskip("lammps")
+    read = pytest.importorskip("ase.io").read
+    stored = read("model.xyz")
+    assert len(read("model.data", format="lammps-data")) == len(stored)
+    cli(*ATOMS.split(), "again.xyz")
+    now = read("again.xyz").info
+    # Whether a powder pattern has a clear peak depends on the realisation.
+    assert set(stored.info) - set(now) <= {"La", "Lc"}
+    for name in ("pixel_size", "density", "d002"):
+        assert now[name] == pytest.approx(stored.info[name], rel=0.05, abs=0)
+
+
+def test_an_evaluation_keeps_every_entry_of_its_format(surface):
     stored = json.loads(Path("evaluation.json").read_text())
     now = vs.evaluate(vs.read("sample.tif"), vs.read("volume.tif")).to_dict()
     assert now["format"] == stored["format"]
