@@ -19,8 +19,8 @@ import volsynth as vs
 from volsynth._atoms import dynamics, guides, script
 from volsynth._atoms.summary import Summary
 from volsynth._atoms.volume import Volume, measure_volume
-from volsynth._base.job import Job
-from volsynth._base.machine import start_workers
+from volsynth._core.job import Job
+from volsynth._core.machine import start_workers
 
 SEED = 11
 JOB = Job(start_workers(), SEED)

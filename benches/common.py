@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import volsynth as vs
-from volsynth._samples import draw_fringes
+from volsynth._io.samples import draw_fringes
 
 logging.getLogger("volsynth").setLevel(logging.ERROR)
 

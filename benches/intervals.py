@@ -22,10 +22,10 @@ from common import make_parser, print_heading, print_row
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
-from volsynth._predict.chance import independent_samples
-from volsynth._predict.ensemble import Key, Member, make_member
-from volsynth._predict.intervals import Calibration, Ensemble
-from volsynth._predict.plan import CONFIDENCE, DEVIATIONS, make_plan
+from volsynth._measure.predict.ensemble import Key, Member, make_member
+from volsynth._measure.predict.intervals import Calibration, Ensemble
+from volsynth._measure.predict.plan import CONFIDENCE, DEVIATIONS, make_plan
+from volsynth._measure.predict.sampling import independent_samples
 
 FITTED, HELD_OUT = ("bentheimer", "nmc", "beads", "flakes"), ("berea", "sand", "separator", "felt")
 # Eighths of the volume's depth, in an order that spreads any first few.

@@ -16,7 +16,7 @@ import numpy as np
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._samples import draw_fringes
+from volsynth._io.samples import draw_fringes
 
 THESIS = {"window": 9, "levels": 3, "grey_levels": 32}
 # Longer jobs run once, and the longest not on one thread as well.

@@ -10,8 +10,8 @@ import numpy as np
 from common import exemplar, in_new_process, make_parser, peak_megabytes, referee, timed
 
 import volsynth as vs
-from volsynth._blocks.layout import OVERLAP
 from volsynth._io.ome_zarr import our_entry
+from volsynth._synthesis.blocks.layout import OVERLAP
 
 CLUSTER_SHAPE, CLUSTER_MEMORY = (256, 256, 512), "280MB"
 

@@ -18,12 +18,12 @@ from scipy import fft
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._base.job import Job
-from volsynth._base.machine import start_workers
+from volsynth._core.job import Job
+from volsynth._core.machine import start_workers
 from volsynth._exemplar.picture import Picture
 from volsynth._exemplar.working import to_working
-from volsynth._fields import sites
-from volsynth._fields.windows import Window
+from volsynth._synthesis.fields import sites
+from volsynth._synthesis.fields.windows import Window
 
 
 def squared_distances(queries: np.ndarray, table: np.ndarray) -> np.ndarray:

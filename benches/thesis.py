@@ -14,8 +14,8 @@ import common
 import numpy as np
 
 import volsynth as vs
-from volsynth._cli.compare import DEFAULT_NAMES, compare
-from volsynth._report import page
+from volsynth._apps.cli.compare import DEFAULT_NAMES, compare
+from volsynth._measure.evaluation import page
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 from skimage import data
 
 import volsynth as vs
+from volsynth._atoms import pictures as _atoms
 from volsynth._atoms.summary import Summary
 from volsynth._atoms.volume import measure_volume
-from volsynth._base.machine import start_workers
-from volsynth._samples import draw_fringes
-from volsynth.plots import _atoms
+from volsynth._core.machine import start_workers
+from volsynth._io.samples import draw_fringes
 
 
 def entries() -> Iterator[tuple[str, vs.Image, dict[str, Any]]]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from qtpy.QtWidgets import QApplication
 
 import volsynth as vs
-from volsynth._napari.panel import open_viewer
-from volsynth._napari.reader import as_layer
+from volsynth._apps.napari.panel import open_viewer
+from volsynth._apps.napari.reader import as_layer
 
 
 def main() -> None:

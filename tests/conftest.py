@@ -8,10 +8,10 @@ from hypothesis import settings
 from scipy import ndimage
 
 import volsynth as vs
-from volsynth._base.machine import start_workers
-from volsynth._blocks.plan import FIXED_BYTES
-from volsynth._cli import main
-from volsynth._samples import draw_fringes
+from volsynth._apps.cli import main
+from volsynth._core.machine import start_workers
+from volsynth._io.samples import draw_fringes
+from volsynth._synthesis.blocks.plan import FIXED_BYTES
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 COMMAND = [sys.executable, "-m", "volsynth"]

@@ -7,6 +7,12 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 
+def grating(degrees, period=9.0, shape=(160, 200)):
+    """Layers that rise to the right by `degrees`."""
+    y, x = np.indices(shape)
+    return np.cos(2 * np.pi * (y * np.cos(np.radians(degrees)) + x * np.sin(np.radians(degrees))) / period)
+
+
 def smooth_noise(shape, seed=0, sigma=3.0):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal(shape), sigma, mode="wrap")
     return noise / noise.std()

@@ -36,7 +36,7 @@ jobs:
           # VTK and ITK, which read our files back in the tests, have no wheels for this platform.
           - os: windows-11-arm
             extras: ""
-            tests: tests/test_kernels.py tests/test_synthesize.py tests/test_methods.py tests/test_phases.py
+            tests: tests/core/test_kernels.py tests/synthesis/test_synthesize.py tests/synthesis/test_methods.py tests/synthesis/test_phases.py
     runs-on: ${{ matrix.os }}
     permissions:
       contents: read

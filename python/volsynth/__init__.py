@@ -7,26 +7,26 @@ from ._kernels import __version__
 
 if TYPE_CHECKING:
     from . import analysis, plots, prepare
-    from ._base.job import Progress
-    from ._blocks.run import synthesize_zarr
-    from ._grain_table import GrainTable
-    from ._image import Image
+    from ._atoms.run import atoms
+    from ._core.image import Image
+    from ._core.job import Progress
     from ._io.read import read
+    from ._io.samples import draw_sample
     from ._io.write import write
-    from ._methods.likelihood import Likelihood
-    from ._methods.neighbourhood import ChenWang, Kopf, WeiLevoy
-    from ._methods.optimize.method import Optimize
-    from ._methods.parametric.method import Parametric
-    from ._methods.parametric.statistics import Statistics
-    from ._methods.structure.method import Structure
-    from ._modelling.run import atoms
-    from ._predict.result import Prediction
-    from ._predict.run import predict
-    from ._properties.measure import properties
-    from ._properties.result import Properties
-    from ._report.evaluate import Evaluation, evaluate
-    from ._samples import draw_sample
-    from ._synthesize import Synthesizer, synthesize, synthesize_tensors
+    from ._measure.evaluation.evaluate import Evaluation, evaluate
+    from ._measure.grain_table import GrainTable
+    from ._measure.predict.result import Prediction
+    from ._measure.predict.run import predict
+    from ._measure.properties.measure import properties
+    from ._measure.properties.result import Properties
+    from ._synthesis.blocks.run import synthesize_zarr
+    from ._synthesis.methods.likelihood import Likelihood
+    from ._synthesis.methods.neighbourhood import ChenWang, Kopf, WeiLevoy
+    from ._synthesis.methods.optimize.method import Optimize
+    from ._synthesis.methods.parametric.method import Parametric
+    from ._synthesis.methods.parametric.statistics import Statistics
+    from ._synthesis.methods.structure.method import Structure
+    from ._synthesis.synthesize import Synthesizer, synthesize, synthesize_tensors
 
 __all__ = [
     "ChenWang",
@@ -62,22 +62,22 @@ __all__ = [
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
-    "._modelling.run": ["atoms"],
-    "._blocks.run": ["synthesize_zarr"],
-    "._base.job": ["Progress"],
-    "._report.evaluate": ["Evaluation", "evaluate"],
-    "._grain_table": ["GrainTable"],
-    "._image": ["Image"],
+    "._atoms.run": ["atoms"],
+    "._synthesis.blocks.run": ["synthesize_zarr"],
+    "._core.job": ["Progress"],
+    "._measure.evaluation.evaluate": ["Evaluation", "evaluate"],
+    "._measure.grain_table": ["GrainTable"],
+    "._core.image": ["Image"],
     "._io.read": ["read"],
     "._io.write": ["write"],
-    "._methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],
-    "._methods.parametric.statistics": ["Statistics"],
-    "._predict.result": ["Prediction"],
-    "._predict.run": ["predict"],
-    "._properties.measure": ["properties"],
-    "._properties.result": ["Properties"],
-    "._samples": ["draw_sample"],
-    "._synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
+    "._synthesis.methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],
+    "._synthesis.methods.parametric.statistics": ["Statistics"],
+    "._measure.predict.result": ["Prediction"],
+    "._measure.predict.run": ["predict"],
+    "._measure.properties.measure": ["properties"],
+    "._measure.properties.result": ["Properties"],
+    "._io.samples": ["draw_sample"],
+    "._synthesis.synthesize": ["Synthesizer", "synthesize", "synthesize_tensors"],
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,6 @@
 import sys
 
-from ._cli import run
+from ._apps.cli import run
 
 if __name__ == "__main__":
     sys.exit(run())

@@ -2,12 +2,12 @@ name: volsynth
 display_name: volsynth
 contributions:
   commands:
-    - { id: volsynth.panel, title: Synthesize a volume, python_name: "volsynth._napari.panel:Panel" }
-    - { id: volsynth.read, title: Read with volsynth, python_name: "volsynth._napari.reader:get_reader" }
-    - { id: volsynth.fringes, title: Draw fringes, python_name: "volsynth._napari.reader:fringes" }
-    - { id: volsynth.rock, title: Draw a rock, python_name: "volsynth._napari.reader:rock" }
-    - { id: volsynth.electrode, title: Draw an electrode, python_name: "volsynth._napari.reader:electrode" }
-    - { id: volsynth.polycrystal, title: Draw a polycrystal, python_name: "volsynth._napari.reader:polycrystal" }
+    - { id: volsynth.panel, title: Synthesize a volume, python_name: "volsynth._apps.napari.panel:Panel" }
+    - { id: volsynth.read, title: Read with volsynth, python_name: "volsynth._apps.napari.reader:get_reader" }
+    - { id: volsynth.fringes, title: Draw fringes, python_name: "volsynth._apps.napari.reader:fringes" }
+    - { id: volsynth.rock, title: Draw a rock, python_name: "volsynth._apps.napari.reader:rock" }
+    - { id: volsynth.electrode, title: Draw an electrode, python_name: "volsynth._apps.napari.reader:electrode" }
+    - { id: volsynth.polycrystal, title: Draw a polycrystal, python_name: "volsynth._apps.napari.reader:polycrystal" }
   widgets:
     - { command: volsynth.panel, display_name: Synthesize a volume }
   readers:

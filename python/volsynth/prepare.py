@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from ._base import masks
-from ._base.checks import real, whole
-from ._base.messages import note
-from ._base.resample import transform
-from ._base.types import Array
-from ._exemplar import editing
+from ._core import masks
+from ._core.checks import real, whole
+from ._core.image import Image
+from ._core.messages import note
+from ._core.resample import transform
+from ._core.types import Array
+from ._exemplar import editing, unbending
 from ._exemplar.arrays import as_masked_image, channels_of, luminance, require_texture
 from ._exemplar.background import find_background
 from ._exemplar.checked import Examined
@@ -29,9 +30,7 @@ from ._exemplar.picture import Picture, Section
 from ._exemplar.restoring import find_levels
 from ._exemplar.symmetry import alignment
 from ._exemplar.views import working_picture
-from ._fields import unbending
 from ._grains.crystals import GrainMap
-from ._image import Image
 
 __all__ = [
     "band_pass",

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import volsynth as vs
-from volsynth._cli import main
-from volsynth._cli.parser import make_parser
-from volsynth._samples import draw_fringes
+from volsynth._apps.cli import main
+from volsynth._apps.parser import make_parser
+from volsynth._io.samples import draw_fringes
 
 SETTINGS = """format = 1
 exemplar = "sample.tif"

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.job import Job
-from .._base.messages import note
-from .._base.types import Array, Floats
+from volsynth._core.job import Job
+from volsynth._core.messages import note
+from volsynth._core.types import Array, Floats
 from . import files, script
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .. import _kernels
-from .._base.job import Job
-from .._base.types import Array, Floats
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._core.types import Array, Floats
 from .volume import Volume
 
 # The density, in g/cm³, of one carbon atom in each Å³.

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 from scipy import fft
 
-from .._base.types import Array, Floats, Shape
+from volsynth._core.types import Array, Floats, Shape
 from .spacing import frequencies
 
 _IMAGE_SAMPLES, _SHEET_SAMPLES = 6, 4

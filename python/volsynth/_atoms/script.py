@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.types import Array, Floats
+from volsynth._core.types import Array, Floats
 
 INPUT, START, IMAGE, RESULT = "in.anneal", "start.data", "image.lmp", "annealed.data"
 # Each potential's `pair_style`, and the file of its parameters that comes with LAMMPS.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from .._base.messages import note
-from .._base.types import Array
+from volsynth._core.messages import note
+from volsynth._core.types import Array
 
 # Spacings of the layers, in ångström: that of turbostratic carbon, and the range that passes for carbon's.
 USUAL_SPACING = 3.45

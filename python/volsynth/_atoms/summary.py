@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
-from .. import _kernels
-from .._base.types import Array
+from volsynth import _kernels
+from volsynth._core.types import Array
 from .geometry import GRAMS_PER_CM3
 from .spacing import frequencies
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.messages import dimensions, note
-from .._base.types import Array
+from volsynth._core.messages import dimensions, note
+from volsynth._core.types import Array
 from .spacing import fringe_period, voxel_size
 
 # In a shorter box, in ångström, a ring could meet its own periodic image.

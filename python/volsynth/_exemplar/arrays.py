@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import masks
-from .._base.checks import whole
-from .._base.colour import LUMINANCE
-from .._base.lazy import as_array, loaded, slabs
-from .._base.messages import dimensions
-from .._base.resample import MOST_DETECTED_PHASES, distinct_values
-from .._base.types import Array, Shape
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.checks import whole
+from volsynth._core.colour import LUMINANCE
+from volsynth._core.image import Image
+from volsynth._core.lazy import as_array, loaded, slabs
+from volsynth._core.messages import dimensions
+from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
+from volsynth._core.types import Array, Shape
 
 SMALLEST = 16
 _MOST_CHANNELS = 8

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .._base import masks
-from .._base.types import Array
+from volsynth._core import masks
+from volsynth._core.types import Array
 from .hull import beyond_outline
 from .scale_bar import find_scale_bars
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from .._image import Image
+from volsynth._core.image import Image
 from .picture import Picture, Section
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from .arrays import luminance
 
 _FITTED_PIXELS, _STARTS, _ROUNDS = 20_000, 5, 25

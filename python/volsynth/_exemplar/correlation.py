@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from .picture import Picture
 from .tiling import spread
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .._base import masks
-from .._base.checks import whole
-from .._base.messages import dimensions, note, warn
-from .._base.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
-from .._base.types import Array, Shape
-from .._grains.crystals import GrainMap
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.checks import whole
+from volsynth._core.image import Image
+from volsynth._core.messages import dimensions, note, warn
+from volsynth._core.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
+from volsynth._core.types import Array, Shape
+from volsynth._grains.crystals import GrainMap
 from . import grain_maps
 
 # Shrinking is warned of if a phase loses this share of its separate features, and at least this many.

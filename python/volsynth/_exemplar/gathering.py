@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import masks
-from .._base.checks import choice, flag
-from .._base.messages import dimensions, note, warn
-from .._base.resample import MOST_DETECTED_PHASES, distinct_values
-from .._base.types import Array
-from .._base.units import format_length
-from .._grains.crystals import GrainMap
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.checks import choice, flag
+from volsynth._core.image import Image
+from volsynth._core.messages import dimensions, note, warn
+from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
+from volsynth._core.types import Array
+from volsynth._core.units import format_length
+from volsynth._grains.crystals import GrainMap
 from . import editing, stacks
 from .arrays import SMALLEST, as_masked_image, channels_of, require_contrast, require_size
 from .background import find_background

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import ndimage
 
-from .. import _kernels
-from .._base import machine, masks
-from .._base.checks import flag
-from .._base.messages import note
-from .._base.types import Array
-from .._grains import mosaic, tracing
-from .._grains.crystals import GrainMap
-from .._grains.tracing import Style, Tracing
-from .._image import Image
+from volsynth import _kernels
+from volsynth._core import machine, masks
+from volsynth._core.checks import flag
+from volsynth._core.image import Image
+from volsynth._core.messages import note
+from volsynth._core.types import Array
+from volsynth._grains import mosaic, tracing
+from volsynth._grains.crystals import GrainMap
+from volsynth._grains.tracing import Style, Tracing
 from .arrays import SMALLEST, channels_of
 from .checked import Examined
 from .picture import Picture, Section, all_pixels

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .._base.types import Array
+from volsynth._core.types import Array
 
 # Outlines are sought on every nth pixel of an image with a longer side than this.
 _LONGEST_SEARCHED = 1024

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import fft, ndimage
 
-from .._base.types import Array
+from volsynth._core.types import Array
 
 
 @functools.lru_cache(1)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._base.resample import MOST_DETECTED_PHASES, distinct_values
-from .._base.types import Array, Floats
+from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
+from volsynth._core.types import Array, Floats
 
 MOST_PHASES = 16
 

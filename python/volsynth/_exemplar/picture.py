@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import ndimage
 
-from .._base import masks
-from .._base.types import Array, Floats, Shape
+from volsynth._core import masks
+from volsynth._core.types import Array, Floats, Shape
 from .tiling import Region, place_tiles
 
 _MOST_SORTED_VALUES = 1 << 20

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from .._base.resample import MOST_DETECTED_PHASES, share_out
-from .._base.types import Array
+from volsynth._core.resample import MOST_DETECTED_PHASES, share_out
+from volsynth._core.types import Array
 from .arrays import luminance
 from .picture import Picture, Section
 from .tiling import spread

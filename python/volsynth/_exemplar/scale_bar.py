@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from .._base.masks import Rectangle
-from .._base.resample import MOST_DETECTED_PHASES, distinct_values
-from .._base.types import Array
+from volsynth._core.masks import Rectangle
+from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
+from volsynth._core.types import Array
 
 # Values run from 0 to 1. Ink may stray this far from its colour, as it does in a JPEG.
 _ALIKE = 0.1

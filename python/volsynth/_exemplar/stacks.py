@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .._base import masks
-from .._base.messages import note
-from .._base.types import Array
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.image import Image
+from volsynth._core.messages import note
+from volsynth._core.types import Array
 from .arrays import SMALLEST, channels_of, luminance
 from .background import find_background
 from .checked import Examined

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._base.types import Floats
+from volsynth._core.types import Floats
 from .picture import Picture
 
 SYMMETRIES = ("auto", "layered", "isotropic")

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from .._base import masks
-from .._base.types import Array, Shape
+from volsynth._core import masks
+from volsynth._core.types import Array, Shape
 
 # Tiles shrink until they reach this share of the material, but not below a side that still holds a patch of a
 # diagonal plane.

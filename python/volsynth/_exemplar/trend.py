@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from .picture import Picture
 
 _BANDS = 6

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import choice
-from .._base.messages import dimensions as describe_size
-from .._base.messages import note, warn
-from .._base.types import Array
-from .._grains.crystals import GrainMap
-from .._image import Image
+from volsynth._core.checks import choice
+from volsynth._core.image import Image
+from volsynth._core.messages import dimensions as describe_size
+from volsynth._core.messages import note, warn
+from volsynth._core.types import Array
+from volsynth._grains.crystals import GrainMap
 from . import editing, grain_maps
 from .arrays import channels_of, require_size
 from .checked import Exemplar, Geometry

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import masks
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.image import Image
 from . import editing
 from .arrays import SMALLEST, channels_of, require_contrast
 from .checked import Exemplar, Geometry

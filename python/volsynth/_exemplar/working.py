@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.types import Array, Floats
+from volsynth._core.types import Array, Floats
 from .arrays import luminance
 from .picture import Picture, all_pixels, sorted_channels
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from . import mosaic
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.types import Array
-from .._image import Image
+from volsynth._core.image import Image
+from volsynth._core.types import Array
 
 # The angle that stands for a boundary between two phases, which has no misorientation.
 UNLIKE = 180.0

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import ndimage
 
-from .._base.types import Array, Floats
+from volsynth._core.types import Array, Floats
 
 
 def numbered(labels: Array) -> Array:

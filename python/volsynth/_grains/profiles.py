@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from . import mosaic
 
 # Smaller profiles are not counted. Maps differ most in these, by their noise and by how they were cleaned.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .. import _kernels
-from .._base.job import Job
-from .._base.types import Array, Floats, Shape
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._core.types import Array, Floats, Shape
 from . import mosaic, profiles
 
 # The field's noise would fray the boundaries, so it is blurred by this share of the mean intercept, within limits.

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import _kernels
-from .._base.job import Job
-from .._base.types import Array
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._core.types import Array
 from . import mosaic
 from .crystals import UNLIKE, Crystals, GrainMap, Phase
 

@@ -6,9 +6,9 @@ from enum import StrEnum
 import numpy as np
 from scipy import ndimage
 
-from .. import _kernels
-from .._base.colour import LUMINANCE
-from .._base.types import Array, Floats
+from volsynth import _kernels
+from volsynth._core.colour import LUMINANCE
+from volsynth._core.types import Array, Floats
 from . import mosaic
 from .profiles import LEAST_AREA
 

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from .._base.messages import dimensions
-from .._base.types import Array, Shape
+from volsynth._core.messages import dimensions
+from volsynth._core.types import Array, Shape
 from .stored import Stored
 
 Pick = int | str | None

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._base.types import Array
-from .._grains.crystals import Crystals
-from .._grains.mosaic import compact
+from volsynth._core.types import Array
+from volsynth._grains.crystals import Crystals
+from volsynth._grains.mosaic import compact
 from .stored import Stored
 
 # How the array of a geometry starts. The solver takes only base64 on one line, and integers of 32 or 64 bits.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array
+from volsynth._core.types import Array
 
 _FEWEST_ROWS = 8
 # So many rows just above a bar must look like a micrograph.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base.extras import extra
-from .._base.messages import note
-from .._base.types import Array
-from .._base.units import in_metres
-from .._grains import mosaic
-from .._grains.crystals import Crystals, Phase, about, inverse, product
-from .._grains.profiles import LEAST_AREA
+from volsynth._core.extras import extra
+from volsynth._core.messages import note
+from volsynth._core.types import Array
+from volsynth._core.units import in_metres
+from volsynth._grains import mosaic
+from volsynth._grains.crystals import Crystals, Phase, about, inverse, product
+from volsynth._grains.profiles import LEAST_AREA
 from .contents import Pick
 from .stored import Stored, check_claim
 

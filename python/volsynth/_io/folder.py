@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.messages import dimensions, note
-from .._base.units import format_length
+from volsynth._core.messages import dimensions, note
+from volsynth._core.units import format_length
 from .contents import HOW_TO_PICK_IMAGE, Entry, Pick, find, load_entry
 from .stored import Stored, check_claim
 from .tidy import with_data_bar

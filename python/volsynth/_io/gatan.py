@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.extras import extra
-from .._base.units import in_metres
+from volsynth._core.extras import extra
+from volsynth._core.units import in_metres
 from .contents import Entry, Pick, load_entry
 from .stored import Stored, check_claim, check_length, unsupported
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.types import Array
-from .._base.units import in_metres
+from volsynth._core.types import Array
+from volsynth._core.units import in_metres
 from .contents import Pick
 from .stored import Spacing, Stored, check_claim, check_length, read_voxels, unsupported, write_voxels
 from .text import encoding_of, named_file

@@ -8,8 +8,8 @@ from typing import Any
 import mrcfile
 import numpy as np
 
-from .._base.lazy import slabs
-from .._base.units import in_metres
+from volsynth._core.lazy import slabs
+from volsynth._core.units import in_metres
 from .contents import Pick
 from .stored import Stored, check_claim, check_length, write_voxels
 

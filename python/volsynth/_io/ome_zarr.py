@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.extras import extra
-from .._base.types import Array, Box, Shape
-from .._base.units import in_metres, readable_unit
-from .._kernels import __version__
+from volsynth._core.extras import extra
+from volsynth._core.types import Array, Box, Shape
+from volsynth._core.units import in_metres, readable_unit
+from volsynth._kernels import __version__
 from . import records
 from .contents import Entry, Pick, entries_by_axes, load_entry
 from .stored import Stored, unsupported

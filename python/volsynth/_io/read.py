@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.messages import note
-from .._base.types import Array
-from .._base.units import as_pixel_size
-from .._image import Image
+from volsynth._core.image import Image
+from volsynth._core.messages import note
+from volsynth._core.types import Array
+from volsynth._core.units import as_pixel_size
 from . import contents, folder, npy, ome_zarr, records, tidy
 from .contents import ChannelPick, Pick
 from .files import as_path, settings_path

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from .._kernels import __version__
+from volsynth._kernels import __version__
 from .text import encoding_of
 
 FORMAT = 1

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._base.lazy import slabs
-from .._base.machine import require_memory
-from .._base.messages import byte_size, dimensions, note
-from .._base.types import Array
-from .._grains.crystals import Crystals
+from volsynth._core.lazy import slabs
+from volsynth._core.machine import require_memory
+from volsynth._core.messages import byte_size, dimensions, note
+from volsynth._core.types import Array
+from volsynth._grains.crystals import Crystals
 
 MOST_BYTES = 16 * 10**9
 MOST_PIXELS_PER_IMAGE = 150 * 10**6

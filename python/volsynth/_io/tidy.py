@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import masks
-from .._base.colour import LUMINANCE
-from .._base.messages import dimensions, note
-from .._base.resample import resize
-from .._base.types import Array, Shape
-from .._base.units import format_length
-from .._grains.crystals import GrainMap
-from .._image import Image
+from volsynth._core import masks
+from volsynth._core.colour import LUMINANCE
+from volsynth._core.image import Image
+from volsynth._core.messages import dimensions, note
+from volsynth._core.resample import resize
+from volsynth._core.types import Array, Shape
+from volsynth._core.units import format_length
+from volsynth._grains.crystals import GrainMap
 from .data_bar import find_data_bar
 from .stored import Stored, check_claim
 

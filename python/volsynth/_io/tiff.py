@@ -16,8 +16,8 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .._base.messages import note
-from .._base.types import Array, Shape
+from volsynth._core.messages import note
+from volsynth._core.types import Array, Shape
 from . import tiff_tags
 from .contents import Entry, Pick, entries_by_axes, load_entry
 from .stored import Stored, check_claim, check_length, unsupported

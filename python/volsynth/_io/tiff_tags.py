@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._base.units import in_metres
+from volsynth._core.units import in_metres
 from .stored import Spacing
 
 Metadata = Mapping[str, Any]

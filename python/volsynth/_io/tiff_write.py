@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._base.lazy import is_lazy, slabs
-from .._base.types import Array
-from .._base.units import readable_unit
+from volsynth._core.lazy import is_lazy, slabs
+from volsynth._core.types import Array
+from volsynth._core.units import readable_unit
 from .stored import Stored
 
 DTYPES = ("uint8", "uint16", "int16", "int8", "int32", "uint32", "float32", "float64")

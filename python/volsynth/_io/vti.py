@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._base.units import in_metres
+from volsynth._core.units import in_metres
 from . import damask
 from .contents import Pick
 from .stored import Spacing, Stored, read_voxels, write_voxels

@@ -10,13 +10,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import flag, whole
-from .._base.lazy import as_array, loaded, slabs
-from .._base.messages import note, unknown
-from .._base.resample import MOST_DETECTED_PHASES, distinct_values
-from .._base.types import Array
-from .._base.units import as_pixel_size
-from .._image import Image
+from volsynth._core.checks import flag, whole
+from volsynth._core.image import Image
+from volsynth._core.lazy import as_array, loaded, slabs
+from volsynth._core.messages import note, unknown
+from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
+from volsynth._core.types import Array
+from volsynth._core.units import as_pixel_size
 from . import damask, metaimage, mrc, npy, pictures, records, tiff_write, vti
 from .files import as_path, check_writable, settings_path, write_files
 from .stored import Stored, convert, storable_dtype

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import whole
-from .._base.types import Array
-from .._exemplar.correlation import lagged_products
+from volsynth._core.checks import whole
+from volsynth._core.types import Array
+from volsynth._exemplar.correlation import lagged_products
 from ._input import grey
 from ._tensors import TensorField
 

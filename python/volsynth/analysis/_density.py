@@ -3,12 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels
-from .._base.checks import odd, real, whole
-from .._base.machine import start_workers
-from .._base.types import Array
-from .._fields import sites
+from volsynth import _kernels
+from volsynth._core.checks import odd, real, whole
+from volsynth._core.machine import start_workers
+from volsynth._core.offsets import neighbours
+from volsynth._core.types import Array
 from ._input import channels
+
+
+def silverman(std: float, samples: int, dimensions: int) -> float:
+    """The Parzen bandwidth of Urs eq. 4.7."""
+    return float(std * (4 / (samples * (2 * dimensions + 1))) ** (1 / (dimensions + 4)))
 
 
 def conditional_density(
@@ -62,10 +67,10 @@ def conditional_density(
     heat = np.zeros(values.shape) if temperatures is None else channels(temperatures, None, (2,))[0]
     if values.shape != (side, side) or heat.shape != values.shape or heat.min() < 0 or heat.max() > 1:
         raise ValueError("the window must be square, and its temperatures of that shape and from 0 to 1")
-    offsets = sites.neighbours(side, order if order is None else whole("order", order, 1))
+    offsets = neighbours(side, order if order is None else whole("order", order, 1))
     if bandwidth is None:
         samples = int(np.prod(np.maximum(np.subtract(source.shape, 2 * offsets.max()), 1)))
-        bandwidth = sites.silverman(float(source.std()), samples, len(offsets) + 1)
+        bandwidth = silverman(float(source.std()), samples, len(offsets) + 1)
     parzen = _kernels.Parzen(
         source[None].astype(np.uint8), count, offsets.tolist(), real("bandwidth", bandwidth, 1e-3), 8 * source.size
     )

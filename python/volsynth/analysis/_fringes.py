@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage import filters
 
-from .._base.checks import real
-from .._base.types import Array
-from .._exemplar.period import dominant_wave
+from volsynth._core.checks import real
+from volsynth._core.types import Array
+from volsynth._exemplar.period import dominant_wave
 from ._input import grey
 from ._tensors import structure_tensor
 

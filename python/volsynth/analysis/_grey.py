@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import whole
-from .._base.types import Array
+from volsynth._core.checks import whole
+from volsynth._core.types import Array
 from ._input import grey
 
 

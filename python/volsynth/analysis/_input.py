@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._base.types import Array
-from .._exemplar.arrays import channels_first, luminance
+from volsynth._core.types import Array
+from volsynth._exemplar.arrays import channels_first, luminance
 
 
 def channels(

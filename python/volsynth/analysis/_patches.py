@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from .._base.checks import whole
-from .._base.types import Array
+from volsynth._core.checks import whole
+from volsynth._core.types import Array
 from ._input import grey
 
 _MOST_PLACES = 16_000

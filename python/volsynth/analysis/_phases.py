@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._base.checks import whole
-from .._base.resample import distinct_values
-from .._base.types import Array
+from volsynth._core.checks import whole
+from volsynth._core.resample import distinct_values
+from volsynth._core.types import Array
 from ._input import channels
 
 # The weight in Crofton's formula of a step to a neighbouring pixel: the share of all directions that are nearer to it

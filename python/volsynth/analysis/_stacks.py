@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # Its parts load on first use, and `sparse` and `spatial` are slow to load.
 from numpy.typing import ArrayLike
 
-from .._base.types import Array
+from volsynth._core.types import Array
 from ._fringes import layer_spacing, trace
 from ._input import grey
 

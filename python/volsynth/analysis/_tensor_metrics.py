@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import choice, real
-from .._base.types import Array, Floats
+from volsynth._core.checks import choice, real
+from volsynth._core.types import Array, Floats
 from ._tensors import TensorField
 
 METRICS = ("squared-euclidean", "frobenius", "log-euclidean", "shape-orientation")

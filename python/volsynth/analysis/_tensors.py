@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._base.checks import real, whole
-from .._base.types import Array
+from volsynth._core.checks import real, whole
+from volsynth._core.types import Array
 from ._input import channels
 
 

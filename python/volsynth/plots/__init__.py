@@ -1,9 +1,9 @@
 """Pictures of images, volumes and their measures. Each function returns a matplotlib `Figure`."""
 
-from ._curves import convergence, distributions
+from volsynth._measure.evaluation.curves import convergence, distributions
+from volsynth._present.volumes import cube, overview, sections
 from ._evolution import evolution
 from ._maps import coherence, fringes, orientation, tensor_ellipses
-from ._volumes import cube, overview, sections
 
 __all__ = [
     "coherence",

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from .. import analysis
-from .._base.types import Array
-from .._exemplar.arrays import luminance
-from .._image import Image
-from ._canvas import GreyScale, new_figure, show, unpack
+from volsynth import analysis
+from volsynth._core.image import Image
+from volsynth._core.types import Array
+from volsynth._exemplar.arrays import luminance
+from volsynth._present.canvas import GreyScale, new_figure, show, unpack
 
 _SECTIONS_PER_VIEW, _PICTURES_PER_RUN, _GREY_BINS = 4, 6, 32
 _MOMENTS = {"std": "standard deviation", "skewness": "skewness", "kurtosis": "kurtosis"}

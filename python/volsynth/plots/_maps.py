@@ -9,9 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import analysis
-from .._base.checks import whole
-from ._canvas import GreyScale, add_scale_bar, new_figure, show, unpack
+from volsynth import analysis
+from volsynth._core.checks import whole
+from volsynth._present.canvas import GreyScale, add_scale_bar, new_figure, show, unpack
 
 
 def _backdrop(image: ArrayLike, title: str) -> tuple[Figure, Axes]:

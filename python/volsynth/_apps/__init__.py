@@ -1,0 +1,1 @@
+"""The command and the napari window. The modules beside them turn the flags that both take into jobs."""

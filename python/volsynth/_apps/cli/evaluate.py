@@ -1,0 +1,42 @@
+"""`volsynth evaluate`."""
+
+import json
+from dataclasses import replace
+
+from volsynth._core.messages import note
+from volsynth._io import records
+from volsynth._io.files import as_path, write_text
+from volsynth._io.read import read_stored, to_image
+from volsynth._measure.evaluation.evaluate import evaluate
+from ..exemplars import is_segmented, load_exemplar
+from ..settings import Options, inputs, is_recorded_input, merge, recorded_preparation, report_path
+
+
+def run(flags: Options) -> None:
+    *exemplar, result = (as_path(name) for name in flags["files"])
+    options = merge(flags | {"exemplar": exemplar})
+    report = report_path(options, [result])
+    stored = read_stored(result)
+    record = records.from_bytes(stored.record.encode(), str(result)) if stored.record else {}
+    if is_recorded_input(options, record):
+        steps = {name: value for name, value in recorded_preparation(record, result).items() if name not in options}
+        if steps:
+            note(f"preparing the exemplar as the result's record says: {', '.join(steps)}")
+        options = (
+            steps | {name: record[name] for name in ("symmetry", "segmented", "grains") if name in record} | options
+        )
+    evaluation = evaluate(
+        load_exemplar(options, options.get("grains")),
+        to_image(replace(stored, spacing=()) if "pixel_size" in options else stored, result),
+        symmetry=options.get("symmetry", "auto"),
+        segmented=is_segmented(options),
+        fringes=options.get("fringes"),
+        grains=options.get("grains"),
+        record=record,
+    )
+    if report:
+        from volsynth._measure.evaluation.page import page
+
+        files = {name: path.name for name, path in (inputs(options) | {"result": result}).items()}
+        write_text(report, page(evaluation, files, stored.record), options.get("overwrite", False))
+    print(json.dumps(evaluation.to_dict()) if options.get("json") else evaluation)

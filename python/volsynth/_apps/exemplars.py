@@ -1,0 +1,173 @@
+"""Reading and preparing the images that the options name."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from volsynth import prepare
+from volsynth._core.checks import flag, real
+from volsynth._core.image import Image
+from volsynth._core.masks import both
+from volsynth._core.units import as_pixel_size
+from volsynth._exemplar.arrays import as_mask, as_masked_image
+from volsynth._exemplar.checked import Examined
+from volsynth._exemplar.gathering import VIEWS, as_passed, examine, is_volume, with_grains
+from volsynth._exemplar.stacks import pages
+from volsynth._io.contents import HOW_TO_PICK_CHANNEL, listing
+from volsynth._io.read import npy_array, read, read_all, read_stored, to_image
+from volsynth._synthesis.methods.parametric.statistics import Statistics
+from .settings import PREPARATION, Options, listed
+
+# More channels than this are too many for synthesis.
+_MOST_CHANNELS = 8
+
+
+def load_exemplar(
+    options: Options, grains: bool | None = False
+) -> Image | list[Image] | dict[str, Image | list[Image]]:
+    """An image, a list of them, or views by plane. Beside --xy, --xz or --yz, EXEMPLAR is the side view not named."""
+    paths = {name: listed(options[name]) for name in VIEWS if name in options}
+    as_views = bool(paths)
+    if "exemplar" in options:
+        if "xz" in paths and "yz" in paths:
+            raise ValueError("with --xz and --yz there is no side left for EXEMPLAR; give it as --xy, or leave it out")
+        paths["yz" if "xz" in paths else "xz"] = listed(options["exemplar"])
+    if not paths:
+        raise ValueError("no exemplar; name a micrograph, give views with --xy, --xz and --yz, or a --config that does")
+    files = [(view, path) for view in VIEWS for path in paths.get(view, ())]
+    masks = listed(options.get("mask", "auto"))
+    if len(masks) not in (1, len(files)):
+        raise ValueError(f"there are {len(masks)} masks for {len(files)} files; give one for each, or one for all")
+    if len(masks) > 1 and "auto" in masks:
+        raise ValueError("--mask auto applies to all images; among several masks, give a file or none for each")
+    views: dict[str, list[Image]] = {}
+    for (view, path), mask in zip(files, masks * (len(files) // len(masks)), strict=True):
+        views.setdefault(view, []).extend(images := _images(path, mask, options))
+        if len(files) > 1 and is_volume(images[0]):
+            raise ValueError(f"{path} is a volume; give it alone, or pool its slices with --pool")
+    # These steps ask for the grey levels as they are. --threshold restores labels by itself.
+    wants_grey = any(options.get(name) for name in ("flatten", "band_pass", "threshold", "grey_levels"))
+    search, segmented = masks == ["auto"], False if wants_grey else options.get("segmented")
+    # Grains are traced before any resampling, which would thin their lines, but after the steps that change greys.
+    views = examine(with_grains(views, search, None if wants_grey and grains else grains, segmented), search, segmented)
+    views = {view: [_prepared(one, options) for one in group] for view, group in views.items()}
+    return as_passed(with_grains(views, False, True, None) if grains else views, as_views)
+
+
+def first_image(exemplar: Any) -> Image:
+    """One of the images that `load_exemplar` gives. They all have the same dtype and channels."""
+    first: Image = listed(next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar)[0]
+    return first
+
+
+def load_statistics(options: Options) -> Statistics | None:
+    if not any(path.suffix.lower() == ".npz" for path in listed(options.get("exemplar", []))):
+        return None
+    if isinstance(options["exemplar"], list):
+        raise ValueError("saved statistics cannot be pooled; give one .npz file alone")
+    for name in (*PREPARATION, *VIEWS, "mask", "report"):
+        if name in options:
+            raise ValueError(
+                f"--{name.replace('_', '-')} needs the image itself, and {options['exemplar']} holds its statistics"
+            )
+    return Statistics.load(options["exemplar"])
+
+
+def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
+    """The pictures or the volume of one file, checked, masked and cropped."""
+    size, pool = as_pixel_size(options.get("pixel_size")), options.get("pool")
+    pool = pool if pool is None else flag("pool", pool)
+    if pool and "image" not in options:
+        found = read_all(path, options.get("channel"))
+    else:
+        found = [read_stored(path, options.get("image"), options.get("channel"))]
+    inside = read(mask, pixel_size=size) if isinstance(mask, Path) else None
+    images = []
+    for stored in found:
+        if len(names := stored.channel_names) > _MOST_CHANNELS:
+            count = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
+            raise ValueError(f"{path} has {count}; {HOW_TO_PICK_CHANNEL}")
+        if inside is not None and inside.shape[: len(stored.size)] == stored.size:
+            # The mask was drawn on the stored pixels, so it is resampled with them if they are not square.
+            stored = replace(stored, mask=both(stored.mask, as_mask(inside, stored.size, "exemplar")))
+            image = as_masked_image(to_image(stored, path, size), None, "exemplar")
+        else:
+            image = as_masked_image(to_image(stored, path, size), None, "exemplar", inside)
+        images += pages(replace(image, data_bar=None) if _wanted("keep_data_bar", options) else image, pool, "exemplar")
+    if "crop" in options:
+        images = [as_masked_image(prepare.crop(one, *_spans(options["crop"])), None, "exemplar") for one in images]
+    return images
+
+
+def _wanted(name: str, options: Options) -> bool:
+    return flag(name, options.get(name, False))
+
+
+def _prepared(image: Image, options: Options, resample: bool = True) -> Image:
+    """Without `resample`, the steps that move pixels are left out."""
+    given, turns = image, resample and real("rotate", options.get("rotate", 0), -360, 360)
+    if resample and "downscale" in options:
+        image = prepare.downscale(image, options["downscale"])
+    if _wanted("flatten", options):
+        image = prepare.flatten(image)
+    if turns:
+        image = prepare.rotate(image, options["rotate"])
+    if resample and _wanted("unbend", options):
+        image = prepare.unbend(image)
+    if _wanted("band_pass", options):
+        image = prepare.band_pass(image)
+    if "threshold" in options:
+        image = prepare.threshold(image, options["threshold"])
+    if "grey_levels" in options:
+        image = prepare.reduce_grey_levels(image, options["grey_levels"])
+    if resample and "threshold" in options and isinstance(image, Examined):
+        # The fractions to keep are those that the threshold finds at the full resolution.
+        moved = turns or "downscale" in options or _wanted("unbend", options)
+        image = replace(image, unprepared=_prepared(given, options, resample=False) if moved else image)
+    return image
+
+
+def _spans(text: Any) -> tuple[tuple[int | None, int | None], tuple[int | None, int | None]]:
+    parts = re.fullmatch(r"(-?\d+)?:(-?\d+)?,(-?\d+)?:(-?\d+)?", str(text).replace(" ", ""))
+    if not parts:
+        raise ValueError(f"--crop {text} must have the form Y0:Y1,X0:X1, rows first")
+    top, bottom, left, right = (None if part is None else int(part) for part in parts.groups())
+    return (top, bottom), (left, right)
+
+
+def load_known(options: Options) -> Any:
+    """The file of --known, masked where voxels are to be made. --unknown marks those, or else NaN does."""
+    if "known" not in options:
+        if "unknown" in options:
+            raise ValueError("--unknown marks a part of --known, which is not given")
+        return None
+    image = read(options["known"], pixel_size=1)
+    if "unknown" not in options:
+        if not np.isnan(image.data).any():
+            raise ValueError(
+                f"{options['known']} has no NaN to mark the voxels to be made; mark them with --unknown FILE"
+            )
+        return np.ma.masked_invalid(image.data)
+    mask = read(options["unknown"], pixel_size=1).data != 0
+    size = image.shape[: -1 if image.channel_axis else None]
+    if mask.shape != size:
+        raise ValueError(f"--unknown has shape {mask.shape}, and --known {size}; they must be the same")
+    return np.ma.array(image.data, mask=np.broadcast_to(mask[..., None], image.shape) if image.channel_axis else mask)
+
+
+def load_orientation(options: Options) -> Any:
+    """The value of --orientation. A .npy file may hold normals, so it is loaded as it is; any other file is a guide."""
+    path = options.get("orientation")
+    if not isinstance(path, Path):
+        return path
+    return npy_array(path) if path.suffix.lower() == ".npy" else read(path, pixel_size=1)
+
+
+def is_segmented(options: Options) -> Any:
+    """What the user said, or else what the preparation implies: --threshold makes phases and --grey-levels does not."""
+    if options.get("grains"):
+        return options.get("segmented")
+    return options.get("segmented", True if "threshold" in options else False if "grey_levels" in options else None)

@@ -1,0 +1,183 @@
+"""What the window asks for, run as `volsynth synthesize` runs it. Nothing here touches Qt or a layer."""
+
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from volsynth._core.image import Image
+from volsynth._core.job import Progress
+from volsynth._core.types import Array
+from volsynth._io.files import check_writable, write_files, write_text
+from volsynth._io.read import read_stored, to_image
+from volsynth._io.records import to_text
+from volsynth._io.write import check_output, split_suffix, write
+from volsynth._measure.evaluation.evaluate import Evaluation
+from volsynth._measure.evaluation.page import page
+from volsynth._synthesis.methods import make_method
+from volsynth._synthesis.synthesize import Synthesizer
+from ..cli.synthesize import describe_source, evaluate_result, grain_files, job_arguments, write_result
+from ..exemplars import first_image, load_exemplar
+from ..parser import make_parser
+from ..settings import Options, inputs, merge, protect_inputs, size
+
+# Flags about files and clusters. The window makes one result, in memory, and has buttons to write it.
+_COMMAND_ONLY = ("config", "count", "scheduler", "report", "overwrite", "cells", "known", "unknown")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A copy of what the window shows."""
+
+    image: Image
+    file: Path | None
+    """Where the layer came from. It may have been edited since."""
+    crop: tuple[float, float, float, float] | None
+    """Top, bottom, left and right, in the layer's pixels."""
+    mask: Array | None
+    flags: tuple[str, ...]
+
+
+class Job:
+    """A prepared exemplar. Inputs that exist only as layers are written to a folder that lasts as long as the job."""
+
+    def __init__(self, request: Request) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="volsynth-")
+        self._drawn: dict[str, Path] = {}
+        self._words = self._exemplar_words(request)
+        if request.mask is not None:
+            self._words += ["--mask", self._keep("mask.tif", Image(request.mask.astype(np.uint8)))]
+        self._words += request.flags
+        self.options = options = self._parse(self._words)
+        exemplar = load_exemplar(options, options.get("grains"))
+        method = make_method(options.get("method", "optimize"), options["settings"])
+        arguments = job_arguments(options, exemplar, size(options), method)
+        self.synthesizer = Synthesizer(memory=options.get("memory"), **arguments)
+        self.exemplar = first_image(self.synthesizer.exemplar)
+
+    def _exemplar_words(self, request: Request) -> list[str]:
+        """The layer's file is used if it still holds the layer's pixels, since it knows its data bar and its scale."""
+        image = request.image
+        in_file = _as_in_file(request.file, image.data) if request.file else None
+        if in_file is None:
+            words, stretch = [self._keep("exemplar.tif", image)], (1.0, 1.0)
+        else:
+            # Pixels that are not square are resampled before the crop.
+            words, stretch = [str(request.file)], (in_file.shape[0] / image.shape[0], in_file.shape[1] / image.shape[1])
+            if image.pixel_size and not np.isclose(image.pixel_size / (in_file.pixel_size or np.inf), 1):
+                words, stretch = [*words, "--pixel-size", f"{image.pixel_size:.9g} m"], (1.0, 1.0)
+        if any(flag.startswith("--pixel-size") for flag in request.flags):
+            stretch = (1.0, 1.0)
+        if request.crop:
+            top, bottom, left, right = (round(edge * stretch[n // 2]) for n, edge in enumerate(request.crop))
+            words += ["--crop", f"{top}:{bottom},{left}:{right}"]
+        return words
+
+    def _keep(self, name: str, image: Image) -> str:
+        self._drawn[name] = path = Path(self._folder.name) / name
+        write(path, image)
+        return str(path)
+
+    @staticmethod
+    def _parse(words: list[str]) -> Options:
+        if {"-h", "--help"} & set(words):
+            raise ValueError("run volsynth synthesize --help in a terminal for the list of flags")
+        flags = vars(make_parser().parse_args(["synthesize", "-o", "", *words]))
+        for name in (*_COMMAND_ONLY, "output"):
+            if flags.get(name, "") != "":
+                raise ValueError(f"--{name} is for the command line; copy the command below and add it there")
+        return merge(flags)
+
+    def _words_for(self, output: Path) -> list[str]:
+        kept = {str(path): str(_beside(output, name)) for name, path in self._drawn.items()}
+        return [kept.get(word, word) for word in self._words]
+
+    @property
+    def needs_saving(self) -> bool:
+        """Whether the command names files that `Result.save` has yet to write."""
+        return bool(self._drawn)
+
+    def command(self, output: Path = Path("volume.tif")) -> str:
+        words = ["volsynth", "synthesize", *self._words_for(output), "-o", str(output)]
+        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+class Result:
+    def __init__(self, job: Job, progress: Callable[[Progress], object]) -> None:
+        self.job, self._history = job, list[Progress]()
+
+        def advance(step: Progress) -> None:
+            self._history.append(step)
+            progress(step)
+
+        synthesizer, seed = job.synthesizer, job.options["seed"]
+        data = synthesizer.sample(seed, progress=advance)
+        self.image = Image(data, synthesizer.pixel_size, job.exemplar.channel_axis)
+        self.record = synthesizer.record(seed)
+        progress(Progress(1, "evaluating", {}))
+        self.evaluation: Evaluation | None = None
+        try:
+            self.evaluation = self._evaluate()
+            self.verdict = "\n".join([self.evaluation.verdict, *(one.advice for one in self.evaluation.findings[:1])])
+        except ValueError as error:
+            self.verdict = f"No verdict: {error}"
+
+    def _evaluate(self) -> Evaluation:
+        if "orientation" in self.job.options:
+            raise ValueError("curved layers cannot be compared with the flat ones of the exemplar")
+        return evaluate_result(self.job.synthesizer._recipe, self.image, self.record)
+
+    def save(self, output: Path) -> None:
+        """Write what the command would, and the inputs that it needs. The dialog has asked about `output` alone."""
+        job, image, colour = self.job, self.image, self.image.channel_axis is not None
+        files = check_output(output, image.data, image.data.ndim - colour, colour, output.exists())
+        files = [*files, *(grain_files(output) if self.record.get("grains") else ())]
+        copies = {_beside(output, name): path for name, path in job._drawn.items()}
+        protect_inputs(list(inputs(job.options).values()), [*files, *copies])
+        # Files beside a result that is being replaced belong to it. Any others are someone's own.
+        check_writable([*files, *copies], overwrite := output.exists())
+        write_files({copy: _copier(path) for copy, path in copies.items()}, overwrite)
+        options = job._parse(job._words_for(output)) | {"overwrite": overwrite}
+        write_result(output, image, job.synthesizer._recipe, self.record | describe_source(options, output), options)
+
+    def save_report(self, path: Path) -> None:
+        assert self.evaluation
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"the report's name, {path.name}, must end in .html")
+        names = {role: file.name for role, file in inputs(self.job.options).items()}
+        write_text(path, page(self.evaluation, names, to_text(self.record), self._history), True)
+
+
+def _copier(source: Path) -> Callable[[Path], None]:
+    def copy(target: Path) -> None:
+        shutil.copyfile(source, target)
+
+    return copy
+
+
+def _beside(output: Path, name: str) -> Path:
+    return output.with_name(f"{split_suffix(output)[0]}-{name}")
+
+
+def _as_in_file(path: Path, pixels: Array) -> Image | None:
+    """The file as volsynth reads it, if volsynth or napari reads these pixels from it."""
+    from napari_builtins.io import magic_imread
+
+    try:
+        stored = read_stored(path)
+        image = to_image(stored, path)
+    except ValueError:
+        return None
+    if np.array_equal(image.data, pixels, equal_nan=True):
+        return image
+    try:
+        is_same = stored.size == pixels.shape[:2] and np.array_equal(magic_imread(str(path)), pixels, equal_nan=True)
+    except (OSError, ValueError):
+        return None
+    return image if is_same else None

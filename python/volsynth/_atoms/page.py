@@ -1,0 +1,44 @@
+"""The report page of a model."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+from volsynth._present.page import document, figure_tag, table_tag
+from volsynth._present.table import Table
+from . import pictures
+from .summary import LARGEST_RING, LONGEST_BOND, Summary
+from .table import CAVEAT, summary_rows
+from .volume import Volume
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+_SETTINGS = ("seed", "pixel_size", "carbon", "weight", "anneal", "temperature", "potential")
+_DEFINITIONS = (
+    f"A bond is a pair under {LONGEST_BOND} Å. Rings are shortest-path rings of up to {LARGEST_RING} atoms. d002 is "
+    "from the powder pattern's 002 peak, Lc from its width by Scherrer's equation, and La from the rise of the 10 "
+    "band by Warren's profile. The box widens both peaks, so a length near its side is a lower bound. The energy "
+    "leaves out the image's."
+)
+_SIMULATION = (
+    f"The simulated image is of the atoms in the first {pictures.SLAB_THICKNESS:g} Å along y. They are projected as "
+    "Gaussians and imaged as a weak phase object at 300 kV, with a spherical aberration of 1.2 mm, at Scherzer's "
+    "defocus, through an aperture at 2 Å. There is no multiple scattering and no noise. It should resemble the "
+    "micrograph in texture, and the volume fringe for fringe."
+)
+
+
+def page(model: "Atoms", summary: Summary, volume: Volume) -> str:
+    overview = figure_tag(pictures.overview(summary, volume, model.info["carbon"]), "the images and one sheet")
+    table = table_tag(Table(["", "model"], [list(row) for row in summary_rows(model)]))
+    settings = "\n".join(f"{name} = {model.info[name]!r}" for name in _SETTINGS if name in model.info)
+    parts = [
+        ("", f"<p>{CAVEAT}</p>{overview}<p>{escape(_SIMULATION)}</p>"),
+        ("Figures", f"{table}<p>{escape(_DEFINITIONS)}</p>"),
+        (
+            "Distributions",
+            figure_tag(pictures.distributions(summary), "ring sizes, pair distribution and powder pattern"),
+        ),
+        ("Settings", f"<pre>{escape(settings)}</pre>"),
+    ]
+    return document("volsynth atoms", parts)

@@ -1,0 +1,85 @@
+"""From what the user gives, a micrograph or a volume, to a checked grey volume with a scale."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from volsynth._core.image import Image
+from volsynth._core.job import Job
+from volsynth._core.lazy import as_array, loaded
+from volsynth._core.types import Array
+from volsynth._core.units import as_pixel_size
+from volsynth._synthesis.synthesize import Synthesizer
+from .spacing import USUAL_SPACING, check_spacing, fringe_period
+from .volume import Volume, check_sides, measure_volume
+
+DEFAULT_SIZE = 96
+
+
+class Source:
+    """Checks what it can of `source` at once, and leaves any synthesis to `volume`."""
+
+    def __init__(self, source: Any, pixel_size: float | str | None, size: Any, threads: int | None) -> None:
+        self._pixel_size = as_pixel_size(pixel_size)
+        self._synthesizer: Synthesizer | None = None
+        if size is not None and (isinstance(source, Synthesizer) or is_volume(source)):
+            raise ValueError("size is that of the volume made from a micrograph, and this source has its size already")
+        if is_volume(source):
+            mask = source.mask if isinstance(source, Image) else None
+            if np.ma.is_masked(source) or (mask is not None and not mask.all()):
+                raise ValueError("the volume has masked voxels; a model needs all of them")
+            self._pixel_size = self._pixel_size or (source.pixel_size if isinstance(source, Image) else None)
+            self._volume = measure_volume(_grey(source, "volume"), self._pixel_size)
+            return
+        if not isinstance(source, Synthesizer):
+            source = Synthesizer(source, DEFAULT_SIZE if size is None else size, threads=threads)
+        self._synthesizer = synthesizer = source
+        if len(synthesizer.shape) != 3 or synthesizer.exemplar is None:
+            raise ValueError("a model needs a micrograph and a size of one or three lengths, or else a volume")
+        pictures: Any = synthesizer.exemplar
+        while not isinstance(pictures, Image):
+            pictures = next(iter(pictures.values() if isinstance(pictures, Mapping) else pictures))
+        self._channel_axis, self._micrograph = pictures.channel_axis, _first_picture(pictures)
+        period = fringe_period(self._micrograph, "micrograph")
+        self._pixel_size = self._pixel_size or synthesizer.pixel_size
+        if self._pixel_size:
+            check_spacing(period, self._pixel_size, "micrograph")
+        check_sides(synthesizer.shape, self._pixel_size * 1e10 if self._pixel_size else USUAL_SPACING / period)
+
+    def volume(self, job: Job) -> Volume:
+        if self._synthesizer is None:
+            return self._volume
+        data = self._synthesizer.sample(job.seed, progress=lambda step: job.report(step.fraction, "synthesizing"))
+        if data.shape[:3] != self._synthesizer.shape:  # Its channels come first.
+            data = np.moveaxis(data, 0, -1)
+        made = Image(data, None, self._channel_axis)
+        return measure_volume(_grey(made, "volume"), self._pixel_size, self._micrograph)
+
+
+def is_volume(source: Any) -> bool:
+    """A list, a mapping or a pooled image holds several micrographs."""
+    if isinstance(source, Image) and source.pooled:
+        return False
+    colour = isinstance(source, Image) and source.channel_axis is not None
+    return not isinstance(source, Synthesizer | Mapping | list | tuple) and as_array(source).ndim == 3 + colour
+
+
+def _first_picture(image: Image) -> Array:
+    """The image in grey, or the first picture of a stack. What is masked is filled with the mean."""
+    data, mask = as_array(image), image.mask
+    if data.ndim - (image.channel_axis is not None) == 3:
+        data, mask = data[0], None if mask is None else mask[0]
+    grey = _grey(Image(np.nan_to_num(data), None, image.channel_axis), "micrograph")
+    return grey if mask is None else np.where(mask, grey, grey[mask].mean())
+
+
+def _grey(source: Any, name: str) -> Array:
+    data = loaded(as_array(source), name)
+    if data.dtype.kind not in "biuf" or not data.size:
+        raise ValueError(f"the {name} must hold real numbers, and has {data.size} values of type {data.dtype}")
+    if data.dtype.kind == "f" and not np.isfinite(data).all():
+        raise ValueError(f"the {name} has values that are NaN or infinite")
+    if isinstance(source, Image) and source.channel_axis is not None:
+        return np.asarray(data[..., :3].mean(-1, dtype=np.float32))
+    return data

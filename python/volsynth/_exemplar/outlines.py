@@ -1,0 +1,207 @@
+"""What sections show: the size and shape of their bodies, whether those touch, and how far layers keep a direction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy  # Its parts load on first use, and `spatial` is slow to load.
+from scipy import ndimage
+
+from volsynth import _kernels
+from volsynth._core import machine
+from volsynth._core.types import Array
+from .correlation import lagged_products
+from .phases import signed_distance
+from .picture import Picture
+
+# Two hills of depth are two bodies if the neck between them is narrower than this share of the smaller one.
+_NECK = 0.85
+# A body less than this deep, in pixels, is too small to show its shape.
+_LEAST_DEPTH = 1.2
+_LEAST_AREA = 12
+# Fewer bodies than this might look alike by chance.
+_ENOUGH = 15
+# An ellipse that is cut into pixels still has a `fill` above this.
+_ELLIPSE = 0.96
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """One entry for each body that lies wholly inside a section. Lengths are in pixels."""
+
+    picture: Array
+    """The number of the picture that shows it."""
+    weight: Array
+    """Its share of the bodies' area, made up for the large bodies that an edge cuts more often."""
+    radius: Array
+    """That of a disc of its area."""
+    width: Array
+    """The shorter half axis of the ellipse with its second moments."""
+    aspect: Array
+    """That ellipse's longer axis over its shorter."""
+    angle: Array
+    """Of the longer axis, in radians from the rows' direction toward that down the picture."""
+    fill: Array
+    """Its area over that ellipse's: 1 for an ellipse, 0.83 for a triangle, and less for what is not convex."""
+    gap: Array
+    """The distance between its centre and its nearest neighbour's, over the sum of their radii."""
+    alone: Array
+    """Whether it touches no other body."""
+    sections: tuple[Array, ...]
+    """The parts of the pictures that were measured, True inside the bodies."""
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def share(self, chosen: Array) -> float:
+        """The share of the bodies' area that the `chosen` ones have."""
+        return float(self.weight[chosen].sum())
+
+    def median(self, values: Array) -> float:
+        """The median, by area, of one value for each body."""
+        return float(np.quantile(values, 0.5, weights=self.weight, method="inverted_cdf"))
+
+    @property
+    def _are_many(self) -> bool:
+        """Whether the measured bodies are enough to speak for the phase, and not a few specks beside a network."""
+        measured = np.pi * (self.radius**2).sum() / max(sum(map(np.count_nonzero, self.sections)), 1)
+        return len(self) >= _ENOUGH and bool(measured > 0.4)
+
+    @property
+    def _is_ellipse(self) -> Array:
+        """For each body. Pixels roughen a thin ellipse more than a wide one."""
+        return np.asarray(self.fill > _ELLIPSE - 0.25 / self.width**2)
+
+    @property
+    def round_share(self) -> float:
+        """The share of the area in discs. It is over 0.9 for beads, and under 0.4 for sands and polyhedral cells.
+
+        One pixel more or less changes the aspect of a small disc, which is therefore allowed more.
+        """
+        return self.share(self._is_ellipse & (self.aspect < 1.35 + 2 / self.width**2))
+
+    @property
+    def are_round(self) -> bool:
+        return self._are_many and self.round_share > 0.45 and not self.are_fibres
+
+    @property
+    def are_fibres(self) -> bool:
+        """Whether the bodies are ellipses of one width, from round to long.
+
+        Every cut through a cylinder is as wide as the cylinder, but a cut near the tip of a particle is narrow.
+        """
+        if not self._are_many or self.share(self._is_ellipse) < 0.4:
+            return False
+        narrow = np.mean(self.width < 0.8 * self.median(self.width))
+        return bool(narrow < 0.3 and self.share(self.aspect < 1.5) > 0.15 and self.share(self.aspect > 2) > 0.1)
+
+    @property
+    def are_separate(self) -> bool:
+        """Whether the bodies are convex and stand alone. A network would show necks and hollows in some of its cuts.
+
+        Fibres do not count: they touch at so few points that a section may well miss them all.
+        """
+        convex_and_alone = self.share(self.alone) > 0.97 and self.share(self.fill > 0.85) > 0.93
+        return self._are_many and convex_and_alone and not self.are_fibres
+
+    @property
+    def are_cells(self) -> bool:
+        """Whether separate bodies fill most of the sections, and are about as wide as they are long."""
+        return self.are_separate and bool(np.mean(self.sections[0]) > 0.6) and self.median(self.aspect) < 1.6
+
+    def distances(self) -> Array:
+        """The signed distance from the bodies' surface of every pixel that was measured."""
+        return np.concatenate([signed_distance(inside).ravel() for inside in self.sections])
+
+
+def find_outlines(labels: Sequence[Picture], phase: int) -> Outlines:
+    """Split one phase of some pictures of labels into bodies at its necks, and measure those."""
+    workers, most = machine.start_workers(1), (1 << 18) // len(labels)
+    parts = [(number, tile[0] == phase) for number, one in enumerate(labels) for tile in _sample(one, most)]
+    tables = [_measure(workers, inside, number) for number, inside in parts]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    columns["weight"] /= max(columns["weight"].sum(), 1e-9)
+    return Outlines(**columns, sections=tuple(inside for _, inside in parts))
+
+
+def _sample(picture: Picture, most_pixels: int) -> Array:
+    """Large tiles, since an edge spoils every body that it cuts; of many sections, only some."""
+    count = max(most_pixels * len(picture.sections) // picture.area, 1)
+    return Picture(picture.sections[:: -(-len(picture.sections) // count)]).tiles(512, 2 * most_pixels)
+
+
+def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str, Array]:
+    """The columns of `Outlines` for one section."""
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(inside), 0.7, output=np.float32)
+    walls = _kernels.find_walls(workers, np.ascontiguousarray(depth[:, None]), [False] * 3, _LEAST_DEPTH, _NECK)[:, 0]
+    labels, count = ndimage.label(inside & ~walls)
+    rows, columns = np.nonzero(labels)
+    owner = labels[rows, columns] - 1
+    area = np.bincount(owner, minlength=count)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(np.bincount(owner, values, count) / area)
+
+    centres = np.column_stack([mean(rows), mean(columns)])
+    down, across = rows - centres[owner, 0], columns - centres[owner, 1]
+    # A pixel is a square, whose own second moment is 1 / 12.
+    tall, wide, mixed = mean(down**2) + 1 / 12, mean(across**2) + 1 / 12, mean(down * across)
+    spread = np.hypot(wide - tall, 2 * mixed)
+    length, width = np.sqrt(2 * (tall + wide + spread)), np.sqrt(2 * (tall + wide - spread))
+    radius = np.sqrt(area / np.pi)
+
+    cluster = np.zeros(count, int)
+    cluster[owner] = ndimage.label(inside)[0][rows, columns]
+    large = area >= _LEAST_AREA
+    alone = np.bincount(cluster, large)[cluster] == 1
+    on_edge = (rows == 0) | (rows == len(inside) - 1) | (columns == 0) | (columns == inside.shape[1] - 1)
+    kept = large & (mean(on_edge) == 0)
+    # The chance that a body fits into the section falls with its extent along each axis.
+    room = np.maximum(1 - 4 * np.sqrt(tall) / len(inside), 0.3) * np.maximum(
+        1 - 4 * np.sqrt(wide) / inside.shape[1], 0.3
+    )
+    table = {
+        "picture": np.full(count, number),
+        "weight": area / room,
+        "radius": radius,
+        "width": width,
+        "aspect": length / width,
+        "angle": np.arctan2(2 * mixed, wide - tall) / 2,
+        "fill": area / (np.pi * length * width),
+        "gap": _gaps(centres, radius),
+        "alone": alone,
+    }
+    return {name: column[kept] for name, column in table.items()}
+
+
+def _gaps(centres: Array, radii: Array) -> Array:
+    if len(radii) < 2:
+        return np.ones(len(radii))
+    distances, others = scipy.spatial.KDTree(centres).query(centres, min(7, len(radii)))
+    return np.asarray((distances[:, 1:] / (radii[:, None] + radii[others[:, 1:]])).min(1))
+
+
+def _directions(pictures: Sequence[Picture], window: float) -> list[tuple[Array, Array]]:
+    """The structure tensor of the first channel of each section, averaged over `window` pixels: as a complex number
+    that turns twice as fast as the gradient, and as its trace."""
+    found = []
+    for section in (section for picture in pictures for section in picture.sections):
+        down, across = (ndimage.gaussian_filter(section.pixels[0], 0.7, order=order) for order in ((1, 0), (0, 1)))
+        products = ((across + 1j * down) ** 2, across**2 + down**2)
+        found.append((ndimage.gaussian_filter(products[0], window), ndimage.gaussian_filter(products[1], window)))
+    return found
+
+
+def local_alignment(pictures: Sequence[Picture], window: float) -> float:
+    """How far the edges within `window` pixels of a point share one direction, from 0 to 1."""
+    turning, energy = zip(*_directions(pictures, window), strict=True)
+    return float(sum(np.abs(one).sum() for one in turning) / (sum(one.sum() for one in energy) + 1e-12))
+
+
+def domain_size(pictures: Sequence[Picture], period: float) -> float:
+    """The distance in pixels at which the correlation between the layers' directions has fallen to a half."""
+    fields = np.array([turning / (energy + 1e-9) for turning, energy in _directions(pictures, period / 2)])
+    reach = min(fields.shape[1:]) // 2
+    table = lagged_products(fields, (reach, reach)).real
+    profile = table[reach, reach:] + table[reach:, reach]
+    return float(np.append(np.flatnonzero(profile < profile[0] / 2), reach)[0])

@@ -1,0 +1,141 @@
+"""Making and measuring one member of the ensemble, here or on a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import ndimage
+
+from volsynth import _kernels
+from volsynth._core.image import Image
+from volsynth._core.job import Job, Progress
+from volsynth._core.machine import start_workers
+from volsynth._core.types import Array
+from volsynth._exemplar.phases import label
+from volsynth._synthesis.synthesize import Synthesizer
+from ..properties.geometry import depths
+from ..properties.measure import Measurement
+from ..properties.result import Properties
+from ..properties.sample import Sample
+
+# The solvers may stop sooner than in `properties`, since the intervals are many times wider than this.
+TOLERANCE = 5e-3
+_SHOWN_SIDE = 128
+
+# Where a number stands in the JSON of `properties`, such as ("phases", "0", "diffusivity", "z").
+Key = tuple[str, ...]
+Figures = dict[Key, float]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every member needs."""
+
+    synthesizer: Synthesizer
+    labels: Array
+    """Each phase's value in the exemplar, as (phase, channel)."""
+    sample: Sample
+    """The phases' names and the pixel size. Its voxels are a stand-in."""
+    phases: list[int]
+    figures: set[str]
+    axes: str
+    alike: list[str]
+    """The groups of axes that the symmetry makes the same, such as "z" and "yx"."""
+    conductivities: list[float]
+    ends: dict[int, tuple[float, float]]
+    """For each phase whose fraction is uncertain and matters, the ends of that fraction's interval."""
+    seed: int
+    threads: int | None
+
+
+@dataclass(frozen=True)
+class Member:
+    figures: Figures
+    fractions: dict[str, float]
+    """Those of all the phases, chosen or not."""
+    recut: dict[str, list[Figures]] = field(default_factory=dict)
+    """For each phase, the figures once it is shrunk to the lower end of its fraction, and grown to the upper."""
+    converged: bool = True
+    notes: list[str] = field(default_factory=list)
+    corner: Image | None = None
+    """A part of the first member, to show."""
+
+
+def make_member(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Member:
+    job = Job(start_workers(plan.threads), plan.seed + number, progress)
+    making = job.part(0, 0.5 if number else 0.25)
+    volume = plan.synthesizer.sample(job.seed, progress=lambda step: making.report(step.fraction, "synthesis"))
+    channel_axis = plan.synthesizer._channel_axis
+    indices = label(volume[None] if channel_axis is None else np.moveaxis(volume, channel_axis, 0), plan.labels)
+    member = _measured(job.part(making.span[1], 1), plan, number, indices)
+    if number:
+        return member
+    corner = plan.labels[indices[:_SHOWN_SIDE, :_SHOWN_SIDE, :_SHOWN_SIDE]]
+    return replace(member, corner=Image(corner[..., 0]) if channel_axis is None else Image(corner, channel_axis=-1))
+
+
+def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Member:
+    """Only the first member is cut again: a difference within one volume has little of the seed's chance in it."""
+    # Of axes that are alike, each member takes the next.
+    groups = {group[number % len(group)]: group for group in plan.alike if set(group) & set(plan.axes)}
+    ends = {} if number else plan.ends
+    parts, results = iter(job.parts([(1,)] * (1 + 2 * len(ends)))), list[Properties]()
+
+    def measure(voxels: Array, phases: list[int]) -> Figures:
+        sample, axes = replace(plan.sample, indices=voxels), "".join(sorted(groups, reverse=True))
+        results.append(
+            Measurement(next(parts), sample, phases, plan.figures, axes, plan.conductivities, TOLERANCE).run()
+        )
+        return _flattened(
+            results[-1], {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()}
+        )
+
+    figures, recut = measure(indices, plan.phases), {}
+    for phase, fractions in ends.items():
+        volumes = with_fractions(job.workers, indices, phase, fractions)
+        recut[plan.sample.names[phase]] = [measure(one, [phase] if phase in plan.phases else []) for one in volumes]
+    # Whether a phase spans is told for the ensemble as a whole, and the first member speaks for the throats of all.
+    notes = [text for one in results for text in one.notes if "did not converge" in text]
+    notes += [text for text in results[0].notes if "too narrow" in text and not number]
+    shares = np.bincount(indices.ravel(), minlength=len(plan.labels)) / indices.size
+    return Member(
+        figures,
+        dict(zip(plan.sample.names, shares.tolist(), strict=True)),
+        recut,
+        all(one.converged for one in results),
+        notes,
+    )
+
+
+def _flattened(found: Properties, stands_for: dict[str, list[str]]) -> Figures:
+    named: dict[Key, float | dict[str, float]] = {
+        ("phases", phase, name): figure for phase, figures in found.phases.items() for name, figure in figures.items()
+    }
+    named |= {(name,): getattr(found, name) for name in ("conductivity", "interfaces", "triple_lines")}
+    flat: Figures = {}
+    for key, figure in named.items():
+        if isinstance(figure, dict):
+            flat |= {(*key, one): value for part, value in figure.items() for one in stands_for.get(part, [part])}
+        else:
+            flat[key] = figure
+    return flat
+
+
+def with_fractions(workers: _kernels.Workers, indices: Array, phase: int, fractions: tuple[float, ...]) -> list[Array]:
+    """The volume with the phase's interface moved in or out, until the phase has each of the `fractions`."""
+    inside = indices == phase
+    if inside.all() or not inside.any():
+        return [indices] * len(fractions)
+    # Where only part of a layer of voxels must change, smooth noise chooses it in patches. Choosing voxel by voxel
+    # would roughen the interface.
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(indices.shape, np.float32), 3, truncate=3)
+    heights = depths(workers, inside) - depths(workers, ~inside) + 0.45 * np.tanh(noise / noise.std())
+    others = [other for other in range(int(indices.max()) + 1) if other != phase]
+    # What the phase gives up goes to the nearest other one.
+    without, nearest = np.full_like(indices, others[0]), np.full(indices.shape, np.inf, np.float32)
+    for other in others if len(others) > 1 else ():
+        distances = depths(workers, indices != other)
+        without[distances < nearest] = other
+        np.minimum(nearest, distances, out=nearest)
+    levels = np.quantile(heights, np.subtract(1, fractions))
+    return [np.where(heights >= level, np.uint8(phase), without) for level in levels]

@@ -1,0 +1,150 @@
+"""The predicted figures, as JSON and as a table."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from volsynth._core.image import Image
+from volsynth._core.messages import dimensions, printable
+from volsynth._core.types import Shape
+from volsynth._core.units import format_length
+from volsynth._present.table import Table
+from ..properties.result import ROWS, for_json, with_unit
+from .ensemble import Key
+from .plan import CONFIDENCE
+
+FORMAT = 1
+CALIBRATED = ("fraction", "diffusivity", "tortuosity", "surface")
+_SHARED_ROWS = {
+    "conductivity": ("conductivity", 0),
+    "interfaces": ("interface", -1),
+    "triple_lines": ("triple line", -2),
+}
+LEGEND = (
+    "To halve: how many times the pictures' area would halve the interval; "
+    "if none would, the share of its width that no more image removes.",
+    "The intervals are calibrated on the pores of known two-phase volumes. Any marked * are not calibrated.",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Prediction:
+    """What `predict` returns. It prints as a table.
+
+    It is laid out like `Properties`, with a 90% interval, `{"value": v, "low": l, "high": h}`, for each number.
+
+    Attributes
+    ----------
+    shape, members, seed
+        The shape of the volumes that were measured, their number, and the first one's seed. The others' count up.
+    symmetry
+        What was assumed of the third dimension. The intervals do not cover a wrong assumption.
+    pixel_size
+        In metres. If it is None, lengths are in pixels.
+    converged
+        Whether every solver came within its tolerance.
+    phases, conductivity, interfaces, triple_lines
+        As in `Properties`.
+    more_image
+        For each interval, under the same names: `"area"`, how many times the pictures' area would halve it, which is
+        infinite if none would; and `"floor"`, the share of its width that no more image removes. Both are NaN if
+        they cannot be told.
+    samples
+        For each phase, the number of independent samples that the pictures are worth.
+    notes
+        What a reader of the figures must know, such as that a phase spans only some of the volumes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).random((48, 48)) < 0.3
+    >>> found = vs.predict(image, 16, figures="surface", members=2, seed=0)
+    >>> round(found.more_image["phases"]["0"]["fraction"]["area"])
+    4
+    """
+
+    shape: Shape
+    members: int
+    seed: int
+    symmetry: str | None
+    pixel_size: float | None
+    converged: bool
+    phases: dict[str, dict[str, Any]]
+    conductivity: dict[str, dict[str, float]]
+    interfaces: dict[str, dict[str, float]]
+    triple_lines: dict[str, dict[str, float]]
+    more_image: dict[str, Any]
+    samples: dict[str, float]
+    notes: list[str]
+    _shown: tuple[Image, Image] = field(compare=False)
+    """The first picture and a corner of the first volume, for the report."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the figures as `volsynth predict --json` prints them.
+
+        Returns
+        -------
+        dict
+            The attributes, with the `format`, the `unit` of length, the intervals' `confidence` and the names of the
+            figures whose intervals are `calibrated`. JSON has no infinity or NaN, so None stands for them.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import volsynth as vs
+        >>> image = np.random.default_rng(0).random((48, 48)) < 0.3
+        >>> vs.predict(image, 16, figures="surface", members=2, seed=0).to_dict()["confidence"]
+        0.9
+        """
+        head = {"format": FORMAT, "unit": "m" if self.pixel_size else "px", "confidence": CONFIDENCE}
+        public = {one.name: getattr(self, one.name) for one in fields(self) if not one.name.startswith("_")}
+        return {**head, "calibrated": list(CALIBRATED), **for_json(public)}
+
+    def __repr__(self) -> str:
+        return printable("\n\n".join([self._heading(), *map(str, self._tables()), "\n".join(self._remarks())]))
+
+    def _heading(self) -> str:
+        size = f" of {format_length(self.pixel_size)}" if self.pixel_size else ""
+        assumed = f", taken to be {self.symmetry}" if self.symmetry else ""
+        return f"From {self.members} volumes of {dimensions(self.shape)} voxels{size}{assumed}; seed {self.seed}"
+
+    def _remarks(self) -> list[str]:
+        return [*LEGEND, *self.notes]
+
+    def _tables(self) -> list[Table]:
+        groups = {
+            f"Phase {phase}": [
+                row for name in ROWS if name in figures for row in self._rows(("phases", phase, name), *ROWS[name])
+            ]
+            for phase, figures in self.phases.items()
+        }
+        # With two phases, the interface is the surface of either.
+        shared = [name for name in _SHARED_ROWS if name != "interfaces" or len(self.samples) > 2]
+        groups["Together"] = [row for name in shared for row in self._rows((name,), *_SHARED_ROWS[name])]
+        columns = ["value", f"{CONFIDENCE:.0%} interval", "to halve"]
+        return [Table([title, *columns], rows) for title, rows in groups.items() if rows]
+
+    def _rows(self, key: Key, title: str, power: int) -> Iterator[list[str]]:
+        figure: Any = vars(self)
+        more: Any = self.more_image
+        for step in key:
+            figure, more = figure.get(step, {}), more.get(step, {})
+        parts, more = ({"": figure}, {"": more}) if "value" in figure else (figure, more)
+        # Axes that the symmetry makes alike share a row.
+        alike: dict[str, list[str]] = {}
+        for part, interval in parts.items():
+            alike.setdefault(repr(interval) if part in ("z", "y", "x") else part, []).append(part)
+        for names in alike.values():
+            label = " ".join([title, *(name + "%" * name.isdigit() for name in names if name)])
+            label, unit = with_unit(label, power, self.pixel_size)
+            value, low, high = (parts[names[0]][end] / unit for end in ("value", "low", "high"))
+            star = "" if key[-1] in CALIBRATED else " *"
+            yield [label + star, f"{value:.3g}", f"{low:.3g} to {high:.3g}", _advice(**more[names[0]])]
+
+
+def _advice(area: float, floor: float) -> str:
+    if math.isnan(area):
+        return "-"
+    return f"{area:.2g} x" if area < 99.5 else f"{area:.0f} x" if area < math.inf else f"{floor:.0%} stays"

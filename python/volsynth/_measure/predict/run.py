@@ -1,0 +1,205 @@
+"""`predict`: running the ensemble, and putting its figures together."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from volsynth._core import checks
+from volsynth._core.cluster import Call, start_runner
+from volsynth._core.job import Job, Progress
+from volsynth._core.machine import start_workers
+from volsynth._core.messages import dimensions
+from volsynth._synthesis.recipe import ExemplarLike, MaskLike, as_seed, as_shape
+from volsynth._synthesis.synthesize import Synthesizer
+from .ensemble import Key, Member, Plan, make_member
+from .intervals import Calibration, Ensemble, Estimate
+from .plan import make_plan
+from .result import Prediction
+
+# The calibration's pictures were worth 300 samples or more, and its volumes were 10 or more features across.
+_FEW_SAMPLES, _FEW_FEATURES = 100, 7
+
+
+def predict(
+    exemplar: ExemplarLike,
+    shape: int | Sequence[int] = 128,
+    *,
+    phases: Any = None,
+    figures: str | Iterable[str] | None = None,
+    axes: str | Iterable[str] | None = None,
+    conductivities: Mapping[Any, float] | Sequence[float] | None = None,
+    pixel_size: float | str | None = None,
+    fractions: Sequence[float] | None = None,
+    members: int = 4,
+    seed: int | None = None,
+    symmetry: str = "auto",
+    mask: MaskLike | None = None,
+    pool: bool | None = None,
+    segmented: bool | None = None,
+    straighten: bool = True,
+    channel_axis: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Prediction:
+    """Predict the 3D properties of the material that a segmented micrograph shows, each with a 90% interval.
+
+    Several volumes are synthesized and measured. An interval covers the chance of the section, the seeds and the
+    method's error on known volumes. It does not cover a wrong segmentation, or a wrong `symmetry`.
+
+    Parameters
+    ----------
+    exemplar
+        A segmented image, a list of them, or a mapping of views, as for `synthesize`. Split a grey one with
+        `prepare.threshold` first.
+    shape
+        That of each volume. It should be ten or more features across.
+    phases, axes, conductivities
+        As for `properties`. The solid's permeability is slow and seldom wanted, so name the phase.
+    figures
+        As for `properties`, but by default without the radii. Permeability and throats bring the diffusivity with them.
+    pixel_size
+        In metres, or as text such as "1.5 um"; by default that of the `Image`. With none, lengths are in pixels.
+    fractions
+        The share of each phase in ascending order of label, if it was measured in bulk. It is taken to be exact.
+    members
+        How many volumes to make, at least 2. More take only the seeds' share out of an interval, which is small.
+    seed
+        That of the first volume; the others count up from it. With None it is drawn and logged.
+    symmetry, mask, pool, segmented, straighten, channel_axis
+        As for `synthesize`.
+    threads
+        For each volume. By default there is one for each core, or just one on a cluster.
+    client
+        A Dask `Client`, or a scheduler's address, on which to make the volumes. The figures are the same.
+    progress
+        Called with a `Progress` as the work goes on. An exception raised in it stops the job.
+
+    Returns
+    -------
+    Prediction
+        It prints as a table, and `.to_dict()` gives JSON.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).random((48, 48)) < 0.3
+    >>> found = vs.predict(image, 16, phases=0, figures="diffusivity", members=2, seed=0)
+    >>> along_z = found.phases["0"]["diffusivity"]["z"]
+    >>> 0 < along_z["low"] < along_z["value"] < along_z["high"] < 0.7
+    True
+    """
+    members, progress = checks.whole("members", members, 2, 10_000), checks.callback("progress", progress)
+    if len(shape := as_shape(shape)) != 3:
+        raise ValueError(
+            f"shape={shape} is an image, and properties are predicted from volumes; give one or three lengths"
+        )
+    threads = 1 if threads is None and client is not None else threads
+    synthesizer = Synthesizer(
+        exemplar,
+        shape,
+        symmetry=symmetry,
+        mask=mask,
+        pool=pool,
+        segmented=segmented,
+        fractions=fractions,
+        straighten=straighten,
+        channel_axis=channel_axis,
+        threads=threads,
+    )
+    plan, samples = make_plan(
+        synthesizer,
+        seed=as_seed(seed),
+        pixel_size=pixel_size,
+        phases=phases,
+        figures=figures,
+        axes=axes,
+        conductivities=conductivities,
+        threads=threads,
+    )
+    as_seed(plan.seed + members - 1)
+    return _prediction(plan, _run(Job(start_workers(threads), plan.seed, progress), plan, members, client), samples)
+
+
+def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Member]:
+    if client is None:
+        # The first member is measured again for each end of each fraction.
+        parts = job.parts([(1 + len(plan.ends),)] + [(1,)] * (count - 1))
+        return [make_member(plan, number, _reporter(part, number, count)) for number, part in enumerate(parts)]
+    done: dict[int, Member] = {}
+    with start_runner(plan, client) as runner:
+        job.report(0.0, "on the cluster")
+        for number, member in runner({number: Call(make_member, (number,)) for number in range(count)}):
+            done[number] = member
+            job.report(len(done) / count, "on the cluster")
+    return [done[number] for number in range(count)]
+
+
+def _reporter(part: Job, number: int, count: int) -> Callable[[Progress], None]:
+    return lambda step: part.report(step.fraction, f"volume {number + 1} of {count}, {step.stage}")
+
+
+def _prediction(plan: Plan, members: list[Member], samples: dict[str, float]) -> Prediction:
+    conductivities = dict(zip(plan.sample.names, plan.conductivities, strict=False))
+    estimates = Ensemble(members, samples, conductivities, Calibration()).estimates()
+    intervals = _nested({key: {"value": e.value, "low": e.low, "high": e.high} for key, e in estimates.items()})
+    notes = [*_spanning_notes(members, estimates), *_size_notes(plan, samples)]
+    notes += dict.fromkeys(text for member in members for text in member.notes)
+    assert members[0].corner is not None
+    return Prediction(
+        shape=plan.synthesizer.shape,
+        members=len(members),
+        seed=plan.seed,
+        symmetry=plan.synthesizer.symmetry,
+        pixel_size=plan.sample.pixel_size,
+        converged=all(member.converged for member in members),
+        **{name: intervals.get(name, {}) for name in ("phases", "conductivity", "interfaces", "triple_lines")},
+        more_image=_nested({key: {"area": e.area_to_halve(), "floor": e.floor()} for key, e in estimates.items()}),
+        samples=samples,
+        notes=notes,
+        _shown=(plan.synthesizer._recipe.exemplar.main, members[0].corner),
+    )
+
+
+def _nested(flat: Mapping[Key, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for (*path, last), value in flat.items():
+        branch = tree
+        for step in path:
+            branch = branch.setdefault(step, {})
+        branch[last] = value
+    return tree
+
+
+def _spanning_notes(members: list[Member], estimates: Mapping[Key, Estimate]) -> Iterator[str]:
+    axes: dict[str, list[str]] = {}
+    for key, estimate in estimates.items():
+        if (key[0] != "conductivity" and key[2:3] != ("spanning",)) or estimate.low > 0:
+            continue
+        count = sum(member.figures[key] > 0 for member in members)
+        text = f"Phase {key[1]}" if key[0] == "phases" else "What conducts"
+        text += f" spans {count or 'none'} of the {len(members)} volumes along AXES"
+        if not estimate.high:
+            text += ", so nothing passes. A section cannot rule out rare or thin paths, and this 0 has no interval."
+        else:
+            text += (
+                ", and is near the fraction at which it starts to. Its intervals reach to 0, and are not calibrated."
+            )
+        axes.setdefault(text, []).append(key[-1])
+    return (text.replace("AXES", ", ".join(names)) for text, names in axes.items())
+
+
+def _size_notes(plan: Plan, samples: Mapping[str, float]) -> Iterator[str]:
+    fewest = min(samples[plan.sample.names[phase]] for phase in plan.phases)
+    if fewest < _FEW_SAMPLES:
+        yield (
+            f"The pictures are worth only {fewest:.0f} independent samples, too few to tell their own chance well. "
+            "The intervals may be too narrow: add pictures, or take a wider one."
+        )
+    feature = math.sqrt(sum(picture.area for picture in plan.synthesizer._recipe.exemplar.pictures) / fewest)
+    if min(plan.synthesizer.shape) < _FEW_FEATURES * feature:
+        yield (
+            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(plan.synthesizer.shape)} are "
+            "too small to stand for the material: raise --size (in Python, shape), or use --downscale."
+        )

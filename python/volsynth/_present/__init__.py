@@ -1,0 +1,1 @@
+"""The table, the JSON, the page and the pictures that every result fills."""

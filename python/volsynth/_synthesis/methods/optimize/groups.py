@@ -1,0 +1,81 @@
+"""What the sections of a level are compared with: groups of planes, each with the tiles of one dictionary."""
+
+import math
+
+import numpy as np
+
+from volsynth._core.types import Floats
+from volsynth._exemplar.picture import all_pixels
+from ...fields import pyramids
+from ...fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane
+from ...fields.orientation import turned_tiles
+from ...fields.problem import Problem
+
+# A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
+_MOST_PIXELS = 1 << 16
+# A principal colour that stays within this share of all colours' standard deviation is left out of the search.
+_FAINT = 0.2
+_TURNS, _TURNED_SIDE = 48, 64
+
+# Planes, the tiles that they are matched against, and how many symmetries of those count.
+Group = tuple[list[Plane], Floats, int]
+
+
+def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[Group]:
+    """The groups of one level. `stretch` is the pyramid's, by which a side view stands in for the top view."""
+    groups = _turned_groups(problem) if problem.orientation else _flat_groups(problem, finest)
+    if stretch and not finest:
+        groups.append(([PLANES["xy"]], _stretch_rows(problem, stretch), 8))
+    return groups
+
+
+def channels_to_search(problem: Problem) -> list[int]:
+    """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
+    if problem.luminance is None or problem.known:
+        return list(range(problem.channels))
+    pixels = all_pixels(problem.pictures)
+    # A rare phase of another hue has little variance too, so the channel is judged by its extremes.
+    extremes = np.quantile(np.abs(pixels - pixels.mean(1, keepdims=True)), 0.9995, axis=1)
+    is_tint = extremes < _FAINT * np.sqrt(pixels.var(1).sum())
+    return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
+
+
+def _flat_groups(problem: Problem, finest: bool) -> list[Group]:
+    groups: list[Group] = []
+    for index, picture in enumerate(problem.pictures):
+        planes = [PLANES[name] for name in problem.planes_of(index)]
+        tiles = planes[0].orient(picture.tiles(40, _MOST_PIXELS))
+        groups.append((planes, tiles, problem.symmetries))
+        if problem.symmetry == "layered" and index == 0:
+            groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), problem.symmetries))
+        # Axial planes alone line shapes up with the axes. On the finest level nine planes would only blur.
+        if problem.symmetry == "isotropic" and not finest:
+            squeezed = _squeeze_rows(tiles)
+            groups += [(list(DIAGONAL_ROWS), squeezed, 4), (list(DIAGONAL_COLUMNS), squeezed.swapaxes(2, 3), 4)]
+    return groups
+
+
+def _squeeze_rows(tiles: Floats) -> Floats:
+    """The tiles as a diagonal plane samples them: one row every sqrt(2) pixels."""
+    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, math.sqrt(2)), axis=2)
+
+
+def _stretch_rows(problem: Problem, stretch: float) -> Floats:
+    """The side view as it would be if its bodies had not been flattened. It stands in for the top view."""
+    tiles = problem.main.tiles(40, _MOST_PIXELS // 4)
+    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, 1 / stretch), axis=2)[:, :, :80]
+
+
+def _turned_groups(problem: Problem) -> list[Group]:
+    """Curved layers take all nine lattice planes, so that some cut them square everywhere."""
+    families = {(1.0, 1.0): [PLANES["image"]]}
+    if not problem.is_image:
+        axial = [PLANES[name] for name in ("xz", "yz", "xy")]
+        families = {
+            (1.0, 1.0): axial,
+            (math.sqrt(2), 1.0): list(DIAGONAL_ROWS),
+            (1.0, math.sqrt(2)): list(DIAGONAL_COLUMNS),
+        }
+    return [
+        (planes, turned_tiles(problem.main, _TURNS, spacing, _TURNED_SIDE), 1) for spacing, planes in families.items()
+    ]

@@ -1,0 +1,119 @@
+"""The default method: patch search and voting, held to the exemplar's spectrum and histogram."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from volsynth import _kernels
+from volsynth._core.checks import choice, flag, real, whole
+from volsynth._core.job import Job
+from volsynth._core.types import Floats
+from ...encodings.base import Needs
+from ...fields import pyramids
+from ...fields.problem import Problem
+from ...starts.choice import STARTS, choose_start
+from ..settings import Ability, Method, Sampler, setting
+from .level import Level
+from .pyramid import Pyramid, pyramid
+from .tape import Tape
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimize(Method):
+    """Make every 8 x 8 patch of every section like one of the exemplar's, and keep its statistics.
+
+    Parameters
+    ----------
+    levels : int, optional
+        The number of pyramid levels, each half the size of the next. More carry larger shapes. From noise the
+        default is three, or more when the exemplar's features are large; from bodies it is one or two.
+    iterations : int, optional
+        The number of sweeps on the finest level; coarser ones get up to three times as many. Time grows in
+        step. By default each level is swept until its patch error has settled. Try 3 for a quick look.
+    diversity : float, optional
+        How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
+        fringes come out too long. The default runs from 0.5 for particles to 1.15 for layers, and is 0.25
+        for curved layers.
+    spectrum : bool
+        Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
+    start : {"auto", "noise", "spheres", "fibres"}
+        What the sweeps start from. Sections alone cannot make beads round or fibres long, but a packing of
+        spheres or a felt of straight fibres, fitted to the sections, stays one. `"auto"` takes bodies only where
+        the exemplar shows them clearly, and says so in the `volsynth` log.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import volsynth as vs
+    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> method = vs.Optimize(iterations=3)
+    >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
+    (12, 12, 12)
+    """
+
+    name = "optimize"
+    _takes = frozenset(
+        {
+            Ability.COLOUR,
+            Ability.VIEWS,
+            Ability.POOLED,
+            Ability.MASKS,
+            Ability.GRADED,
+            Ability.PHASES,
+            Ability.KNOWN,
+            Ability.VOLUME,
+            Ability.ORIENTATION_2D,
+            Ability.ORIENTATION_3D,
+            Ability.BLOCKS,
+        }
+    )
+    _needs = Needs(match_histogram=True, depth=True)
+
+    levels: int | None = setting(None, whole, 1, 8)
+    iterations: int | None = setting(None, whole, 1, 1000)
+    diversity: float | None = setting(None, real, 0, 2)
+    spectrum: bool = setting(True, flag)
+    start: str = setting("auto", choice, STARTS)
+
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        return (
+            6.5 * problem.channels
+            + 10
+            + 4 * (problem.labels is not None)
+            + (problem.orientation is not None) * 14
+            + (problem.known is not None) * 12
+        )
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        return 1e-7 * math.prod(problem.shape) * (self.iterations or 8) * problem.channels, "fewer iterations"
+
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        levels = self._pyramid(problem, workers)
+        # Much of a level's analysis is serial, so levels are analysed side by side, the largest first.
+        with ThreadPoolExecutor(min(workers.threads, len(levels.problems))) as pool:
+            found = pool.map(lambda index: self._level(levels, index, workers), range(len(levels.problems))[::-1])
+            return partial(sample, list(found)[::-1])
+
+    def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
+        # Whoever sets the levels wants the coarse ones swept, and bodies would be too small to draw there.
+        start = "noise" if self.start == "auto" and self.levels else self.start
+        # The fit must not depend on the seed, since all seeds share it.
+        return pyramid(problem, self.levels, choose_start(problem, start, Job(workers, 0, None)))
+
+    def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level:
+        return Level(levels, index, workers, self.iterations, self.diversity, self.spectrum)
+
+
+def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
+    """One field, coarse to fine. What the last level fits goes on the `tape`."""
+    total, done = sum(level.cost for level in levels), 0
+    field = levels[0].start(job)
+    for level in levels:
+        if level.index > 0:
+            field = pyramids.enlarge(job.workers, field, level.shape)
+        for error, share in level.refine(job, field, tape=tape if level is levels[-1] else None):
+            stage = f"level {level.index + 1} of {len(levels)}"
+            job.report((done + share * level.cost) / total, stage, field.view, patches=error)
+        done += level.cost
+    return field

@@ -1,0 +1,126 @@
+"""What every method is: checked settings, a list of abilities, and a way to make a field."""
+
+import dataclasses
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, ClassVar, Self
+
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._core.messages import unknown
+from volsynth._core.types import Array, Floats
+from volsynth._exemplar.checked import Exemplar
+from volsynth._exemplar.working import WorkingScale
+from ..encodings.base import Needs
+from ..fields.problem import Problem
+
+# Makes one field from a job's seed.
+Sampler = Callable[[Job], Floats]
+
+# Reasons why a setting cannot act, which several methods share.
+ONE_VIEW = "in 2D, where there is only one view"
+ONE_LEVEL = "on a single level; give levels=2 or more"
+
+
+class Ability(StrEnum):
+    """What a method may take beyond one grey image. Each value is its wording in an error."""
+
+    COLOUR = "colour"
+    VIEWS = "several views"
+    POOLED = "several images"
+    MASKS = "masks"
+    GRADED = "a graded exemplar"
+    PHASES = "phases"
+    KNOWN = "known voxels"
+    VOLUME = "a 3D exemplar"
+    ORIENTATION_2D = "an orientation in 2D"
+    ORIENTATION_3D = "an orientation in 3D"
+    TENSOR_FIELD = "a tensor field"
+    STATISTICS = "saved statistics"
+    BLOCKS = "blockwise synthesis"
+
+
+class SavedStatistics(ABC):
+    """Measurements that stand in for an exemplar, for a method with `Ability.STATISTICS`."""
+
+    _entries: Mapping[str, Array]
+
+    @abstractmethod
+    def _stand_in(self, dimensions: int, symmetry: str) -> tuple[Exemplar, WorkingScale]:
+        """An exemplar that holds only the measured image's grey levels, and the scale they were measured on."""
+
+    @abstractmethod
+    def _fitted(self, method: "Method") -> "Method":
+        """The method, with the settings that the measurement has fixed."""
+
+
+def setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
+    """Declare a setting, whose value must pass `check(name, value, *limits)`. A default of None needs no check."""
+    return dataclasses.field(default=default, metadata={"check": check, "limits": limits})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A method with its settings, which are checked when it is made."""
+
+    name: ClassVar[str]
+    _takes: ClassVar[frozenset[Ability]]
+    _takes_volumes_whole: ClassVar[bool] = False
+    """Whether a 3D exemplar comes to the method as it is, and not as slices."""
+    _needs: ClassVar[Needs] = Needs()
+    """What the method asks of the encoding."""
+
+    def __new__(cls, **settings: Any) -> Self:
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in names:
+                raise unknown(f"{cls.name} setting", name, names)
+        method = super().__new__(cls)
+        object.__setattr__(method, "_named_settings", frozenset(settings))
+        return method
+
+    def _was_named(self, name: str) -> bool:
+        """Whether the caller gave this setting, even if at its default."""
+        return name in vars(self)["_named_settings"]
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                checked = field.metadata["check"](field.name, value, *field.metadata["limits"])
+                object.__setattr__(self, field.name, checked)
+
+    def _require(self, ability: Ability, needed: bool = True) -> None:
+        if needed and ability not in self._takes:
+            other = "parametric" if ability is Ability.STATISTICS else "optimize"
+            raise ValueError(f"method {self.name} does not take {ability}; use method {other}")
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        """The settings that the caller has changed and that cannot act on this problem, each with the reason."""
+        return {}
+
+    def _changed(self, reason: str, *names: str) -> dict[str, str]:
+        """Those of `names` that are not at their defaults, each with `reason`.
+
+        A record holds every setting, so one at its default must pass in silence.
+        """
+        return {name: reason for name in names if getattr(self, name) != getattr(type(self), name)}
+
+    def _warn_of(self, idle: Mapping[str, str]) -> None:
+        for name, reason in idle.items():
+            warnings.warn(f"{name}={getattr(self, name)} has no effect on {self.name} {reason}", stacklevel=5)
+
+    @abstractmethod
+    def _bytes_per_voxel(self, problem: Problem) -> float:
+        """The peak memory of a run, without the result."""
+
+    def _cost(self, problem: Problem) -> tuple[float, str]:
+        """Rough processor seconds, and the setting that would lower them most."""
+        return 0.0, ""
+
+    @abstractmethod
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+        """Do the work that every seed shares, and return the function that makes one field."""

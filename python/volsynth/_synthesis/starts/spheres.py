@@ -1,0 +1,81 @@
+"""A packing of spheres, fitted to the discs in which sections cut them."""
+
+import numpy as np
+
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._core.types import Array, Floats
+from volsynth._exemplar.outlines import Outlines
+from volsynth._exemplar.phases import signed_distance
+from ..fields.grid import box_shape, whole_box
+from .base import Bodies, Place
+
+_PACKING_STEPS = 64
+# The packing on which the flattening is fitted: its side, and the most that a radius may be, in voxels.
+_TRIAL_SIDE, _TRIAL_RADIUS = 72, 7
+
+
+class Spheres(Bodies):
+    """Spheres whose sections have the sizes of the `outlines`, keep their distance and are flattened as those are."""
+
+    def __init__(self, outlines: Outlines, fraction: float, job: Job) -> None:
+        self._radii, volumes = _unfold(outlines)
+        self._numbers = fraction * volumes / (4 / 3 * np.pi * self._radii**3)
+        self.radius = float(np.exp(volumes @ np.log(self._radii)))
+        # A section seldom passes through the closest approach of two spheres, so its closest pairs are the measure.
+        self._gap = float(np.clip(np.quantile(outlines.gap, 0.1), 0.5, 1.5))
+        self._flattening = self._fit_flattening(outlines, fraction, job)
+
+    def _fit_flattening(self, outlines: Outlines, fraction: float, job: Job) -> float:
+        """Draw a small packing in several ways, and take the one whose sections have the exemplar's depths."""
+        shares, shape = np.linspace(0.01, 0.99, 50), (_TRIAL_SIDE,) * 3
+        place = Place(shape, whole_box(shape), max(self.radius / _TRIAL_RADIUS, 1))
+        wanted, (centres, radii) = np.quantile(outlines.distances(), shares), self._pack(job, place)
+
+        def misfit(flattening: float) -> float:
+            sections = self._draw(job, place, centres, radii, flattening)[::8]
+            found = [signed_distance(inside) for inside in sections > np.quantile(sections, 1 - fraction)]
+            return float(np.abs(np.quantile(found, shares) * place.voxel - wanted).mean())
+
+        # Round bodies that stand alone have nothing to flatten them.
+        is_loose = outlines.are_round and outlines.share(outlines.alone) > 0.5
+        # A flattening over 1 puts walls between the spheres, which would cut the contacts of a powder.
+        walls = (1.3, 2.0) if outlines.are_separate else ()
+        return 0.0 if is_loose else min((0.0, 0.35, 0.7, 1.0, *walls), key=misfit)
+
+    def draw(self, job: Job, place: Place) -> Floats:
+        return self._draw(job, place, *self._pack(job, place), self._flattening)
+
+    def _draw(self, job: Job, place: Place, centres: Floats, radii: Floats, flattening: float) -> Floats:
+        return place.draw(job, centres, np.zeros_like(centres), radii, self.radius / place.voxel + 1, flattening)
+
+    def _pack(self, job: Job, place: Place) -> tuple[Floats, Floats]:
+        shares = np.cumsum(self._numbers) / self._numbers.sum()
+        points, radii = [], []
+        for centres, rng in place.scatter(job, self._numbers.sum() * place.voxel**3):
+            # Evenly spread quantiles, as one large sphere too many would take the room of hundreds of small ones.
+            quantiles = (np.arange(len(centres)) + rng.random()) / max(len(centres), 1)
+            points.append(centres)
+            radii.append(self._radii[np.searchsorted(shares[:-1], quantiles)] / place.voxel)
+        numbers, centres = place.within(np.concatenate(points))
+        sizes = np.concatenate(radii)[numbers].astype(np.float32)
+        sides = box_shape(place.box)
+        return _kernels.pack_spheres(job.workers, centres, sizes * self._gap, sides, _PACKING_STEPS), sizes
+
+
+def _unfold(outlines: Outlines) -> tuple[Array, Array]:
+    """Radii of spheres, and the share of the volume in each, that best explain the radii of their sections.
+
+    This is Wicksell's problem. A point of a sphere of radius R lies within hR of its equator with probability
+    (3h - h^3) / 2, and the section there has the radius R sqrt(1 - h^2). The shares are fitted by expectation and
+    maximisation, which is stopped early because it would go on to fit the chance in the counts.
+    """
+    edges = np.geomspace(outlines.radius.min() * 0.99, outlines.radius.max() * 1.01, 25)
+    seen = np.histogram(outlines.radius, edges, weights=outlines.weight)[0]
+    radii = (edges[:-1] + 3 * edges[1:]) / 4
+    height = np.sqrt(1 - np.minimum(edges[:, None] / radii, 1) ** 2)
+    chances = -np.diff((3 * height - height**3) / 2, axis=0)
+    shares = np.ones(len(radii))
+    for _ in range(30):
+        shares *= seen / (chances @ shares + 1e-12) @ chances / chances.sum(0)
+    return radii, shares / shares.sum()

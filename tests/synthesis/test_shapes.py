@@ -1,0 +1,305 @@
+"""Volumes that are true in 3D: depth, fitted bodies, separate bodies, and levels that settle."""
+
+import logging
+
+import numpy as np
+import pytest
+from conftest import LITTLE_MEMORY
+from scipy import ndimage, spatial
+from skimage import morphology
+
+import volsynth as vs
+from volsynth import _kernels
+from volsynth._core.job import Job
+from volsynth._exemplar.outlines import find_outlines
+from volsynth._exemplar.picture import Picture
+from volsynth._synthesis.methods.optimize.finish import even_steps
+from volsynth._synthesis.methods.optimize.groups import channels_to_search
+from volsynth._synthesis.starts.base import Place
+from volsynth._synthesis.starts.fibres import Fibres
+from volsynth._synthesis.starts.spheres import Spheres
+
+SEEDS = [0, 1]
+
+
+def outlines_of(image):
+    return find_outlines([Picture.of(image.astype(np.uint8)[None])], 1)
+
+
+def sphere_section(radius=6.0, gap=1.25, size=150, seed=0):
+    """A cut through equal spheres that were put down one by one, wherever they had room."""
+    rng, centres = np.random.default_rng(seed), np.empty((0, 3))
+    for point in rng.random((2500, 3)) * [size, size, 4 * radius] - [0, 0, 2 * radius]:
+        if (np.linalg.norm(centres - point, axis=1) > 2 * gap * radius).all():
+            centres = np.vstack([centres, point])
+    pixels = np.column_stack([*np.indices((size, size)).reshape(2, -1), np.zeros(size * size)])
+    return (spatial.KDTree(centres).query(pixels)[0] < radius).reshape(size, size).astype(np.uint8)
+
+
+def felt_section(radius=3.0, size=150, seed=0):
+    """A side view of level fibres in every direction: each is an ellipse as tall as the fibre."""
+    rng, (rows, columns), image = np.random.default_rng(seed), np.indices((size, size)), np.zeros((size, size), bool)
+    for row, column, sine in rng.random((75, 3)) * [size, size, 0.97]:
+        image |= (rows - row) ** 2 + (columns - column) ** 2 * (1 - sine**2) < radius**2
+    return image.astype(np.uint8)
+
+
+def cell_section(size=150, seed=0):
+    """Convex cells, labelled 0, between walls about two pixels thick."""
+    rng = np.random.default_rng(seed)
+    points = np.mgrid[0:size:14, 0:size:14].reshape(2, -1).T + rng.uniform(0, 11, (121, 2))
+    owner = spatial.KDTree(points).query(np.indices((size, size)).reshape(2, -1).T)[1].reshape(size, size)
+    return (ndimage.maximum_filter(owner, 3) != ndimage.minimum_filter(owner, 3)).astype(np.uint8)
+
+
+def largest_share(phase):
+    sizes = np.bincount(ndimage.label(phase)[0].ravel())[1:]
+    return sizes.max() / sizes.sum()
+
+
+@pytest.fixture
+def notes(caplog):
+    caplog.set_level(logging.INFO, "volsynth")
+    return caplog
+
+
+@pytest.mark.parametrize(("flattening", "second", "third"), [(0, 0, 0), (0.7, 0, 0.7), (1.3, 0.3, 0.7), (2, 1, 0)])
+def test_capsules_are_drawn_as_their_equation_says(workers, rng, flattening, second, third):
+    shape, reach = np.array([9, 11, 13]), 2.0
+    centres, halves = (rng.random((6, 3)) * shape).astype(np.float32), rng.normal(0, 2, (6, 3)).astype(np.float32)
+    halves[0], radii, drawn = 0, rng.uniform(1, 3, 6).astype(np.float32), np.empty(shape, np.float32)
+    _kernels.draw_capsules(workers, centres, halves, radii, reach, flattening, drawn)
+    voxels, depths = np.moveaxis(np.indices(shape), 0, -1), []
+    for copy in (np.array(list(np.ndindex(5, 5, 5))) - 2) * shape:
+        for centre, half, radius in zip(centres + copy, halves, radii, strict=True):
+            along = np.clip((voxels - centre) @ half / max(half @ half, 1e-9), -1, 1)
+            depths.append(radius - np.linalg.norm(voxels - centre - along[..., None] * half, axis=-1))
+    top = np.maximum(np.sort(depths, 0)[::-1][:3], -reach)
+    np.testing.assert_allclose(drawn, top[0] - second * top[1] - third * top[2], atol=1e-4)
+
+
+def test_packing_parts_spheres_across_the_faces_too(workers, rng):
+    centres, radii = rng.random((300, 3)).astype(np.float32) * 40, np.full(300, 2.6, np.float32)
+
+    def closest(points):
+        return spatial.KDTree(points.astype(float) % 40 % 40, boxsize=40).query(points % 40, 2)[0][:, 1].min()
+
+    assert closest(centres) < 2
+    assert closest(_kernels.pack_spheres(workers, centres, radii, [40] * 3, 64)) > 0.97 * 5.2
+
+
+@pytest.mark.parametrize(("apart", "bodies"), [(11, 2), (4, 1)])
+def test_a_wall_cuts_a_neck_and_spares_a_shoulder(workers, apart, bodies):
+    z, y, x = np.indices((30, 16, 16))
+    heights = np.maximum(*(6 - np.sqrt((z - at) ** 2 + (y - 8) ** 2 + (x - 8) ** 2) for at in (9, 9 + apart)))
+    walls = _kernels.find_walls(workers, heights.astype(np.float32), [False] * 3, 1.0, 0.5)
+    assert ndimage.label(heights > 0)[1] == 1
+    assert ndimage.label((heights > 0) & ~walls)[1] == bodies
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_pattern_of_every_fourth_slice_is_evened_out(workers, rng, axis):
+    smooth = ndimage.gaussian_filter(rng.standard_normal((40, 40, 40)), 2, mode="wrap")
+    grid = np.indices(smooth.shape).astype(float)
+    grid[axis] += 0.2 * np.sin(np.pi / 2 * grid[axis])
+    field = ndimage.map_coordinates(smooth, grid, mode="grid-wrap").astype(np.float32)[None]
+
+    def spread():
+        steps = np.abs(np.diff(np.moveaxis(field[0], axis, 0), axis=0)).mean((1, 2))
+        return np.ptp([steps[k::4].mean() for k in range(4)]) / steps.mean()
+
+    assert spread() > 0.25
+    even_steps(workers, field, [0, 1, 2])
+    assert spread() < 0.02
+
+
+def test_layers_that_are_eight_pixels_apart_keep_their_own_pattern():
+    stripes = np.tile(np.repeat([40, 200], 4)[:, None], (8, 64)) + np.random.default_rng(0).integers(12, size=(64, 64))
+    steps = np.abs(np.diff(vs.synthesize(stripes, 32, seed=0), axis=0)).mean((1, 2))
+    assert (steps > 100).sum() >= 7
+
+
+def test_an_ellipse_is_measured_by_its_axes():
+    rows, columns = np.indices((60, 60)) - 29.6
+    along, across = columns * np.cos(0.5) + rows * np.sin(0.5), rows * np.cos(0.5) - columns * np.sin(0.5)
+    found = outlines_of((along / 20) ** 2 + (across / 8) ** 2 < 1)
+    measured = [found.width, found.aspect, found.angle, found.fill, found.radius]
+    np.testing.assert_allclose(np.concatenate(measured), [8, 2.5, 0.5, 1, np.sqrt(160)], rtol=0.02)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_bodies_get_their_true_radius_from_sections(workers, seed):
+    spheres, felt = sphere_section(seed=seed), felt_section(seed=seed)
+    # The sections of equal spheres are on average only pi / 4 as wide as the spheres.
+    assert Spheres(outlines_of(spheres), spheres.mean(), Job(workers, 0)).radius == pytest.approx(6, rel=0.08)
+    assert Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "layered").radius == pytest.approx(3, rel=0.08)
+
+
+def test_a_block_draws_the_fibres_that_the_whole_level_has_there(workers):
+    felt, job, shape = felt_section(), Job(workers, 3), (150, 40, 40)
+    fibres = Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "isotropic")
+    whole = fibres.draw(job, Place(shape, tuple(map(range, shape)), 1))
+    part = fibres.draw(job, Place(shape, (range(-40, 60), range(40), range(40)), 1))
+    np.testing.assert_allclose(part[25:75], np.roll(whole, 15, 0)[:50], atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_separate_spheres_stay_round_and_apart(notes, seed):
+    volume = vs.synthesize(sphere_section(seed=seed), 56, seed=seed)
+    assert "start: spheres" in notes.text
+    assert "separate bodies" in notes.text
+    labels, count = ndimage.label(np.pad(volume, 14, "wrap"))
+    inner = np.setdiff1d(labels[24:-24, 24:-24, 24:-24], [0])
+    sizes = np.bincount(labels.ravel(), minlength=count)[inner]
+    assert sizes.max() < 1.6 * 4 / 3 * np.pi * 6**3
+    depths = ndimage.maximum(ndimage.distance_transform_edt(labels > 0), labels, inner)
+    # The deepest voxel of a true sphere of this size lies 0.94 of its radius deep.
+    assert np.median((depths / np.cbrt(sizes * 3 / 4 / np.pi))[sizes > 100]) > 0.92 * 0.94
+
+
+@pytest.mark.parametrize("start", ["auto", "noise"])
+def test_closed_cells_stay_closed(start):
+    volume = vs.synthesize(cell_section(), 56, seed=0, method=vs.Optimize(start=start))
+    assert largest_share(volume == 0) < 0.15
+
+
+def test_closed_cells_stay_closed_across_blocks(tmp_path):
+    options = {"seed": 0, "memory": LITTLE_MEMORY + 8_000_000, "method": vs.Optimize(iterations=2)}
+    volume = np.asarray(vs.synthesize_zarr(cell_section(), tmp_path / "v.zarr", (24, 130, 140), **options))
+    assert largest_share(volume == 0) < 0.05
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_felt_has_long_fibres_that_noise_does_not_give(notes, seed):
+    def longest_rods(start):
+        """The share of the solid that lies on a straight level line of 30 voxels."""
+        options = {"seed": seed, "symmetry": "layered", "method": vs.Optimize(start=start)}
+        solid = vs.synthesize(felt_section(seed=seed), (24, 64, 64), **options) == 1
+        on_line = np.zeros_like(solid)
+        for angle in np.linspace(0, np.pi, 24, endpoint=False):
+            steps = np.rint(np.outer(np.arange(-15, 15), [np.sin(angle), np.cos(angle)])).astype(int)
+            on_line |= np.all([np.roll(solid, step, (1, 2)) for step in steps], 0)
+        return on_line.sum() / solid.sum()
+
+    assert longest_rods("auto") > max(0.25, 1.5 * longest_rods("noise"))
+    assert "start: fibres" in notes.text
+
+
+def test_blobs_and_fringes_get_neither_bodies_nor_walls(notes, blobs, fringes):
+    for exemplar in (blobs, blobs > 128, fringes, fringes > 128):
+        vs.Synthesizer(exemplar, 32)
+    assert "start:" not in notes.text
+    assert "separate" not in notes.text
+
+
+@pytest.mark.parametrize("shape", [(40, 40), (20, 24, 28)])
+@pytest.mark.parametrize("start", ["spheres", "fibres"])
+def test_a_start_that_is_asked_for_acts(blobs, start, shape):
+    results = [vs.synthesize(blobs, shape, seed=0, method=vs.Optimize(start=one)) for one in (start, "noise")]
+    assert np.mean(results[0] != results[1]) > 0.5
+    assert results[0].std() == pytest.approx(blobs.std(), rel=0.03)
+
+
+def test_spheres_a_few_pixels_wide_are_still_discs(rng):
+    assert outlines_of(sphere_section(radius=2.8, size=110)).round_share > 0.8
+    blobs = ndimage.gaussian_filter(rng.standard_normal((150, 150)), 1.5)
+    assert outlines_of(blobs > np.quantile(blobs, 0.7)).round_share < 0.35
+
+
+def test_a_faint_tint_is_kept_though_it_is_not_searched(blobs, fringes):
+    tint = 0.04 * (blobs - blobs.mean())
+    image = np.dstack([fringes + tint, fringes - tint, fringes * 1.0])
+    synthesizer = vs.Synthesizer(image, 32, channel_axis=-1)
+    assert 1 not in channels_to_search(synthesizer._problem)
+    volume = synthesizer.sample(0)
+    found = (volume[..., 0] - volume[..., 1]) / 2
+    assert found.std() == pytest.approx(tint.std(), rel=0.25)
+    assert np.corrcoef(found[1:].ravel(), found[:-1].ravel())[0, 1] > 0.6
+
+
+def test_a_rare_hue_is_searched(fringes):
+    image = np.dstack([fringes * 1.0] * 3)
+    image[40:45, 40:45] += [60, -60, 0]
+    assert channels_to_search(vs.Synthesizer(image, 32, channel_axis=-1)._problem)[:2] == [0, 1]
+
+
+def test_a_start_that_cannot_be_fitted_is_refused(fringes):
+    halves = np.repeat(np.arange(32)[:, None] > 15, 32, 1)
+    with pytest.raises(ValueError, match="start=spheres needs at least 5 whole bodies"):
+        vs.synthesize(halves, 16, method=vs.Optimize(start="spheres"))
+    with pytest.raises(ValueError, match="cannot follow an orientation"):
+        vs.synthesize(fringes, 16, method=vs.Optimize(start="fibres"), orientation="concentric")
+
+
+@pytest.mark.parametrize("kind", ["two phases", "eight phases", "grey", "colour"])
+def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
+    rows, columns = np.indices((96, 96))
+    radii = np.hypot(rows % 32 - 16, columns % 32 - 16)
+    image = (radii < 12) * (1 + (rows // 32 * 3 + columns // 32) % 7 * (kind == "eight phases"))
+    if kind in ("grey", "colour"):
+        image = 60 + 100 * image + rng.normal(0, 3, image.shape)
+        image = vs.Image(np.dstack([image, 200 - image, image / 2]), None, -1) if kind == "colour" else image
+    channels = vs.Synthesizer(image, 16, symmetry="isotropic", mask="none")._problem.main.pixels().reshape(-1, 96, 96)
+    # From 7 pixels deep to 3 there is no edge that a patch could see, so only depth tells the two apart.
+    assert np.abs(channels[:, 16, 21] - channels[:, 16, 25]).max() > 8
+
+
+def test_known_grey_voxels_bring_their_depth():
+    image = ndimage.gaussian_filter(sphere_section() * 150.0, 1) + np.random.default_rng(0).normal(50, 3, (150, 150))
+    known = np.ma.masked_all((40, 40, 40))
+    known[:, 20] = image[50:90, 50:90]
+    volume = vs.synthesize(image, 40, known=known, seed=0)
+    np.testing.assert_array_equal(volume[:, 20], known[:, 20])
+    steps = np.abs(np.diff(volume, axis=1)).mean((0, 2))
+    assert steps[19:21].mean() < 1.3 * np.median(steps)
+
+
+def sweeps_of(exemplar, **settings):
+    errors = {}
+    method, add = vs.Optimize(**settings), lambda p: errors.setdefault(p.stage, []).append(p.errors["patches"])
+    vs.synthesize(exemplar, 40, seed=0, method=method, progress=add)
+    return list(errors.values())
+
+
+def test_a_level_ends_when_its_error_has_settled(blobs):
+    *_, finest = sweeps_of(blobs)
+    assert np.ptp(finest[-4:]) <= 0.07 * finest[-1]
+    assert len(finest) == 6 or np.ptp(finest[-5:-1]) > 0.07 * finest[-2]
+    assert len(sweeps_of(blobs, iterations=11)[-1]) == 11
+
+
+def test_noisy_crystal_fringes_keep_their_length():
+    def length(images):
+        pieces = []
+        for image in images:
+            band = ndimage.gaussian_filter(image, 1) - ndimage.gaussian_filter(image, 4)
+            lines = morphology.skeletonize(band < -0.35 * band.std())
+            lines &= ndimage.convolve(lines.astype(int), np.ones((3, 3), int), mode="constant") <= 3
+            pieces += [size for size in np.bincount(ndimage.label(lines, np.ones((3, 3)))[0].ravel())[1:] if size >= 6]
+        return np.mean(pieces)
+
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((192, 192)), 0.7)
+    crystal = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
+    sections = [one for seed in SEEDS for one in vs.synthesize(crystal, (66, 32, 96), seed=seed).swapaxes(0, 1)[::3]]
+    assert length(sections) == pytest.approx(
+        length(crystal.reshape(3, 64, 2, 96).swapaxes(1, 2).reshape(6, 64, 96)), 0.12
+    )
+
+
+def test_a_fingerprint_keeps_domains_that_noise_loses(notes, rng):
+    points, angles = rng.random((16, 2)) * 160, rng.uniform(0, np.pi, 16)
+    pixels = np.moveaxis(np.indices((160, 160)), 0, -1)
+    angle = (np.arange(16) * np.pi / 16 + angles[0])[spatial.KDTree(points).query(pixels)[1]]
+    image = np.cos(2 * np.pi / 4.5 * (pixels[..., 0] * np.cos(angle) + pixels[..., 1] * np.sin(angle)))
+
+    def order(sections):
+        down, across = (ndimage.gaussian_filter(sections, 0.7, order=one, axes=(1, 2)) for one in ((1, 0), (0, 1)))
+        turning = (across + 1j * down) ** 2
+        return np.abs(ndimage.gaussian_filter(turning, 7, axes=(1, 2))).mean() / np.abs(turning).mean()
+
+    auto, noise = (
+        order(vs.synthesize(image, 56, seed=0, symmetry="isotropic", method=vs.Optimize(start=start))[::4])
+        for start in ("auto", "noise")
+    )
+    assert "start: lamellae" in notes.text
+    assert auto > max(0.65 * order(image[None]), 1.2 * noise)
