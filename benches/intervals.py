@@ -3,8 +3,8 @@
 Each known volume whose pores conduct gives eight slices, and each slice a prediction. The calibration is fitted to
 the volumes of `FITTED`; the others have no part in it. With --fractions the true fractions are given too.
 
-The default, one slice of each volume and one member, takes about a minute of one core. The tables are
-from --slices 8. Members are kept in --cache, so a run can be resumed; empty it when the method changes.
+The default, one slice of each volume and one realisation, takes about a minute of one core. The tables are
+from --slices 8. Realisations are kept in --cache, so a run can be resumed; empty it when the method changes.
 """
 
 import argparse
@@ -22,10 +22,12 @@ from common import make_parser, print_heading, print_row
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
-from volsynth._measure.predict.ensemble import Key, Member, make_member
+from volsynth._measure.predict.ensemble import Key, Realisation, make_realisation
 from volsynth._measure.predict.intervals import Calibration, Ensemble
 from volsynth._measure.predict.plan import CONFIDENCE, DEVIATIONS, make_plan
 from volsynth._measure.predict.sampling import independent_samples
+from volsynth._synthesis.in_memory import InMemory
+from volsynth._synthesis.options import SynthesisOptions
 
 FITTED, HELD_OUT = ("bentheimer", "nmc", "beads", "flakes"), ("berea", "sand", "separator", "felt")
 # Eighths of the volume's depth, in an order that spreads any first few.
@@ -36,13 +38,13 @@ PLACES = (3.5, 6.5, 0.5, 5.5, 2.5, 7.5, 1.5, 4.5)
 class Trial:
     """The prediction from one slice."""
 
-    members: list[Member]
+    realisations: list[Realisation]
     samples: dict[str, float]
     true: dict[Key, float]
 
     def logarithms(self, figure: str, calibration: Calibration) -> list[np.ndarray]:
         """For each axis: the truth, the low end and the high end, as logarithms of their ratios to the value."""
-        found = Ensemble(self.members, self.samples, {}, calibration).estimates()
+        found = Ensemble(self.realisations, self.samples, {}, calibration).estimates()
         pairs = ((true, found[key]) for key, true in self.true.items() if key[2] == figure)
         return [np.log(np.maximum([true, one.low, one.high], 1e-9) / max(one.value, 1e-9)) for true, one in pairs]
 
@@ -72,18 +74,22 @@ def trials(name: str, case: dict, options: argparse.Namespace) -> Iterator[Trial
     for figure in {"diffusivity", "permeability"} & set(measured):
         true |= {("phases", phase, figure, axis): value for axis, value in measured[figure].items()}
 
-    def member(picture: np.ndarray, seed: int, number: int) -> Member:
+    def realisation(picture: np.ndarray, seed: int, number: int) -> Realisation:
         fractions = [fraction, 1 - fraction] if options.fractions else None
-        synthesizer = vs.Synthesizer(picture, symmetry=case["symmetry"], straighten=False, fractions=fractions)
+        synthesis = InMemory(
+            picture, 128, SynthesisOptions(symmetry=case["symmetry"], straighten=False, fractions=fractions)
+        )
         axes = list(measured["diffusivity"])
-        plan, _ = make_plan(synthesizer, seed=seed, phases=phase, figures=["diffusivity", *others], axes=axes)
-        return replace(make_member(plan, number), corner=None)
+        plan, _ = make_plan(synthesis, seed=seed, phases=phase, figures=["diffusivity", *others], axes=axes)
+        return replace(make_realisation(plan, number), corner=None)
 
     for index, place in enumerate(PLACES[: options.slices]):
         picture = volume[:, int(place * volume.shape[1] / 8)]
         files = (options.cache / f"{name}-{index}-{number}{suffix}.pickle" for number in range(options.members))
-        members = [kept(file, partial(member, picture, 100 * index, number)) for number, file in enumerate(files)]
-        yield Trial(members, dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0)), true)
+        realisations = [
+            kept(file, partial(realisation, picture, 100 * index, number)) for number, file in enumerate(files)
+        ]
+        yield Trial(realisations, dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0)), true)
 
 
 def gathered(group: list[Trial], figure: str, calibration: Calibration) -> np.ndarray:
@@ -96,20 +102,20 @@ def reaches(true: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 def bias(volumes: list[list[Trial]], figure: str) -> float:
-    """The method's error: what is left of the errors in the mean over each volume's slices, less their chance."""
+    """The method's error: what is left of the errors in the mean over each volume's slices, less sampling error."""
     squares = []
     for group in volumes:
         for key in (key for key in group[0].true if key[2] == figure):
-            values = np.array([np.mean([one.figures[key] for one in trial.members]) for trial in group])
+            values = np.array([np.mean([one.figures[key] for one in trial.realisations]) for trial in group])
             errors = np.log(values / group[0].true[key])
             if figure == "diffusivity":
-                errors /= np.log(np.mean([trial.members[0].fractions["0"] for trial in group]) / values.mean())
+                errors /= np.log(np.mean([trial.realisations[0].fractions["0"] for trial in group]) / values.mean())
             squares.append(errors.mean() ** 2 - errors.var(ddof=1) / len(errors))
     return round(float(np.sqrt(max(np.mean(squares), 0))), 3)
 
 
 def fit(volumes: list[list[Trial]]) -> Calibration:
-    """With the method's error fixed, the chance of the shapes is that which makes the errors likeliest."""
+    """With the method's error fixed, the shapes' sampling error is that which makes the errors likeliest."""
     found = Calibration(method=bias(volumes, "diffusivity"), surface=bias(volumes, "surface"))
     group = [trial for trials in volumes for trial in trials]
 
@@ -161,7 +167,9 @@ def main() -> None:
     print_heading("Held out", *heading)
     for figure in ("fraction", "surface"):
         print_row([figure, *cells(held_out, figure, Calibration())])
-    print_row(["diffusivity, from the fraction's chance alone", *cells(held_out, "diffusivity", Calibration(0, 0))])
+    print_row(
+        ["diffusivity, from the fraction's sampling error alone", *cells(held_out, "diffusivity", Calibration(0, 0))]
+    )
     if options.slices > 1:
         print(f"\nIn use: {Calibration()}\nFitted: {fit([found[name] for name in FITTED if name in found])}")
 

@@ -73,7 +73,7 @@ def starting_noise(image: np.ndarray, side: int, seed: int) -> np.ndarray:
     """The noise with the exemplar's spectrum from which `kopf`, `chen-wang` and `likelihood` start."""
     synthesizer, job = vs.Synthesizer(image, side, method="kopf"), Job(start_workers(), seed)
     return synthesizer._decode(
-        job, sites.starting_field(job.workers, synthesizer._problem, "spectrum", job.key("start"))
+        job, sites.starting_field(job.workers, synthesizer._job.problem, "spectrum", job.key("start"))
     )
 
 

@@ -1,4 +1,6 @@
 import importlib.util
+import os
+import runpy
 import sys
 from pathlib import Path
 
@@ -22,6 +24,19 @@ LITTLE_MEMORY = FIXED_BYTES + 10_000_000
 settings.register_profile("thorough", deadline=None, database=None, max_examples=500, derandomize=False)
 settings.register_profile("quick", deadline=None, database=None, max_examples=60, derandomize=True)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed-shift", type=int, default=0, help="give every test other random numbers")
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--seed-shift"):
+        # Through the environment the shift reaches the commands and workers that tests start, too.
+        folder = Path(__file__).parent / "seed_shift"
+        os.environ["SEED_SHIFT"] = str(shift)
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+        runpy.run_path(str(folder / "sitecustomize.py"))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,64 +1,37 @@
 """From one 2D micrograph to a 3D volume of the same material."""
 
 import importlib
+import itertools
 from typing import TYPE_CHECKING, Any
 
-from ._kernels import __version__
+from ._kernels import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import analysis, plots, prepare
-    from ._atoms.run import atoms
-    from ._core.image import Image
-    from ._core.job import Progress
-    from ._io.read import read
-    from ._io.samples import draw_sample
-    from ._io.write import write
-    from ._measure.evaluation.evaluate import Evaluation, evaluate
-    from ._measure.grain_table import GrainTable
-    from ._measure.predict.result import Prediction
-    from ._measure.predict.run import predict
-    from ._measure.properties.measure import properties
-    from ._measure.properties.result import Properties
-    from ._synthesis.blocks.run import synthesize_zarr
-    from ._synthesis.methods.likelihood import Likelihood
-    from ._synthesis.methods.neighbourhood import ChenWang, Kopf, WeiLevoy
-    from ._synthesis.methods.optimize.method import Optimize
-    from ._synthesis.methods.parametric.method import Parametric
-    from ._synthesis.methods.parametric.statistics import Statistics
-    from ._synthesis.methods.structure.method import Structure
-    from ._synthesis.synthesize import Synthesizer, synthesize, synthesize_tensors
-
-__all__ = [
-    "ChenWang",
-    "Evaluation",
-    "GrainTable",
-    "Image",
-    "Kopf",
-    "Likelihood",
-    "Optimize",
-    "Parametric",
-    "Prediction",
-    "Progress",
-    "Properties",
-    "Statistics",
-    "Structure",
-    "Synthesizer",
-    "WeiLevoy",
-    "__version__",
-    "analysis",
-    "atoms",
-    "draw_sample",
-    "evaluate",
-    "plots",
-    "predict",
-    "prepare",
-    "properties",
-    "read",
-    "synthesize",
-    "synthesize_tensors",
-    "synthesize_zarr",
-    "write",
-]
+    from . import analysis as analysis, plots as plots, prepare as prepare
+    from ._atoms.run import atoms as atoms
+    from ._core.image import Image as Image
+    from ._core.job import Progress as Progress
+    from ._io.read import read as read
+    from ._io.samples import draw_sample as draw_sample
+    from ._io.write import write as write
+    from ._measure.evaluation.evaluate import Evaluation as Evaluation, evaluate as evaluate
+    from ._measure.grain_table import GrainTable as GrainTable
+    from ._measure.predict.result import Prediction as Prediction
+    from ._measure.predict.run import predict as predict
+    from ._measure.properties.measure import properties as properties
+    from ._measure.properties.result import Properties as Properties
+    from ._synthesis.blocks.run import synthesize_zarr as synthesize_zarr
+    from ._synthesis.methods.likelihood import Likelihood as Likelihood
+    from ._synthesis.methods.neighbourhood import ChenWang as ChenWang, Kopf as Kopf, WeiLevoy as WeiLevoy
+    from ._synthesis.methods.optimize.method import Optimize as Optimize
+    from ._synthesis.methods.parametric.method import Parametric as Parametric
+    from ._synthesis.methods.parametric.statistics import Statistics as Statistics
+    from ._synthesis.methods.structure.method import Structure as Structure
+    from ._synthesis.synthesize import (
+        Synthesizer as Synthesizer,
+        synthesize as synthesize,
+        synthesize_tensors as synthesize_tensors,
+    )
 
 # Names load on first use, so that `volsynth --help` does not wait for scipy.
 _HOMES = {
@@ -81,6 +54,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    __all__ = sorted(["__version__", "analysis", "plots", "prepare", *itertools.chain(*_HOMES.values())])
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:

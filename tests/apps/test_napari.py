@@ -23,8 +23,11 @@ if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get(
 import npe2  # noqa: E402
 from qtpy.QtCore import Qt  # noqa: E402
 
-from volsynth._apps.napari import job, reader
-from volsynth._apps.napari import panel as panel_module
+from volsynth._apps.napari import (  # noqa: E402
+    job,
+    panel as panel_module,
+    reader,
+)
 
 MANIFEST = npe2.PluginManifest.from_file(Path(vs.__file__).with_name("napari.yaml"))
 
@@ -39,7 +42,7 @@ class User:
 
     def type(self, **texts):
         for name, text in texts.items():
-            field = self.panel.form.fields[name.replace("_", "-")]
+            field = self.panel.form.fields[name]
             (field.setText if hasattr(field, "setText") else field.setCurrentText)(text)
 
     def click(self, name):
@@ -162,7 +165,7 @@ def test_bad_input_is_a_message(user, fringes):
 
 
 def test_cancel_stops_the_thread_and_the_next_job_runs(user, fringes, monkeypatch):
-    released, finished, sample = threading.Event(), [], vs.Synthesizer.sample
+    released, finished, sample = threading.Event(), [], job.InMemory.sample
 
     def held(self, seed, progress):
         progress(vs.Progress(0.5, "held", {}))
@@ -170,7 +173,7 @@ def test_cancel_stops_the_thread_and_the_next_job_runs(user, fringes, monkeypatc
         finished.append(sample(self, seed, progress=progress))
         return finished[-1]
 
-    monkeypatch.setattr(vs.Synthesizer, "sample", held)
+    monkeypatch.setattr(job.InMemory, "sample", held)
     user.viewer.add_image(fringes)
     user.click("Synthesize")
     user.wait(lambda: user.panel.bar.value() == 50)

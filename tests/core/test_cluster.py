@@ -62,8 +62,15 @@ def test_the_same_bytes_here_on_one_worker_on_two_and_when_one_is_killed(cli, sm
     cluster.add_worker()
     with Client(cluster.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
-        cli(*job, "-o", "two.zarr", "--scheduler", cluster.address)
-        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        # Dask may keep a short job on one worker, so it is repeated until both have taken part in it.
+        for _ in range(5):
+            before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+            cli(*job, "-o", "two.zarr", "--scheduler", cluster.address, "--overwrite")
+            after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+            if all(after[worker] > before[worker] for worker in after):
+                break
+        else:
+            pytest.fail("one worker made every block")
 
         arguments = (vs.read("in.png"), "killed.zarr", (40, 130, 140))
         options = {"seed": 5, "memory": LITTLE_MEMORY, "method": vs.Optimize(iterations=2), "client": client}

@@ -307,7 +307,7 @@ def test_threshold_tells_equally_bright_colours_apart(rng):
 def test_resampling_keeps_the_fractions_of_thin_phases(tmp_path):
     lines = GREYS[np.where(np.abs(smooth_noise((192, 192), sigma=6)) < 0.07, 0, 1 + (rock() > 0))]
     true = shares(lines)
-    with pytest.warns(UserWarning, match="features vanish or merge.*--downscale"):
+    with pytest.warns(UserWarning, match="features vanish or merge.*downscale by less"):
         small = prepare.downscale(lines, 4)
     tifffile.imwrite(tmp_path / "a.tif", lines, imagej=True, resolution=(1, 1.3), metadata={"unit": "um"})
     views = {"xz": vs.Image(lines, 1.0), "yz": vs.Image(lines, 1.5)}
@@ -337,10 +337,14 @@ def graded_rock(shape=(160, 128), seed=0):
 @pytest.mark.parametrize(
     ("exemplar", "size", "message"),
     [
-        (rock((400, 400), sigma=12), 48, "too large for a result of 48 x 48; use --downscale 3, or --size 2"),
-        (rock((64, 64), sigma=8), 128, "room for only about . of its features.*--fractions"),
-        (graded_rock(), 64, "top to bottom.*--graded"),
-        (graded_rock().T, 64, "left to right.*--rotate 90 --graded"),
+        (
+            rock((400, 400), sigma=12),
+            48,
+            r"too large for a result of 48 x 48; use prepare.downscale\(image, 3\), or shape=2",
+        ),
+        (rock((64, 64), sigma=8), 128, "room for only about . of its features.* fractions if"),
+        (graded_rock(), 64, "top to bottom.* graded=True"),
+        (graded_rock().T, 64, r"left to right.* prepare.rotate\(image, 90\) with graded=True"),
     ],
 )
 def test_warnings_come_before_the_work(exemplar, size, message):
@@ -424,7 +428,7 @@ def test_other_cases(data):
     for name, fraction in (("fine_and_coarse.png", 0.081), ("grain_lines_large.png", 0.047)):
         with pytest.warns(UserWarning, match="features vanish"):
             assert porosity(prepare.downscale(case(name), 4)) == pytest.approx(fraction, abs=0.002)
-    with pytest.warns(UserWarning, match="about 100 pixels wide.*--downscale"):
+    with pytest.warns(UserWarning, match="about 100 pixels wide.*prepare.downscale"):
         vs.Synthesizer(prepare.threshold(case("big_features.png")), (128, 128), method=QUICK["method"])
     for image in (case("grain_lines.png"), vs.read(data / "exemplars" / "tissue.png")):
         assert vs.Synthesizer(image, 16, method=QUICK["method"]).exemplar.shape == image.shape

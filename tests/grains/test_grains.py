@@ -107,7 +107,7 @@ def test_pictures_are_traced_when_asked_and_get_a_hint_when_not(name, caplog):
     assert agreement(traced(picture, grains=True).data, IDS) > 0.87
     assert "--grains" not in caplog.text
     assert traced(picture).dtype == picture.dtype
-    assert "--grains" in caplog.text
+    assert "grains=True" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_views_give_each_axis_its_own_length():
 def test_tilted_grains_are_not_turned(caplog):
     tilted = ndimage.rotate(voronoi((200, 200), 200, stretch=(1, 3)), 35, order=0, reshape=False)[36:164, 36:164]
     assert agreement(vs.Synthesizer(tilted, 24).exemplar.data, tilted) == 1
-    assert "--rotate -3" in caplog.text
+    assert "prepare.rotate(image, -3" in caplog.text
 
 
 def test_what_is_masked_or_unindexed_has_no_bearing():

@@ -161,7 +161,7 @@ def test_a_threshold_of_cells_shows_the_whole_phase(volume, caplog, kind):
     vs.write("grey.vti", volume)
     assert "--cells" not in caplog.text
     vs.write("points.vti", labels)
-    assert "--cells" in caplog.text
+    assert "cells=True" in caplog.text
 
 
 def test_the_array_can_be_named(volume):

@@ -78,7 +78,7 @@ def test_a_preview_gives_way_and_can_be_picked(stack, caplog, flag, metadata):
             file.write(page, metadata=metadata)
     equal(vs.read("a.tif"), stack)
     assert "0 (10 x 12" in caplog.text
-    assert "--image" in caplog.text
+    assert "image=" in caplog.text
     equal(vs.read("a.tif", image=0), stack[0, ::2, ::2])
 
 
@@ -134,7 +134,7 @@ def test_channels_are_kept_or_picked(stack, caplog, kind, count):
         tifffile.imwrite("a.tif", stack[:count], photometric="minisblack", metadata={"axes": "CYX"}, **{kind: True})
     image = vs.read("a.tif")
     assert (image.channel_axis, image.mask) == (-1, None)
-    assert "--channel" in caplog.text
+    assert "channel=" in caplog.text
     equal(image, np.moveaxis(stack[:count], 0, -1))
     equal(vs.read("a.tif", channel=1), stack[1])
     equal(vs.read("a.tif", channel=[1, 0]), np.dstack([stack[1], stack[0]]))

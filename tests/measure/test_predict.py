@@ -10,7 +10,7 @@ from scipy import ndimage, stats
 import volsynth as vs
 from volsynth._exemplar.picture import Section
 from volsynth._measure.predict import sampling as chance
-from volsynth._measure.predict.ensemble import Member, with_fractions
+from volsynth._measure.predict.ensemble import Realisation, with_fractions
 from volsynth._measure.predict.intervals import Calibration, Ensemble
 from volsynth._measure.predict.plan import fraction_ends
 
@@ -93,7 +93,7 @@ def estimates(fluxes, recut=None, worth=400, method=0.0, shapes=0.0):
         return {FLUX: flux, TORTUOSITY: 0.4 / flux if flux else math.inf}
 
     pair = {"0": [figures(flux) for flux in recut]} if recut else {}
-    members = [Member(figures(flux), {"0": 0.4, "1": 0.6}, pair) for flux in fluxes]
+    members = [Realisation(figures(flux), {"0": 0.4, "1": 0.6}, pair) for flux in fluxes]
     return Ensemble(members, {"0": worth, "1": worth}, {}, Calibration(method, shapes)).estimates()
 
 
@@ -194,14 +194,14 @@ def test_layers_conduct_along_themselves_only():
 def test_a_small_picture_of_large_features_is_warned_of():
     notes = " ".join(vs.predict(draw(0, (48, 48), 4), figures="surface", **QUICK).notes)
     assert "independent samples" in notes
-    assert "--size" in notes
+    assert "make larger ones" in notes
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"exemplar": np.random.default_rng(0).random((48, 48))}, "--threshold"),
-        ({"exemplar": draw(0, (24, 24, 24))}, "volsynth properties"),
+        ({"exemplar": np.random.default_rng(0).random((48, 48))}, "prepare.threshold"),
+        ({"exemplar": draw(0, (24, 24, 24))}, "measure its `properties`"),
         ({"shape": (32, 32)}, "is an image"),
         ({"members": 1}, "members=1"),
         ({"phases": 7}, "the labels are 0, 255"),

@@ -275,7 +275,7 @@ def test_too_little_memory_is_found_before_any_work(monkeypatch):
 @pytest.mark.parametrize(
     ("volume", "options", "message"),
     [
-        (np.arange(64).reshape(4, 4, 4), {}, "not segmented.*--threshold"),
+        (np.arange(64).reshape(4, 4, 4), {}, "not segmented.*threshold=2"),
         (np.full((4, 4), np.nan), {}, "NaN"),
         (np.ma.masked_equal(np.eye(4), 1), {}, "masked"),
         (vs.Image(np.eye(4), mask=np.eye(4) == 0), {}, "transparent"),

@@ -96,7 +96,7 @@ def test_published_methods_make_real_shapes_and_their_start_does_not(data, refer
     synthesizer = vs.Synthesizer(exemplar, 64, method="kopf" if name == "their start" else name)
     if name == "their start":
         volume = synthesizer._decode(
-            Job(workers, 0), sites.starting_field(workers, synthesizer._problem, "spectrum", 0)
+            Job(workers, 0), sites.starting_field(workers, synthesizer._job.problem, "spectrum", 0)
         )
     else:
         volume = synthesizer.sample(0)

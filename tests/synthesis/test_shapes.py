@@ -210,7 +210,7 @@ def test_a_faint_tint_is_kept_though_it_is_not_searched(blobs, fringes):
     tint = 0.04 * (blobs - blobs.mean())
     image = np.dstack([fringes + tint, fringes - tint, fringes * 1.0])
     synthesizer = vs.Synthesizer(image, 32, channel_axis=-1)
-    assert 1 not in channels_to_search(synthesizer._problem)
+    assert 1 not in channels_to_search(synthesizer._job.problem)
     volume = synthesizer.sample(0)
     found = (volume[..., 0] - volume[..., 1]) / 2
     assert found.std() == pytest.approx(tint.std(), rel=0.25)
@@ -220,7 +220,7 @@ def test_a_faint_tint_is_kept_though_it_is_not_searched(blobs, fringes):
 def test_a_rare_hue_is_searched(fringes):
     image = np.dstack([fringes * 1.0] * 3)
     image[40:45, 40:45] += [60, -60, 0]
-    assert channels_to_search(vs.Synthesizer(image, 32, channel_axis=-1)._problem)[:2] == [0, 1]
+    assert channels_to_search(vs.Synthesizer(image, 32, channel_axis=-1)._job.problem)[:2] == [0, 1]
 
 
 def test_a_start_that_cannot_be_fitted_is_refused(fringes):
@@ -239,7 +239,9 @@ def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
     if kind in ("grey", "colour"):
         image = 60 + 100 * image + rng.normal(0, 3, image.shape)
         image = vs.Image(np.dstack([image, 200 - image, image / 2]), None, -1) if kind == "colour" else image
-    channels = vs.Synthesizer(image, 16, symmetry="isotropic", mask="none")._problem.main.pixels().reshape(-1, 96, 96)
+    channels = (
+        vs.Synthesizer(image, 16, symmetry="isotropic", mask="none")._job.problem.main.pixels().reshape(-1, 96, 96)
+    )
     # From 7 pixels deep to 3 there is no edge that a patch could see, so only depth tells the two apart.
     assert np.abs(channels[:, 16, 21] - channels[:, 16, 25]).max() > 8
 

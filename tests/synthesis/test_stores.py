@@ -213,8 +213,8 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(cli, small_job
     pytest.importorskip("resource")
     program = f"""
 import resource, sys
-from volsynth._blocks import run, store
-from volsynth._cli import main
+from volsynth._synthesis.blocks import run, store
+from volsynth._apps.cli import main
 
 def filling(work, name):
     def limited(*arguments):

@@ -11,15 +11,17 @@ from volsynth import prepare
 from volsynth._core.checks import flag, real
 from volsynth._core.image import Image
 from volsynth._core.masks import both
+from volsynth._core.messages import flag_name
 from volsynth._core.units import as_pixel_size
 from volsynth._exemplar.arrays import as_mask, as_masked_image
 from volsynth._exemplar.checked import Examined
 from volsynth._exemplar.gathering import VIEWS, as_passed, examine, is_volume, with_grains
 from volsynth._exemplar.stacks import pages
-from volsynth._io.contents import HOW_TO_PICK_CHANNEL, listing
+from volsynth._io.contents import listing
 from volsynth._io.read import npy_array, read, read_all, read_stored, to_image
 from volsynth._synthesis.methods.parametric.statistics import Statistics
-from .settings import PREPARATION, Options, listed
+from .flags import PREPARATION
+from .settings import Options, listed
 
 # More channels than this are too many for synthesis.
 _MOST_CHANNELS = 8
@@ -57,12 +59,6 @@ def load_exemplar(
     return as_passed(with_grains(views, False, True, None) if grains else views, as_views)
 
 
-def first_image(exemplar: Any) -> Image:
-    """One of the images that `load_exemplar` gives. They all have the same dtype and channels."""
-    first: Image = listed(next(iter(exemplar.values())) if isinstance(exemplar, dict) else exemplar)[0]
-    return first
-
-
 def load_statistics(options: Options) -> Statistics | None:
     if not any(path.suffix.lower() == ".npz" for path in listed(options.get("exemplar", []))):
         return None
@@ -71,7 +67,7 @@ def load_statistics(options: Options) -> Statistics | None:
     for name in (*PREPARATION, *VIEWS, "mask", "report"):
         if name in options:
             raise ValueError(
-                f"--{name.replace('_', '-')} needs the image itself, and {options['exemplar']} holds its statistics"
+                f"{flag_name(name)} needs the image itself, and {options['exemplar']} holds its statistics"
             )
     return Statistics.load(options["exemplar"])
 
@@ -89,7 +85,7 @@ def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
     for stored in found:
         if len(names := stored.channel_names) > _MOST_CHANNELS:
             count = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
-            raise ValueError(f"{path} has {count}; {HOW_TO_PICK_CHANNEL}")
+            raise ValueError(f"{path} has {count}; --channel picks one or several")
         if inside is not None and inside.shape[: len(stored.size)] == stored.size:
             # The mask was drawn on the stored pixels, so it is resampled with them if they are not square.
             stored = replace(stored, mask=both(stored.mask, as_mask(inside, stored.size, "exemplar")))

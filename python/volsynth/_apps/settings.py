@@ -12,13 +12,13 @@ from typing import Any
 from unicodedata import normalize
 
 from volsynth._core.messages import note, unknown
-from volsynth._io import folder as slices
-from volsynth._io import ome_zarr
-from volsynth._io.files import as_path, check_writable
+from volsynth._io import folder as slices, ome_zarr
+from volsynth._io.files import as_page_path, as_path, check_writable
 from volsynth._io.read import read_settings
 from volsynth._io.records import plain_name, plain_names
 from volsynth._io.text import named_file
 from volsynth._kernels import __version__
+from .flags import PREPARATION, STORED
 
 Options = dict[str, Any]
 
@@ -26,41 +26,8 @@ Options = dict[str, Any]
 FILES = ("exemplar", "xy", "xz", "yz", "mask", "known", "unknown", "orientation")
 # Those that may name a list of files.
 _LISTS = FILES[:5]
-# Options that say how the exemplar is read and prepared. A result records them, and `evaluate` repeats them.
-PREPARATION = (
-    "image",
-    "channel",
-    "pixel_size",
-    "pool",
-    "crop",
-    "keep_data_bar",
-    "downscale",
-    "flatten",
-    "rotate",
-    "unbend",
-    "band_pass",
-    "threshold",
-    "grey_levels",
-)
-_CHOICES = (
-    "size",
-    "symmetry",
-    "method",
-    "settings",
-    "seed",
-    "threads",
-    "memory",
-    "count",
-    "segmented",
-    "fractions",
-    "periodic",
-    "graded",
-    "grains",
-    "cells",
-    *PREPARATION,
-)
 # Entries of a result's record that describe it and choose nothing.
-_FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled")
+_FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled", "chosen")
 
 
 def merge(flags: Options) -> Options:
@@ -120,8 +87,8 @@ def _load(path: Path) -> Options:
     if not stored:
         note(f"{path} holds no settings")
     for name in stored:
-        if name not in (*FILES, *_CHOICES, *_FACTS):
-            error = unknown("entry", name, (*FILES, *_CHOICES))
+        if name not in ("exemplar", "settings", *STORED, *_FACTS):
+            error = unknown("entry", name, ("exemplar", "settings", *STORED))
             raise ValueError(f"{path}: {error}. A method's settings go under [settings]")
     for name in ("settings", "sha256"):
         if not isinstance(stored.get(name, {}), dict):
@@ -243,9 +210,7 @@ def report_path(options: Options, others: list[Path]) -> Path | None:
     """The --report file, checked before any work. `others` are files that it must not replace."""
     if "report" not in options:
         return None
-    path = as_path(options["report"])
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"--report {path} must end in .html")
+    path = as_page_path(options["report"])
     check_writable([path], options.get("overwrite", False))
     protect_inputs([*inputs(options).values(), *others], [path])
     return path

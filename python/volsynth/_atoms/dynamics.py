@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from volsynth._core.job import Job
-from volsynth._core.messages import note
+from volsynth._core.messages import argument, note
 from volsynth._core.types import Array, Floats
 from . import files, script
 
@@ -91,7 +91,8 @@ def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal
     """The positions after the anneal, and their energy in eV an atom, without the image's."""
     minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (5 if anneal.potential == "airebo" else 1)
     if minutes > _MINUTES_WORTH_A_NOTE:
-        note(f"the anneal will take roughly {minutes:.0f} minutes; see --anneal 0 and --lammps-input")
+        ways_out = f"{argument('anneal', 0)} and {argument('lammps_input')}"
+        note(f"the anneal will take roughly {minutes:.0f} minutes; see {ways_out}")
     with tempfile.TemporaryDirectory(prefix="volsynth-") as name:
         for path, writer in input_writers(Path(name), model, image, anneal, job).items():
             writer(path)
@@ -114,4 +115,4 @@ def _command(lammps: Any, line: str) -> None:
     try:
         lammps.command(line)
     except Exception as error:  # LAMMPS raises the base class.
-        raise ValueError(f"LAMMPS stopped: {str(error).strip()}; --anneal 0 gives the model without it") from error
+        raise ValueError(f"LAMMPS stopped: {str(error).strip()}; {argument('anneal', 0)} skips it") from error

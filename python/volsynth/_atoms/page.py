@@ -3,11 +3,10 @@
 from html import escape
 from typing import TYPE_CHECKING
 
-from volsynth._present.page import document, figure_tag, table_tag
-from volsynth._present.table import Table
+from volsynth._present.page import document, figure_tag, paragraphs, tables_tag
 from . import pictures
 from .summary import LARGEST_RING, LONGEST_BOND, Summary
-from .table import CAVEAT, summary_rows
+from .table import CAVEAT, summary_table
 from .volume import Volume
 
 if TYPE_CHECKING:
@@ -30,11 +29,10 @@ _SIMULATION = (
 
 def page(model: "Atoms", summary: Summary, volume: Volume) -> str:
     overview = figure_tag(pictures.overview(summary, volume, model.info["carbon"]), "the images and one sheet")
-    table = table_tag(Table(["", "model"], [list(row) for row in summary_rows(model)]))
     settings = "\n".join(f"{name} = {model.info[name]!r}" for name in _SETTINGS if name in model.info)
     parts = [
-        ("", f"<p>{CAVEAT}</p>{overview}<p>{escape(_SIMULATION)}</p>"),
-        ("Figures", f"{table}<p>{escape(_DEFINITIONS)}</p>"),
+        ("", paragraphs(CAVEAT) + overview + paragraphs(_SIMULATION)),
+        ("Figures", tables_tag(summary_table(model)) + paragraphs(_DEFINITIONS)),
         (
             "Distributions",
             figure_tag(pictures.distributions(summary), "ring sizes, pair distribution and powder pattern"),

@@ -13,7 +13,7 @@ from volsynth._core import checks, machine
 from volsynth._core.extras import extra
 from volsynth._core.job import Job, Progress
 from volsynth._core.messages import note
-from volsynth._io.files import as_path, check_writable, write_files
+from volsynth._io.files import as_page_path, as_path, check_writable, write_files
 from volsynth._synthesis.recipe import as_seed
 from . import dynamics, files, geometry, guides, script
 from .source import Source
@@ -167,10 +167,11 @@ def output_paths(output: Path | None, report: Path | None, folder: Path | None, 
     """The files that a job may write. Names of the wrong kind are refused."""
     if output:
         files.model_format(output)
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"the report {report} is a web page, so its name must end in .html")
     checks.choice("potential", potential, script.POTENTIALS)
-    paths = [*filter(None, (output, report)), *(dynamics.input_paths(folder, potential) if folder else ())]
+    paths = [
+        *filter(None, (output, report and as_page_path(report))),
+        *(dynamics.input_paths(folder, potential) if folder else ()),
+    ]
     if output and folder and output.resolve() in {(folder / name).resolve() for name in (script.START, script.RESULT)}:
         raise ValueError(f"{output} belongs to the LAMMPS input; choose another name for the model")
     return paths

@@ -10,6 +10,7 @@ from volsynth._core.job import Job
 from volsynth._core.lazy import as_array, loaded
 from volsynth._core.types import Array
 from volsynth._core.units import as_pixel_size
+from volsynth._exemplar.gathering import first_image
 from volsynth._synthesis.synthesize import Synthesizer
 from .spacing import USUAL_SPACING, check_spacing, fringe_period
 from .volume import Volume, check_sides, measure_volume
@@ -37,9 +38,7 @@ class Source:
         self._synthesizer = synthesizer = source
         if len(synthesizer.shape) != 3 or synthesizer.exemplar is None:
             raise ValueError("a model needs a micrograph and a size of one or three lengths, or else a volume")
-        pictures: Any = synthesizer.exemplar
-        while not isinstance(pictures, Image):
-            pictures = next(iter(pictures.values() if isinstance(pictures, Mapping) else pictures))
+        pictures = first_image(synthesizer.exemplar)
         self._channel_axis, self._micrograph = pictures.channel_axis, _first_picture(pictures)
         period = fringe_period(self._micrograph, "micrograph")
         self._pixel_size = self._pixel_size or synthesizer.pixel_size

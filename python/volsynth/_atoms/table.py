@@ -2,14 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from volsynth._present.table import Table
+
 if TYPE_CHECKING:
     from ase import Atoms
 
 CAVEAT = "This is a plausible model, not a measured one, and it has no hydrogen."
 
 
-def summary_rows(model: "Atoms") -> list[tuple[str, str]]:
-    """A name and a value for each line."""
+def summary_table(model: "Atoms") -> Table:
     info = model.info
 
     def shares(*names: str) -> str:
@@ -21,14 +22,15 @@ def summary_rows(model: "Atoms") -> list[tuple[str, str]]:
     energy = "not computed, since the model is not annealed"
     if "energy_per_atom" in info:
         energy = f"{info['energy_per_atom']:.3f} eV an atom ({info['potential']})"
-    return [
-        ("atoms", f"{len(model):,} in {' x '.join(f'{side:.1f}' for side in model.cell.lengths())} Å"),
-        ("density", f"{info['density']:.3f} g/cm³"),
-        ("bonds", shares("twofold", "threefold", "fourfold")),
-        ("rings", shares("pentagons", "hexagons", "heptagons")),
-        (f"on {info['carbon']} voxels", f"{info['on_fringes']:.1%}"),
-        ("d002", length("d002", 2)),
-        ("La", length("La", 0)),
-        ("Lc", length("Lc", 0)),
-        ("energy", energy),
+    rows = [
+        ["atoms", f"{len(model):,} in {' x '.join(f'{side:.1f}' for side in model.cell.lengths())} Å"],
+        ["density", f"{info['density']:.3f} g/cm³"],
+        ["bonds", shares("twofold", "threefold", "fourfold")],
+        ["rings", shares("pentagons", "hexagons", "heptagons")],
+        [f"on {info['carbon']} voxels", f"{info['on_fringes']:.1%}"],
+        ["d002", length("d002", 2)],
+        ["La", length("La", 0)],
+        ["Lc", length("Lc", 0)],
+        ["energy", energy],
     ]
+    return Table([], rows, numeric=False)

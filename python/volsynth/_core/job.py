@@ -25,9 +25,8 @@ class Progress:
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> history = []
     >>> volume = vs.synthesize(image, 16, seed=0, progress=history.append)
     >>> history[-1].fraction
@@ -53,7 +52,7 @@ class Progress:
         --------
         >>> import numpy as np
         >>> import volsynth as vs
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> states = []
         >>> volume = vs.synthesize(image, 16, method="kopf", seed=0, progress=lambda p: states.append(p.current()))
         >>> np.array_equal(states[-1], volume)

@@ -7,9 +7,12 @@ import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from decimal import Decimal
 
 logger = logging.getLogger("volsynth")
+# The command and the window set this, so that messages name their flags and not Python's arguments.
+names_flags = ContextVar("names_flags", default=False)
 
 _STAND_INS = {0x3BC: "u", 0xD7: "x", 0xB1: "+-", 0xB0: " deg", 0x2212: "-", 0x2013: "-", 0x2264: "<=", 0x2265: ">="}
 
@@ -25,6 +28,28 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "volsynth":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
+
+
+def flag_name(name: str) -> str:
+    return "--" + {"shape": "size"}.get(name, name).replace("_", "-")
+
+
+def spelled(python: str, command: str) -> str:
+    """Advice in the terms of whoever reads it: a Python programmer, or a user of the command or the window."""
+    return command if names_flags.get() else python
+
+
+def argument(name: str, value: object = None) -> str:
+    """An argument as the reader would give it: `grains=False` in Python, and `--no-grains` in the command."""
+    flag = flag_name(f"no_{name}" if value is False else name)
+    if value is None:
+        return spelled(name, flag)
+    return spelled(f"{name}={value!r}", flag if isinstance(value, bool) else f"{flag} {value}")
+
+
+def step(name: str, value: object = None) -> str:
+    """A step of preparation as the reader would ask for it: `prepare.rotate(image, 90)`, or `--rotate 90`."""
+    return spelled(f"prepare.{name}" + f"(image, {value})" * (value is not None), argument(name, value))
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:

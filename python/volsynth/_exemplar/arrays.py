@@ -144,13 +144,6 @@ def luminance(channels: Array) -> Array:
     return np.asarray(sum(channel.astype(real) * weight for channel, weight in zip(channels, weights, strict=False)))
 
 
-def as_picture(source: Any, channel_axis: int | None, name: str = "exemplar", solid: bool = False) -> Array:
-    """Any image as a (channel, row, column) array with a texture to learn from. With `solid` it may be a volume."""
-    picture = channels_first(source, channel_axis, name)
-    require_texture(picture, name, solid)
-    return picture
-
-
 def require_texture(picture: Array, name: str, solid: bool = False) -> None:
     """Refuse a (channel, ...) array that is not 2D (with `solid`, 3D will do), is too small, or is constant."""
     require_size(picture.shape[1:], name, solid)

@@ -1,7 +1,7 @@
 """Finding the parts of a picture that show no material: a margin, the outside of a specimen, vacuum, a scale bar.
 
 A pore at the edge or a large grain in a corner is plain too. So plainness is never enough: each search asks for
-something that the material could not show by chance, such as a straight or round edge that cuts through its features.
+something that the material would not show by accident, such as a straight or round edge that cuts through its features.
 """
 
 import itertools

@@ -53,7 +53,7 @@ class Exemplar:
 
     @property
     def pictures(self) -> tuple[Picture, ...]:
-        """The sections, grouped by the plane in which they were cut. The symmetry speaks of the first picture."""
+        """The sections, grouped by the plane in which they were cut. The symmetry applies to the first picture."""
         planes = dict.fromkeys(section.plane for section in self.sections)
         return tuple(Picture(tuple(one for one in self.sections if one.plane == plane)) for plane in planes)
 

@@ -84,7 +84,7 @@ def resize(image: Image, shape: Shape) -> Image:
         if before - after >= max(_LOST_SHARE * before, _FEWEST_LOST) or not after:
             warn(
                 f"features vanish or merge at this scale: of {before} separate ones with label {value}, {after} are "
-                "left, and the rest of the phase makes up for them; use a smaller --downscale"
+                "left, and the rest of the phase makes up for them; downscale by less"
             )
     return resized
 

@@ -13,7 +13,7 @@ import numpy as np
 from volsynth._core import masks
 from volsynth._core.checks import choice, flag
 from volsynth._core.image import Image
-from volsynth._core.messages import dimensions, note, warn
+from volsynth._core.messages import argument, dimensions, note, warn
 from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
 from volsynth._core.types import Array
 from volsynth._core.units import format_length
@@ -94,7 +94,9 @@ def _images(given: Any, channel_axis: int | None, mask: Any, pool: bool | None, 
         label = f"{name}'s image {number}"
         images += stacks.pages(as_masked_image(item, channel_axis, label, inside), pool, label)
         if is_volume(images[-1]) and images[-1].shape[2] > 4:
-            raise ValueError(f"the {label} is a volume; give it alone, or pool its slices with --pool (pool=True)")
+            raise ValueError(
+                f"the {label} is a volume; give it alone, or pool its slices with {argument('pool', True)}"
+            )
         require_size(channels_of(images[-1]).shape[1:], label)
     return images
 
@@ -160,14 +162,14 @@ def _examined(given: list[Image], names: list[str], search: bool, segmented: boo
     levels = None if segmented is False else _nearly_segmented(images, bool(segmented))
     if levels:
         shown = ", ".join(str(value.squeeze().tolist()) for value in levels.values)
-        note(f"nearly segmented: restored to the labels {shown}; --no-segmented (segmented=False) leaves it as it is")
+        note(f"nearly segmented: restored to the labels {shown}; {argument('segmented', False)} leaves it as it is")
         # Some background shows only now that its edges are sharp.
         images, more = _without_background([restored(image, levels) for image in images], search)
         found += more
     if found:
         share = 1 - sum(map(_area, images)) / sum(map(_area, given))
         what = " and ".join(dict.fromkeys(found))
-        note(f"left out {what}, {share:.0%} of the picture; --mask none (mask='none') keeps it")
+        note(f"left out {what}, {share:.0%} of the picture; {argument('mask', 'none')} keeps it")
     examined: list[Image] = []
     for before, image in zip(given, images, strict=True):
         part = editing.trimmed(image)
@@ -299,3 +301,10 @@ def as_passed(views: Gathered, as_views: bool) -> Image | list[Image] | dict[str
     """The images in the form in which a user would pass them."""
     groups = {view: group[0] if len(group) == 1 else group for view, group in views.items()}
     return groups if as_views else next(iter(groups.values()))
+
+
+def first_image(exemplar: Any) -> Image:
+    """The first image of an exemplar in any form that `as_passed` gives. All have the same dtype and channels."""
+    while not isinstance(exemplar, Image):
+        exemplar = next(iter(exemplar.values() if isinstance(exemplar, Mapping) else exemplar))
+    return exemplar

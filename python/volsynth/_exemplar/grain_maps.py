@@ -8,8 +8,9 @@ from scipy import ndimage
 from volsynth import _kernels
 from volsynth._core import machine, masks
 from volsynth._core.checks import flag
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
-from volsynth._core.messages import note
+from volsynth._core.messages import argument, note, step
 from volsynth._core.types import Array
 from volsynth._grains import mosaic, tracing
 from volsynth._grains.crystals import GrainMap
@@ -41,8 +42,7 @@ def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: 
     if grains is False:
         return {view: [_plain(image) for image in group] for view, group in views.items()}
     are_maps = [isinstance(image, GrainMap) for image in images]
-    if segmented and (grains or any(are_maps)):
-        raise ValueError("an exemplar is either grains or segmented into phases; use one of them")
+    refuse_clashes({Use.PHASES: segmented, Use.GRAINS: grains or any(are_maps)})
     if all(are_maps):
         return views
     workers = machine.start_workers(1)
@@ -51,7 +51,9 @@ def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: 
             return views
         if not all(holds_ids(image) for image in images):
             if style := _clear_style(workers, images[0]):
-                note(f"the exemplar looks like grains, shown by {style}; --grains (grains=True) makes a polycrystal")
+                note(
+                    f"the exemplar looks like grains, shown by {style}; {argument('grains', True)} makes a polycrystal"
+                )
             return views
     found = {view: [_grain_map(workers, image, clean) for image in group] for view, group in views.items()}
     pairs = [pair for group in found.values() for pair in group]
@@ -61,7 +63,7 @@ def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: 
             f"too few grains were found in the exemplar ({count}): at least {_FEWEST_GRAINS} are needed; it must "
             "show them as ids, as flat colours, or between lines that close"
         )
-    way_out = "" if grains else "; --no-grains (grains=False) takes the values for grey levels"
+    way_out = "" if grains else f"; {argument('grains', False)} takes the values for grey levels"
     note(f"grains: {count}, from {styles}{way_out}")
     return {view: [image for image, _ in group] for view, group in found.items()}
 
@@ -117,7 +119,7 @@ def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image],
         image = image if image.data_bar is None and holds_ids(image) else clean(image)
         traced = tracing.trace(workers, channels_of(image), image.mask)
     if not traced.is_clear and traced.style is not Style.IDS and traced.labels.max() >= _FEWEST_GRAINS:
-        note("the exemplar's grains are few or hard to trace; --report shows the map that was found")
+        note("the exemplar's grains are few or hard to trace; the report shows the map that was found")
     labels = traced.labels if image.mask is None else traced.labels * image.mask
     if not labels.any():
         labels = np.ones_like(labels)
@@ -130,7 +132,7 @@ def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image],
 def _trace_volume(volume: Image) -> Tracing:
     voxels = channels_of(volume)
     if not tracing.is_flat(voxels[:, :32]) or not tracing.is_varied(voxels[:, len(voxels[0]) // 2]):
-        raise ValueError("a volume of grains must hold their ids; for other pictures, pool its slices with --pool")
+        raise ValueError(f"a volume of grains must hold their ids; for other pictures, pass {argument('pool', True)}")
     labels = tracing.value_numbers(voxels)
     labels[tracing.unindexed(voxels)] = 0
     return Tracing(Style.IDS, labels, True)
@@ -152,7 +154,7 @@ def depth_pictures(pictures: Sequence[Picture]) -> tuple[Picture, ...]:
 def elongation(picture: Picture) -> tuple[float, float]:
     """How far the boundaries in a picture of ids share one direction, from 0 to 1, and its tilt in degrees.
 
-    What chance gives a picture of this many grains is taken off. It is much more than for as many pixels of a texture.
+    The alignment that so many grains would show through sampling error alone is subtracted.
     """
     sums, count = np.zeros(3), 0
     for section in picture.sections:
@@ -173,7 +175,7 @@ def choose_symmetry(picture: Picture) -> str:
         reason += "; the grains are taken to be " + ("flat, stacked along z" if abs(tilt) < 45 else "columns along z")
         if _MOST_TILT < abs(tilt) < 90 - _MOST_TILT:
             turn = -tilt if abs(tilt) < 45 else np.copysign(90, tilt) - tilt
-            reason += f". They are tilted, and will lean both ways; --rotate {turn:.0f} sets them straight"
+            reason += f". They are tilted, and will lean both ways; {step('rotate', round(turn))} sets them straight"
     note(reason)
     return symmetry
 

@@ -43,7 +43,7 @@ def beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
     # In a blurred, noisy picture specks would pass for features, so there the outside's emptiness proves nothing.
     missing = np.count_nonzero(known & (depth < -spacing / 2)) / spacing**2 - 3 * _count(marks & outside)
     is_empty = not blur and missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
-    # A core's edge cuts through the solid all the way round. Chance leaves a hull that only touches it here and there.
+    # A core's edge cuts through the solid all the way round. An accidental hull touches it only in places.
     places = np.argwhere(facing & marks) - np.mean(corners, axis=0)
     sectors = np.unique((np.arctan2(*places.T) * 6 / np.pi // 1).astype(int))
     is_cut = marks[facing].mean() >= max(0.55, 0.8 * share) and len(sectors) >= 8 and features >= 6

@@ -14,15 +14,31 @@ from .correlation import lagged_products
 from .phases import signed_distance
 from .picture import Picture
 
+# These were set by hand, so that the known volumes with and without each kind of body fall on their own sides.
 # Two hills of depth are two bodies if the neck between them is narrower than this share of the smaller one.
 _NECK = 0.85
-# A body less than this deep, in pixels, is too small to show its shape.
-_LEAST_DEPTH = 1.2
-_LEAST_AREA = 12
-# Fewer bodies than this might look alike by chance.
-_ENOUGH = 15
-# An ellipse that is cut into pixels still has a `fill` above this.
-_ELLIPSE = 0.96
+# A body with less than this depth or area, in pixels, is too small to show its shape.
+_LEAST_DEPTH, _LEAST_AREA = 1.2, 12
+# The bodies represent their phase if there are this many, and they hold this share of its area.
+_ENOUGH, _LEAST_MEASURED = 15, 0.4
+# An ellipse has a `fill` above the first, less the second over its squared width, since pixels roughen a thin one.
+_ELLIPSE, _ELLIPSE_PIXELS = 0.96, 0.25
+# A disc has an aspect below the first, plus the second over its squared width, since one pixel changes a small one.
+_DISC, _DISC_PIXELS = 1.35, 2
+# Bodies are round if discs have this share of their area. Beads have over 0.9, and sands and cells under 0.4.
+_ROUND_SHARE = 0.45
+# Of fibres' sections, the first share are ellipses, and under the second are narrower than the third of the median.
+_FIBRE_ELLIPSES, _FIBRE_NARROW_SHARE, _NARROW = 0.4, 0.3, 0.8
+# They also run from round to long: this share lies under this aspect, and this share over this aspect.
+_ROUND_CUTS, _ROUND_ASPECT, _LONG_CUTS, _LONG_ASPECT = 0.15, 1.5, 0.1, 2
+# Of separate bodies' area, the first share touches nothing, and the second has a `fill` above the third.
+_ALONE_SHARE, _CONVEX_SHARE, _CONVEX = 0.97, 0.93, 0.85
+# Cells fill this share of a section or more, and their median aspect is under this.
+_CELL_FRACTION, _CELL_ASPECT = 0.6, 1.6
+# The blur, in pixels, that takes the steps of the pixels out of depths and gradients.
+_SMOOTHING = 0.7
+# A body is taken to fit into a section with at least this probability along each axis, which bounds its weight.
+_LEAST_ROOM = 0.3
 
 
 @dataclass(frozen=True)
@@ -32,7 +48,7 @@ class Outlines:
     picture: Array
     """The number of the picture that shows it."""
     weight: Array
-    """Its share of the bodies' area, made up for the large bodies that an edge cuts more often."""
+    """Its share of the bodies' area, corrected for the edge effect: large bodies are cut off more often."""
     radius: Array
     """That of a disc of its area."""
     width: Array
@@ -63,26 +79,22 @@ class Outlines:
 
     @property
     def _are_many(self) -> bool:
-        """Whether the measured bodies are enough to speak for the phase, and not a few specks beside a network."""
+        """Whether the measured bodies represent the phase, and are not a few specks beside a network."""
         measured = np.pi * (self.radius**2).sum() / max(sum(map(np.count_nonzero, self.sections)), 1)
-        return len(self) >= _ENOUGH and bool(measured > 0.4)
+        return len(self) >= _ENOUGH and bool(measured > _LEAST_MEASURED)
 
     @property
     def _is_ellipse(self) -> Array:
-        """For each body. Pixels roughen a thin ellipse more than a wide one."""
-        return np.asarray(self.fill > _ELLIPSE - 0.25 / self.width**2)
+        return np.asarray(self.fill > _ELLIPSE - _ELLIPSE_PIXELS / self.width**2)
 
     @property
     def round_share(self) -> float:
-        """The share of the area in discs. It is over 0.9 for beads, and under 0.4 for sands and polyhedral cells.
-
-        One pixel more or less changes the aspect of a small disc, which is therefore allowed more.
-        """
-        return self.share(self._is_ellipse & (self.aspect < 1.35 + 2 / self.width**2))
+        """The share of the area in discs."""
+        return self.share(self._is_ellipse & (self.aspect < _DISC + _DISC_PIXELS / self.width**2))
 
     @property
     def are_round(self) -> bool:
-        return self._are_many and self.round_share > 0.45 and not self.are_fibres
+        return self._are_many and self.round_share > _ROUND_SHARE and not self.are_fibres
 
     @property
     def are_fibres(self) -> bool:
@@ -90,10 +102,11 @@ class Outlines:
 
         Every cut through a cylinder is as wide as the cylinder, but a cut near the tip of a particle is narrow.
         """
-        if not self._are_many or self.share(self._is_ellipse) < 0.4:
+        if not self._are_many or self.share(self._is_ellipse) < _FIBRE_ELLIPSES:
             return False
-        narrow = np.mean(self.width < 0.8 * self.median(self.width))
-        return bool(narrow < 0.3 and self.share(self.aspect < 1.5) > 0.15 and self.share(self.aspect > 2) > 0.1)
+        narrow = np.mean(self.width < _NARROW * self.median(self.width))
+        rounder, longer = self.share(self.aspect < _ROUND_ASPECT), self.share(self.aspect > _LONG_ASPECT)
+        return bool(narrow < _FIBRE_NARROW_SHARE and rounder > _ROUND_CUTS and longer > _LONG_CUTS)
 
     @property
     def are_separate(self) -> bool:
@@ -101,13 +114,14 @@ class Outlines:
 
         Fibres do not count: they touch at so few points that a section may well miss them all.
         """
-        convex_and_alone = self.share(self.alone) > 0.97 and self.share(self.fill > 0.85) > 0.93
+        convex_and_alone = self.share(self.alone) > _ALONE_SHARE and self.share(self.fill > _CONVEX) > _CONVEX_SHARE
         return self._are_many and convex_and_alone and not self.are_fibres
 
     @property
     def are_cells(self) -> bool:
         """Whether separate bodies fill most of the sections, and are about as wide as they are long."""
-        return self.are_separate and bool(np.mean(self.sections[0]) > 0.6) and self.median(self.aspect) < 1.6
+        is_dense = bool(np.mean(self.sections[0]) > _CELL_FRACTION)
+        return self.are_separate and is_dense and self.median(self.aspect) < _CELL_ASPECT
 
     def distances(self) -> Array:
         """The signed distance from the bodies' surface of every pixel that was measured."""
@@ -132,7 +146,7 @@ def _sample(picture: Picture, most_pixels: int) -> Array:
 
 def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str, Array]:
     """The columns of `Outlines` for one section."""
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(inside), 0.7, output=np.float32)
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(inside), _SMOOTHING, output=np.float32)
     walls = _kernels.find_walls(workers, np.ascontiguousarray(depth[:, None]), [False] * 3, _LEAST_DEPTH, _NECK)[:, 0]
     labels, count = ndimage.label(inside & ~walls)
     rows, columns = np.nonzero(labels)
@@ -156,10 +170,8 @@ def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str,
     alone = np.bincount(cluster, large)[cluster] == 1
     on_edge = (rows == 0) | (rows == len(inside) - 1) | (columns == 0) | (columns == inside.shape[1] - 1)
     kept = large & (mean(on_edge) == 0)
-    # The chance that a body fits into the section falls with its extent along each axis.
-    room = np.maximum(1 - 4 * np.sqrt(tall) / len(inside), 0.3) * np.maximum(
-        1 - 4 * np.sqrt(wide) / inside.shape[1], 0.3
-    )
+    # The probability that a body fits into the section falls with its extent along each axis.
+    room = np.maximum(1 - 4 * np.sqrt([tall, wide]) / np.array(inside.shape)[:, None], _LEAST_ROOM).prod(0)
     table = {
         "picture": np.full(count, number),
         "weight": area / room,
@@ -186,7 +198,7 @@ def _directions(pictures: Sequence[Picture], window: float) -> list[tuple[Array,
     that turns twice as fast as the gradient, and as its trace."""
     found = []
     for section in (section for picture in pictures for section in picture.sections):
-        down, across = (ndimage.gaussian_filter(section.pixels[0], 0.7, order=order) for order in ((1, 0), (0, 1)))
+        down, across = (ndimage.gaussian_filter(section.pixels[0], _SMOOTHING, order) for order in ((1, 0), (0, 1)))
         products = ((across + 1j * down) ** 2, across**2 + down**2)
         found.append((ndimage.gaussian_filter(products[0], window), ndimage.gaussian_filter(products[1], window)))
     return found

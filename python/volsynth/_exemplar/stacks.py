@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from volsynth._core import masks
 from volsynth._core.image import Image
-from volsynth._core.messages import note
+from volsynth._core.messages import argument, note
 from volsynth._core.types import Array
 from .arrays import SMALLEST, channels_of, luminance
 from .background import find_background
@@ -25,7 +25,7 @@ def pages(image: Image, pool: bool | None, name: str) -> list[Image]:
     size = channels_of(image).shape[1:]
     if len(size) != 3 or size[-1] <= 4 or pool is False or isinstance(image, Examined):
         return [image]
-    axis, way_out = 0, "--no-pool (pool=False) takes them for a volume"
+    axis, way_out = 0, f"{argument('pool', False)} takes them for a volume"
     if not pool and not image.pooled:
         if min(size) < SMALLEST <= sorted(size)[1]:
             axis = int(np.argmin(size))

@@ -7,18 +7,21 @@ from volsynth._core.types import Floats
 from .picture import Picture
 
 SYMMETRIES = ("auto", "layered", "isotropic")
+# These were set by hand on the reference micrographs and on slices of the known volumes.
 # A picture counts as layered if its `alignment` is at least this.
 _LAYERED_FROM = 0.2
 # Thin lines drawn on a grid of pixels, or a few long features, give up to about this much by accident.
 _FIRM_FROM = 0.33
+# The alignment of an isotropic picture is up to about this over the root of its area in pixels.
+_SAMPLING_ERROR = 6
 
 
 def alignment(picture: Picture | Floats, scales: int = 5) -> tuple[float, float]:
     """How far the gradients of a (channel, row, column) picture share one direction, from 0 to 1, and
     the layers' tilt in degrees, anticlockwise from the rows.
 
-    Several scales are tried, because noise hides coarse layers and blur hides fine ones. What chance
-    alone would give in a small picture is taken off.
+    Several scales are tried, because noise hides coarse layers and blur hides fine ones. The alignment that
+    sampling error alone would give is subtracted.
     """
     best, picture = (-1.0, 0.0), Picture.of(picture)
     for _ in range(scales):
@@ -28,8 +31,8 @@ def alignment(picture: Picture | Floats, scales: int = 5) -> tuple[float, float]
         )
         rows, columns, mixed = (float(np.mean(product)) for product in (down**2, across**2, down * across))
         share = np.hypot(rows - columns, 2 * mixed) / (rows + columns + 1e-12)
-        chance = 6 / np.sqrt(tiles[:, 0].size)
-        best = max(best, (float(share - chance), float(np.degrees(np.arctan2(2 * mixed, rows - columns)) / 2)))
+        sampling_error = _SAMPLING_ERROR / np.sqrt(tiles[:, 0].size)
+        best = max(best, (float(share - sampling_error), float(np.degrees(np.arctan2(2 * mixed, rows - columns)) / 2)))
         if min(picture.size) < 96:
             break
         picture = picture.halved(1.0, 1.0)
@@ -58,12 +61,7 @@ def is_firmly_aligned(picture: Picture, share: float) -> bool:
     return False
 
 
-def choose_symmetry(picture: Floats) -> tuple[str, str]:
-    """The symmetry, and a sentence that gives the reason."""
-    return symmetry_for(alignment(picture)[0])
-
-
 def symmetry_for(share: float) -> tuple[str, str]:
-    """The same as `choose_symmetry`, from an `alignment` that has been measured already."""
+    """The symmetry for an `alignment`, and a sentence that gives the reason."""
     symmetry = "layered" if share >= _LAYERED_FROM else "isotropic"
     return symmetry, f"symmetry: {symmetry} (edge alignment {share:.2f}; layered from {_LAYERED_FROM})"

@@ -26,7 +26,7 @@ def band_sums(picture: Picture, rows: int, columns: int = 1) -> tuple[Array, Arr
 
 
 def trending_axes(picture: Picture) -> list[int]:
-    """The axes along which a channel changes steadily, by more than its features could by chance. 0 is down."""
+    """The axes along which a channel changes steadily, by more than the sampling error of its features. 0 is down."""
     sums, areas = band_sums(picture, _BANDS, _BANDS)
     used = areas > 0.3 * areas.max()
     if used.sum() < 12:

@@ -7,8 +7,7 @@ import numpy as np
 
 from volsynth._core.checks import choice
 from volsynth._core.image import Image
-from volsynth._core.messages import dimensions as describe_size
-from volsynth._core.messages import note, warn
+from volsynth._core.messages import argument, dimensions as describe_size, note, warn
 from volsynth._core.types import Array
 from volsynth._grains.crystals import GrainMap
 from . import editing, grain_maps
@@ -17,9 +16,7 @@ from .checked import Exemplar, Geometry
 from .gathering import VIEWS, Gathered, gather, require_material
 from .picture import Picture, Section
 from .symmetry import SYMMETRIES, alignment, is_firmly_aligned, symmetry_for
-from .working import WorkingScale, to_working
-
-__all__ = ["VIEWS", "arrange", "assign_planes", "working_picture", "working_values"]
+from .working import WorkingScale
 
 # Layers that are tilted by more degrees than this are turned level.
 _MOST_TILT = 10.0
@@ -82,7 +79,7 @@ def _choose_symmetry(images: list[Image], straighten: bool) -> tuple[str, list[f
         symmetry = "isotropic"
         reason = (
             f"symmetry: isotropic (edge alignment {share:.2f} at {tilt:.0f} degrees is too weak or uneven to turn the "
-            "image for; --symmetry layered does so)"
+            f"image for; {argument('symmetry', 'layered')} does so)"
         )
     note(reason)
     if symmetry == "isotropic" or not straighten:
@@ -126,11 +123,6 @@ def _levelling_turn(share: float, tilt: float) -> float:
         note("upright stripes are taken for fibres along z; if they are layers, rotate the image by 90 degrees")
         return 0.0
     return round(-tilt, 2)
-
-
-def working_values(image: Image) -> Array:
-    """A checked image as (channel, row, column) working values."""
-    return to_working(channels_of(image))
 
 
 def working_picture(images: list[Image]) -> Picture:

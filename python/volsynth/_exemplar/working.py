@@ -65,11 +65,6 @@ class WorkingScale:
         return field
 
 
-def to_working(values: Array) -> Floats:
-    """A (channel, row, column) array in working values on a scale of its own."""
-    return WorkingScale([Picture.of(values)]).apply(values)
-
-
 def _mix(matrix: Array, channels: Floats, offset: Array) -> Floats:
     mixed: Floats = np.einsum("ab,b...->a...", matrix.astype(np.float32), channels)
     mixed += offset.reshape(-1, *[1] * (channels.ndim - 1)).astype(np.float32)

@@ -142,11 +142,11 @@ def _roughened(job: Job, labels: Array, targets: Sequence[Target]) -> Array:
     if not np.less(before, goals).all():
         return labels
     rng = np.random.default_rng(job.key("roughness"))
-    # Each voxel draws a chance to take a neighbour's label, and which of the six that is.
-    chances, directions = (rng.integers(top, size=labels.shape, dtype=np.uint8) for top in (255, 6))
+    # Each voxel draws whether to take a neighbour's label, and which of the six that is.
+    draws, directions = (rng.integers(top, size=labels.shape, dtype=np.uint8) for top in (255, 6))
 
     def moved(share: float) -> Array:
-        ways = np.where(chances < 255 * share, directions, 6)
+        ways = np.where(draws < 255 * share, directions, 6)
         result = labels.copy()
         for way in range(6):
             np.copyto(result, np.roll(labels, 1 - 2 * (way % 2), way // 2), where=ways == way)

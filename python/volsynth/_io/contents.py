@@ -15,8 +15,6 @@ from .stored import Stored
 Pick = int | str | None
 ChannelPick = int | str | Sequence[int | str] | None
 
-HOW_TO_PICK_IMAGE = "--image (image= in Python) picks one"
-HOW_TO_PICK_CHANNEL = "--channel (channel= in Python) picks one or several"
 _MOST_LISTED = 24
 
 

@@ -5,11 +5,19 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
+from volsynth._core.messages import argument
+
 
 def as_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
         raise ValueError(f"{path!r:.60} is not a file name")
     return Path(path).expanduser()
+
+
+def as_page_path(path: str | os.PathLike[str]) -> Path:
+    if (page := as_path(path)).suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"the report {page} is a web page, so its name must end in .html")
+    return page
 
 
 def settings_path(path: Path) -> Path:
@@ -21,8 +29,12 @@ def _temporary(path: Path) -> Path:
     return path.with_name(f".volsynth-{secrets.token_hex(6)}.part")
 
 
+def another_name() -> str:
+    return f"choose another name, or pass {argument('overwrite', True)}"
+
+
 def _exists(path: Path) -> ValueError:
-    return ValueError(f"{path} exists; choose another name, or pass --overwrite (overwrite=True in Python)")
+    return ValueError(f"{path} exists; {another_name()}")
 
 
 def check_writable(paths: Iterable[Path], overwrite: bool) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from volsynth._core.messages import dimensions, note
+from volsynth._core.messages import dimensions, note, spelled
 from volsynth._core.units import format_length
-from .contents import HOW_TO_PICK_IMAGE, Entry, Pick, find, load_entry
+from .contents import Entry, Pick, find, load_entry
 from .stored import Stored, check_claim
 from .tidy import with_data_bar
 
@@ -67,7 +67,7 @@ def _stack(files: list[Path], read_slice: SliceReader) -> Stored:
         sizes = first.pixel_size and last.pixel_size and (first.pixel_size, last.pixel_size)
         if _layout(last) != _layout(first) or (sizes and not np.allclose(*sizes, rtol=0.01, atol=0)):
             unlike = f"{files[0].name} is {_describe(first)} and {file.name} is {_describe(last)}"
-            raise ValueError(f"its pictures do not make a stack: {unlike}; {HOW_TO_PICK_IMAGE}")
+            raise ValueError(f"its pictures do not make a stack: {unlike}; {spelled('image=', '--image')} picks one")
         data[place] = last.data
         if last.mask is not None:
             mask = np.ones((len(files), *first.size), bool) if mask is None else mask

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from volsynth._core.image import Image
-from volsynth._core.messages import note
+from volsynth._core.messages import note, spelled
 from volsynth._core.types import Array
 from volsynth._core.units import as_pixel_size
 from . import contents, folder, npy, ome_zarr, records, tidy
@@ -102,13 +102,14 @@ def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: Cha
     stored = _guarded(path, lambda: _read(path, image, channel))
     if image is None and stored.contents:
         held = f"{len(stored.contents)} images: {contents.listing(stored.contents)}"
-        note(f"{path} holds {held}; reading {stored.picked}, and {contents.HOW_TO_PICK_IMAGE}; --pool uses all")
+        way_out = spelled("image= picks one", "--image picks one; --pool uses all")
+        note(f"{path} holds {held}; reading {stored.picked}, and {way_out}")
     if stored.pooled:
-        way_out = "" if stored.contents else f"; {contents.HOW_TO_PICK_IMAGE}"
+        way_out = "" if stored.contents else f"; {spelled('image=', '--image')} picks one"
         note(f"{path} holds {stored.size[0]} frames, pooled as separate pictures since time is not depth{way_out}")
     if channel is None and stored.channels and not stored.record:
         held = f"{len(stored.channels)} channels: {contents.listing(stored.channels)}"
-        note(f"{path} has {held}; all are kept, and {contents.HOW_TO_PICK_CHANNEL}")
+        note(f"{path} has {held}; all are kept, and {spelled('channel=', '--channel')} picks one or several")
     return stored
 
 

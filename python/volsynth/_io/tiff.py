@@ -155,7 +155,7 @@ def _grouped_pages(file: Any) -> Iterator[_Series]:
 
 def _series_entries(file: Any, series: _Series, imagej: Metadata, ome: Metadata) -> list[Entry]:
     page, first = series.page, file.pages.first
-    # Some programs tag only the first page, which speaks for the others of its size.
+    # Some programs tag only the first page, whose tags then apply to the others of its size.
     tagged = first if (first.imagelength, first.imagewidth) == (page.imagelength, page.imagewidth) else page
     spacing = tiff_tags.spacing(page, ome, imagej) or tiff_tags.spacing(tagged, ome, imagej)
     axes = series.axes if {"Y", "X"} <= set(series.axes) else _plain_axes(series)

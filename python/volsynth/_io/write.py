@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from volsynth._core.checks import flag, whole
 from volsynth._core.image import Image
 from volsynth._core.lazy import as_array, loaded, slabs
-from volsynth._core.messages import note, unknown
+from volsynth._core.messages import argument, note, unknown
 from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
 from volsynth._core.types import Array
 from volsynth._core.units import as_pixel_size
@@ -135,7 +135,9 @@ def write(
     if form is _META and data_file is None:
         note(f"ITK cannot open a data file with % in its name, so {files[1].name} holds a copy of the voxels")
     if form is _VTI and not (cells or is_geometry) and _holds_labels(array, colour, record):
-        note("ParaView's Threshold shows too little of a phase in point data; for labels, use --cells (cells=True)")
+        note(
+            f"ParaView's Threshold shows too little of a phase in point data; for labels, use {argument('cells', True)}"
+        )
     if isinstance(data, Image) and data.mask is not None:
         note(f"{target} holds every pixel; the mask is not stored")
 
@@ -148,7 +150,7 @@ def _holds_labels(array: Array, colour: bool, record: Mapping[str, Any] | None) 
 
 def check_cells(path: Path, cells: bool) -> None:
     if flag("cells", cells) and path.suffix.lower() != ".vti":
-        raise ValueError(f"--cells (cells=True in Python) applies to .vti files only, not to {path.name}")
+        raise ValueError(f"{argument('cells', True)} applies to .vti files only, not to {path.name}")
 
 
 def check_output(path: Path, sample: Array, dimensions: int, colour: bool, overwrite: bool) -> list[Path]:

@@ -14,7 +14,7 @@ from PIL import Image as Picture
 from volsynth._core.types import Array
 from volsynth._kernels import __version__
 from .canvas import GreyScale
-from .table import Table
+from .table import Off, Table
 
 
 def _address(png: io.BytesIO) -> str:
@@ -33,16 +33,19 @@ def picture_address(picture: Array, scale: GreyScale) -> str:
     return _address(png)
 
 
-def table_tag(table: Table) -> str:
+def tables_tag(*tables: Table) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        marks = (' class="off"' if cell.endswith(" !") else "" for cell in cells)
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{mark}>{escape(cell)}</{tag}>" for cell, mark in zip(cells, marks, strict=True))
-            + "</tr>"
-        )
+        start = {True: f'<{tag} class="off">', False: f"<{tag}>"}
+        return "<tr>" + "".join(f"{start[isinstance(cell, Off)]}{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f"<table>{row(table.heading, 'th')}{''.join(row(cells, 'td') for cells in table.rows)}</table>"
+    tags = (
+        f"<table>{row(one.heading, 'th')}{''.join(row(cells, 'td') for cells in one.rows)}</table>" for one in tables
+    )
+    return f'<div class="tables">{"".join(tags)}</div>'
+
+
+def paragraphs(*texts: str) -> str:
+    return "".join(f"<p>{escape(text)}</p>" for text in texts)
 
 
 def folded(title: str, content: str) -> str:

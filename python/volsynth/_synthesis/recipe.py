@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from volsynth import _kernels
 from volsynth._core import checks
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.messages import note
 from volsynth._core.types import Shape
-from volsynth._exemplar.checked import Examined
+from volsynth._exemplar.checked import Examined, Exemplar
 from volsynth._exemplar.gathering import gather
+from volsynth._grains.crystals import GrainMap
 from volsynth._io.records import new_record
 from volsynth.analysis._tensors import TensorField
 from .arguments.advice import warn_of_unsuitable_exemplar
@@ -29,7 +30,8 @@ from .fields.grid import field_shape
 from .fields.orientation import Normals
 from .fields.problem import Problem
 from .methods import as_method
-from .methods.settings import Ability, Method, SavedStatistics
+from .methods.settings import Ability, SavedStatistics
+from .options import SynthesisOptions
 
 Images = ArrayLike | Image | Sequence[ArrayLike | Image]
 ExemplarLike = Images | SavedStatistics | Mapping[str, Images]
@@ -42,76 +44,50 @@ _LARGEST_SEED = 2**63 - 1
 
 
 class Recipe:
-    """Everything about a job but its seed. The arguments are those of `synthesize`.
+    """Everything about a job but its seed.
 
     The user's images become the checked `exemplar`. The `encoding` puts that in working values, and the `problem`
     hands those to the `method`. Nothing here grows with the size of the result.
     """
 
     def __init__(
-        self,
-        exemplar: ExemplarLike,
-        shape: int | Sequence[int],
-        workers: _kernels.Workers,
-        *,
-        symmetry: str,
-        method: str | Method,
-        segmented: bool | None,
-        fractions: Sequence[float] | None,
-        orientation: OrientationLike | None,
-        periodic: bool,
-        straighten: bool,
-        channel_axis: int | None,
-        mask: MaskLike | None = None,
-        pool: bool | None = None,
-        graded: bool = False,
-        grains: bool | None = None,
+        self, exemplar: ExemplarLike, shape: int | Sequence[int], options: SynthesisOptions, in_blocks: bool = False
     ) -> None:
-        self.shape, self.method = as_shape(shape), as_method(method)
-        self._periodic = checks.flag("periodic", periodic)
-        self._graded = checks.flag("graded", graded)
-        self.method._require(Ability.GRADED, self._graded)
-        if self._graded and orientation is not None:
-            raise ValueError("graded keeps a trend along z, and an orientation bends z away; use one of them")
+        self.shape, self.method = as_shape(shape), as_method(options.method)
+        self._asked = options.record() | {"periodic": options.periodic}
+        uses = _asked_uses(options) | {Use.BLOCKS: in_blocks, Use.STATISTICS: isinstance(exemplar, SavedStatistics)}
+        self.method._require(Ability.BLOCKS, in_blocks)
+        self.method._require(Ability.GRADED, options.graded)
+        self.method._require(Ability.KNOWN, options.known is not None)
+        refuse_clashes(uses)
         # The two ends of a trend cannot join.
-        joins = [self._periodic and not (self._graded and axis == 0) for axis in range(len(self.shape))]
+        joins = [options.periodic and not (options.graded and axis == 0) for axis in range(len(self.shape))]
         self.period = tuple(map(_period, self.shape, joins))
         """The shape of the periodic field, in the result's axes. The result is cut from its first corner."""
-        dimensions = len(self.shape)
-        oriented = None if orientation is None else as_orientation(orientation, self.shape, self.period)
-        self._orientation_name = orientation if isinstance(orientation, str) else None
+        dimensions, symmetry, statistics = len(self.shape), options.symmetry, None
+        oriented = None if options.orientation is None else as_orientation(options.orientation, self.shape, self.period)
         # A method that takes a tensor field is guided by it as it is. Any other orientation rotates the exemplar.
-        rotates = oriented is not None and not (oriented.is_tensor_field and Ability.TENSOR_FIELD in self.method._takes)
-        if rotates:
+        if oriented and not (oriented.is_tensor_field and Ability.TENSOR_FIELD in self.method._takes):
             self.method._require(Ability.ORIENTATION_3D if dimensions == 3 else Ability.ORIENTATION_2D)
-            if symmetry == "isotropic":
-                raise ValueError(
-                    "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto"
-                )
-            symmetry = "layered" if dimensions == 3 else symmetry
+            uses[Use.ROTATED_EXEMPLAR], symmetry = True, "layered" if dimensions == 3 else symmetry
+            refuse_clashes(uses)
         self.encoding: Encoding
         if isinstance(exemplar, SavedStatistics):
             self.method._require(Ability.STATISTICS)
             self.method = exemplar._fitted(self.method)
-            self.method._require(Ability.PHASES, bool(segmented) or fractions is not None)
-            self.method._require(Ability.COLOUR, channel_axis is not None)
-            if mask is not None or pool is not None or grains:
-                raise ValueError("mask, pool and grains need the image itself, and the exemplar is its statistics")
+            self.method._require(Ability.PHASES, bool(options.segmented) or options.fractions is not None)
+            self.method._require(Ability.COLOUR, options.channel_axis is not None)
             self.exemplar, scale = exemplar._stand_in(dimensions, symmetry)
             self.encoding, statistics = Tones(self.exemplar, self.method._needs, scale), exemplar._entries
         else:
-            images = gather(exemplar, channel_axis, mask, segmented, pool, grains)
-            # Turning the image would turn its trend away from z.
-            straighten = checks.flag("straighten", straighten) and not self._graded
-            self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
-            if self._graded and self.exemplar.sections[0].plane == "xy":
-                raise ValueError("graded keeps a trend along z, which the xy view does not show; give a side view")
-            if rotates and len(self.exemplar.pictures) > 1:
-                raise ValueError("an orientation takes one layered 2D exemplar, not several views or a volume")
-            self.encoding = choose_encoding(
-                self.exemplar, self.method, workers, segmented, fractions, bool(oriented), field_shape(self.period)
+            images = gather(
+                exemplar, options.channel_axis, options.mask, options.segmented, options.pool, options.grains
             )
-            self.encoding.graded, statistics = self._graded, None
+            # Turning the image would turn its trend away from z.
+            straighten = options.straighten and not options.graded
+            self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
+            refuse_clashes(uses | _found_uses(self.exemplar, options))
+            self.encoding = choose_encoding(self.exemplar, self.method, options, field_shape(self.period))
         self.problem = Problem(
             self.encoding.pictures,
             self.exemplar.planes,
@@ -122,27 +98,48 @@ class Recipe:
             labels=self.encoding.labels,
             luminance=self.encoding.luminance,
             statistics=statistics,
-            graded=self.shape[0] / self.period[0] if self._graded else None,
+            graded=self.shape[0] / self.period[0] if options.graded else None,
         )
         self.method._warn_of(self.method._idle_settings(self.problem))
-        warn_of_unsuitable_exemplar(self.problem, self.shape, self._graded)
-        self._choices = {"mask": "none" if mask is False else mask if isinstance(mask, str) else None, "pool": pool}
+        warn_of_unsuitable_exemplar(self.problem, self.shape)
+        self._found = self.encoding.record() | {"symmetry": self.problem.symmetry, "method": self.method.name}
         if any(isinstance(image, Examined) and image.restored for image in self.exemplar.sources):
             # Whether to restore the labels depends on what was asked, so a replay must ask the same.
-            self._choices["segmented"] = segmented
+            self._found["segmented"] = options.segmented
 
-    def record(self, seed: int) -> dict[str, Any]:
+    def record(self, seed: int, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        """`chosen` is what the method decided for itself. A setting that it has overruled is recorded as it acted."""
+        settings = dataclasses.asdict(self.method)
+        settings |= {name: value for name, value in chosen.items() if settings.get(name) not in (None, "auto")}
         return new_record(
             seed=checks.whole("seed", seed, 0, _LARGEST_SEED),
             size=list(self.shape),
-            symmetry=self.problem.symmetry,
-            **self.encoding.record() | self._choices,
-            graded=self._graded or None,
-            orientation=self._orientation_name,
-            periodic=self._periodic,
-            method=self.method.name,
-            settings=dataclasses.asdict(self.method),
+            **dict(sorted((self._asked | self._found).items())),
+            settings=settings,
+            chosen=dict(chosen) or None,
         )
+
+
+def _asked_uses(options: SynthesisOptions) -> dict[Use, object]:
+    return {
+        Use.FRACTIONS: options.fractions is not None,
+        Use.GRADED: options.graded,
+        Use.GRAINS: options.grains,
+        Use.GREY_LEVELS: options.segmented is False,
+        Use.ISOTROPIC: options.symmetry == "isotropic",
+        Use.KNOWN: options.known is not None,
+        Use.MASK_OR_POOL: options.mask is not None or options.pool is not None,
+        Use.ORIENTATION: options.orientation is not None,
+    }
+
+
+def _found_uses(exemplar: Exemplar, options: SynthesisOptions) -> dict[Use, object]:
+    return {
+        Use.GRAINS: isinstance(exemplar.main, GrainMap),
+        Use.KNOWN: isinstance(options.known, np.ma.MaskedArray) and options.known.count(),
+        Use.TOP_VIEW_ALONE: exemplar.sections[0].plane == "xy",
+        Use.VIEWS: len(exemplar.pictures) > 1,
+    }
 
 
 def as_seed(seed: int | None) -> int:

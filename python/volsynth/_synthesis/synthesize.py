@@ -1,36 +1,20 @@
 """From an exemplar to a new image or volume."""
 
-import copy
-import dataclasses
-import math
-import os
-import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from volsynth._core import checks, machine
+from volsynth._core import machine
 from volsynth._core.job import Job, Progress
-from volsynth._core.messages import dimensions
-from volsynth._core.types import Array, Floats
-from volsynth._core.units import as_bytes
+from volsynth._core.types import Array
 from volsynth.analysis._tensors import TensorField
-from .arguments.known import as_known
-from .encodings.base import BlockwiseEncoding
-from .fields import pyramids
-from .fields.grid import as_field, result_order
-from .fields.known import Known
+from .in_memory import InMemory
 from .methods import as_method
-from .methods.settings import Ability, Method, Sampler
+from .methods.settings import Method
 from .methods.structure.method import Structure
-from .recipe import ExemplarLike, MaskLike, OrientationLike, Recipe, as_seed
-
-# The memory of the interpreter, its libraries and the exemplar's tables.
-_FIXED_BYTES = 100_000_000
-_MINUTES_WORTH_A_WARNING = 10
+from .options import SynthesisOptions
+from .recipe import ExemplarLike, MaskLike, OrientationLike, as_seed
 
 
 class Synthesizer:
@@ -61,9 +45,8 @@ class Synthesizer:
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> synthesizer = vs.Synthesizer(image, 16)
     >>> [synthesizer.sample(seed).shape for seed in range(2)]
     [(16, 16, 16), (16, 16, 16)]
@@ -90,56 +73,10 @@ class Synthesizer:
         threads: int | None = None,
         memory: int | str | None = None,
     ) -> None:
-        workers, self._threads = machine.start_workers(threads), threads
-        self._recipe = recipe = Recipe(
-            exemplar,
-            shape,
-            workers,
-            symmetry=symmetry,
-            method=method,
-            mask=mask,
-            pool=pool,
-            graded=graded,
-            grains=grains,
-            segmented=segmented,
-            fractions=fractions,
-            orientation=orientation,
-            periodic=periodic,
-            straighten=straighten,
-            channel_axis=channel_axis,
-        )
+        self._job = InMemory(exemplar, shape, SynthesisOptions.among(locals()))
+        recipe = self._job.recipe
         self.shape, self.method, self.exemplar = recipe.shape, recipe.method, recipe.exemplar.shown
         self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.exemplar.pixel_size
-        self._channel_axis = recipe.exemplar.channel_axis and (0 if channel_axis in (0, -3) else -1)
-        self.method._require(Ability.KNOWN, known is not None)
-        if graded and known is not None:
-            raise ValueError("graded does not combine with known voxels; use one of them")
-        _check_size(recipe, known is not None, memory)
-        _warn_if_long(recipe, workers.threads)
-        self._problem = recipe.problem
-        self._known = None if known is None else as_known(known, self.shape, recipe.exemplar, self._channel_axis)
-        if self._known is not None:
-            self._place_known(*self._known)
-        self._sampler: Sampler | None = self.method._analyse(self._problem, workers)
-
-    def _place_known(self, values: Array, mask: Array) -> None:
-        """Put the known voxels into the problem, as a field of the whole period."""
-        recipe = self._recipe
-        encoded = recipe.encoding.encode_known(values, mask)
-        margins = [(0, period - length) for period, length in zip(recipe.period, self.shape, strict=True)]
-        field = np.array([as_field(np.pad(channel, margins)) for channel in encoded], order="C")
-        placed, self._roll = Known(field, np.ascontiguousarray(as_field(np.pad(mask, margins)))).at_origin()
-        oriented, origin = recipe.problem.orientation, result_order(self._roll, len(self.shape))
-        oriented = oriented and dataclasses.replace(oriented, origin=origin)
-        self._problem = dataclasses.replace(recipe.problem, known=placed, orientation=oriented)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The analysis is held in Rust objects, which cannot be pickled. A copy repeats it when it first samples."""
-        return vars(self) | {"_sampler": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Arrays may arrive as unaligned views of a message, and numpy sums those in another order.
-        vars(self).update(copy.deepcopy(state))
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """Make one result.
@@ -158,33 +95,12 @@ class Synthesizer:
         --------
         >>> import numpy as np
         >>> import volsynth as vs
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> synthesizer = vs.Synthesizer(image, 16)
         >>> np.array_equal(synthesizer.sample(1), vs.synthesize(image, 16, seed=1))
         True
         """
-        recipe = self._recipe
-        job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
-        self._sampler = self._sampler or self.method._analyse(self._problem, job.workers)
-        decoding_starts = 1 - recipe.encoding.decoding_share
-        field = self._sampler(dataclasses.replace(job.part(0, decoding_starts), preview=partial(self._preview, job)))
-        return self._decode(job.part(decoding_starts, 1), field)
-
-    def _preview(self, job: Job, field: Floats) -> Array:
-        """The result that an unfinished field would give. The field may be of a coarser level."""
-        shape = self._problem.shape
-        whole = field.copy() if field.shape[1:] == shape else pyramids.enlarge(job.workers, field, shape)
-        return self._decode(dataclasses.replace(job, callback=None), whole)
-
-    def _decode(self, job: Job, field: Floats) -> Array:
-        recipe = self._recipe
-        if self._known is not None:
-            field = np.roll(field, self._roll, (1, 2, 3))
-        result = recipe.encoding.decode(job, field, self.shape, self._known)
-        if self._known is not None:
-            np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
-        result = result[..., 0] if self._channel_axis is None else np.moveaxis(result, -1, self._channel_axis)
-        return np.ascontiguousarray(result)
+        return self._job.sample(seed, progress)
 
     def record(self, seed: int) -> dict[str, Any]:
         """Describe how `sample(seed)` is made, for `write` to store with the result.
@@ -197,42 +113,17 @@ class Synthesizer:
         Returns
         -------
         dict
-            The version of volsynth, the seed and all the settings.
+            The version of volsynth, the seed and all the settings, and under "chosen" what the method decided.
 
         Examples
         --------
-        >>> import numpy as np
         >>> import volsynth as vs
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> record = vs.Synthesizer(image, 16).record(5)
         >>> record["seed"], record["size"], record["method"]
         (5, [16, 16, 16], 'optimize')
         """
-        return self._recipe.record(seed)
-
-
-def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> None:
-    per_voxel = (
-        recipe.method._bytes_per_voxel(recipe.problem) + recipe.exemplar.channels * recipe.exemplar.dtype.itemsize
-    )
-    per_voxel = max(per_voxel, recipe.encoding.decoding_bytes_per_voxel)
-    per_voxel += has_known * recipe.encoding.known_bytes_per_voxel()
-    needed = _FIXED_BYTES + math.prod(recipe.period) * math.ceil(per_voxel)
-    with_what = "" if Ability.BLOCKS in recipe.method._takes else " with method optimize"
-    blockwise = f", or make it block by block{with_what}: -o NAME.zarr (synthesize_zarr in Python)"
-    way_out = "ask for a smaller shape" + (
-        blockwise if isinstance(recipe.encoding, BlockwiseEncoding) and not has_known else ""
-    )
-    limit = None if memory is None else as_bytes("memory", memory)
-    machine.require_memory(needed, f"a {dimensions(recipe.shape)} result", way_out, limit)
-
-
-def _warn_if_long(recipe: Recipe, threads: int) -> None:
-    seconds, way_out = recipe.method._cost(recipe.problem)
-    if (minutes := seconds / min(threads, os.cpu_count() or 1) / 60) > _MINUTES_WORTH_A_WARNING:
-        duration = f"{minutes:.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
-        message = f"this job will take roughly {duration}; to shorten it, use {way_out} or a smaller size"
-        warnings.warn(message, stacklevel=3)
+        return self._job.record(seed)
 
 
 def synthesize(
@@ -341,26 +232,7 @@ def synthesize(
     """
     if seed is not None:
         as_seed(seed)
-    synthesizer = Synthesizer(
-        exemplar,
-        shape,
-        symmetry=symmetry,
-        method=method,
-        mask=mask,
-        pool=pool,
-        graded=graded,
-        grains=grains,
-        segmented=segmented,
-        fractions=fractions,
-        known=known,
-        orientation=orientation,
-        periodic=periodic,
-        straighten=straighten,
-        channel_axis=channel_axis,
-        threads=threads,
-        memory=memory,
-    )
-    return synthesizer.sample(seed, progress=progress)
+    return InMemory(exemplar, shape, SynthesisOptions.among(locals())).sample(seed, progress)
 
 
 def synthesize_tensors(
@@ -391,16 +263,15 @@ def synthesize_tensors(
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> vs.synthesize_tensors(image, (16, 20), seed=0).tensors.shape
     (16, 20, 2, 2)
     """
     if not isinstance(structure := as_method(method), Structure):
         raise ValueError(f"only method structure makes tensors, not {structure.name}")
     options.setdefault("grains", False)
-    synthesizer = Synthesizer(exemplar, shape, method=structure._for_tensors_alone(), **options)
-    problem, job = synthesizer._problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
+    prepared = InMemory(exemplar, shape, SynthesisOptions(method=structure._for_tensors_alone(), **options))
+    problem, job = prepared.problem, Job(machine.start_workers(options.get("threads")), as_seed(seed))
     variance = problem.main.pixels().var(1).sum()
-    return TensorField(structure._tensors(problem, job)[tuple(map(slice, synthesizer.shape))] / variance)
+    return TensorField(structure._tensors(problem, job)[tuple(map(slice, prepared.recipe.shape))] / variance)

@@ -107,7 +107,7 @@ def interface_areas(image: ArrayLike) -> dict[tuple[Any, Any], float]:
 
 
 def two_point(phase: ArrayLike, axis: int, lag: int = 15) -> Array:
-    """Compute the chance that two points at a given distance both lie in the phase.
+    """Compute the probability that two points at a given distance both lie in the phase.
 
     Parameters
     ----------
@@ -121,7 +121,7 @@ def two_point(phase: ArrayLike, axis: int, lag: int = 15) -> Array:
     Returns
     -------
     numpy.ndarray
-        The chance at each distance from 0 to `lag`. The first is the phase's fraction.
+        The probability at each distance from 0 to `lag`. The first is the phase's fraction.
 
     Examples
     --------

@@ -63,9 +63,8 @@ def evolution(exemplar: ArrayLike | Image, states: States | Mapping[str, States]
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> states = []
     >>> volume = vs.synthesize(image, 16, method="kopf", seed=0, progress=lambda p: states.append(p.current()))
     >>> figure = vs.plots.evolution(image, states)

@@ -9,7 +9,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from volsynth._core.messages import ascii_spelling
+from volsynth._core.messages import ascii_spelling, names_flags
 from ..parser import make_parser
 from . import notes
 
@@ -31,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _print_in_any_encoding()
     # SIGTERM is turned into an exception, so that temporary files are removed on the way out.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    spelling = names_flags.set(True)
     try:
         options = vars(make_parser().parse_args(arguments))
         with notes.collected():
@@ -47,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
+        names_flags.reset(spelling)
         signal.signal(signal.SIGTERM, previous)
     return 0
 

@@ -1,16 +1,14 @@
 """`volsynth atoms`."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 from volsynth._atoms.run import atoms, output_paths
 from volsynth._atoms.source import DEFAULT_SIZE, is_volume
-from volsynth._atoms.table import CAVEAT, summary_rows
-from volsynth._core.job import Progress
+from volsynth._atoms.table import CAVEAT, summary_table
 from volsynth._io.files import as_path
 from volsynth._synthesis.synthesize import Synthesizer
-from ..exemplars import is_segmented, load_exemplar, load_orientation
+from ..exemplars import load_exemplar
+from ..jobs import synthesis_arguments
 from ..settings import Options, inputs, merge, protect_inputs, size
 from .progress import progress_bar
 
@@ -24,36 +22,17 @@ def run(flags: Options) -> None:
     paths = output_paths(output, report, folder, options.get("potential", "rebo"))
     protect_inputs(list(inputs(options).values()), paths)
     source = _source(options)
-    with ExitStack() as stack:
-        bars: list[Callable[[Progress], None]] = []
-
-        def progress(step: Progress) -> None:
-            # The bar starts with the work, so that a refusal before it is one line.
-            if not bars:
-                bars.append(stack.enter_context(progress_bar(paths[0].name)))
-            bars[0](step)
-
-        model = atoms(
-            source, progress=progress, **{name: options[name] for name in _FILES + _SETTINGS if name in options}
-        )
-    for name, value in summary_rows(model):
-        print(f"{name:<18}{value}")
-    print(CAVEAT)
+    with progress_bar(paths[0].name, deferred=True) as progress:
+        given = {name: options[name] for name in _FILES + _SETTINGS if name in options}
+        model = atoms(source, progress=progress, **given)
+    print(summary_table(model), CAVEAT, sep="\n")
 
 
 def _source(options: Options) -> Any:
     image = load_exemplar(options)
     if is_volume(image):
-        for name in ("size", "symmetry", "orientation"):
+        for name in ("size", "symmetry", "orientation", "straighten"):
             if name in options:
                 raise ValueError(f"--{name} shapes the volume made from a micrograph, and this is a volume already")
         return image
-    return Synthesizer(
-        image,
-        size({"size": DEFAULT_SIZE} | options),
-        symmetry=options.get("symmetry", "auto"),
-        segmented=is_segmented(options),
-        orientation=load_orientation(options),
-        straighten="rotate" not in options,
-        threads=options.get("threads"),
-    )
+    return Synthesizer(image, size({"size": DEFAULT_SIZE} | options), **synthesis_arguments(options))

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,15 @@ from volsynth._io.files import write_text
 from volsynth._measure.evaluation.evaluate import Evaluation, evaluate
 from volsynth._measure.evaluation.page import verdict_tag
 from volsynth._measure.evaluation.table import figure_label, length_power, length_unit, number, shown_figures
-from volsynth._present.page import document, figure_tag, table_tag
-from volsynth._present.table import Table
+from volsynth._present.page import document, figure_tag, paragraphs, tables_tag
+from volsynth._present.table import Table, marked
+from volsynth._synthesis.fields.pyramids import TooManyLevels
 from volsynth._synthesis.methods import METHODS, as_method
 from volsynth._synthesis.methods.presets import THESIS_PRESETS
 from volsynth._synthesis.recipe import as_seed
 from volsynth._synthesis.synthesize import Synthesizer
-from ..exemplars import is_segmented, load_exemplar
+from ..exemplars import load_exemplar
+from ..jobs import synthesis_arguments
 from ..settings import Options, inputs, merge, report_path, size
 from .progress import progress_bar
 
@@ -43,11 +44,11 @@ class Comparison:
 
     def parts(self, title: str) -> list[tuple[str, str]]:
         """The sections of a report: the table, a picture of each result, and what was assumed."""
-        parts = [(title, table_tag(self.table()) + "".join(f"<p>{escape(line)}</p>" for line in self.remarks))]
+        parts = [(title, tables_tag(self.table()) + paragraphs(*self.remarks))]
         for name, (seconds, evaluation) in self.runs.items():
             picture = plots.overview(next(iter(evaluation._exemplars.values())), evaluation._shown)
             parts.append((f"{name}, {seconds:.1f} s", verdict_tag(evaluation) + figure_tag(picture, name)))
-        return [*parts, ("The third dimension", f"<p>{escape(evaluation._assumption())}</p>")]
+        return [*parts, ("The third dimension", paragraphs(evaluation._assumption()))]
 
 
 def run(flags: Options) -> None:
@@ -73,8 +74,8 @@ def compare(
     watch: Callable[[str, Progress], object] = lambda name, step: None,
 ) -> Comparison:
     """Run and evaluate each method or preset. `watch` sees every sweep, and its time is not counted."""
-    shared = {"symmetry": options.get("symmetry", "auto"), "segmented": is_segmented(options), "grains": False}
-    arguments = shared | {"straighten": "rotate" not in options, "threads": options.get("threads")}
+    arguments = synthesis_arguments(options) | {"grains": False}
+    shared: Options = {name: arguments[name] for name in ("symmetry", "segmented", "grains") if name in arguments}
     comparison, refusals = Comparison(), []
     for name in dict.fromkeys(names):
         start = time.perf_counter()
@@ -108,8 +109,8 @@ def _synthesizer(exemplar: Any, shape: Any, name: str, arguments: Options, remar
     while True:
         try:
             synthesizer = Synthesizer(exemplar, shape, method=method, **arguments)
-        except ValueError as error:
-            if name not in THESIS_PRESETS or "use levels=" not in str(error):
+        except TooManyLevels:
+            if name not in THESIS_PRESETS:
                 raise
             method = replace(method, levels=method.levels - 1)
             continue
@@ -134,7 +135,7 @@ def _table(runs: dict[str, tuple[float, Evaluation]]) -> Table:
         values = [*own, *(np.mean([view[name].result for view in views]) for views in readings)]
         off = [False, False, *(any(one.measure == name for one in evaluation.findings) for evaluation in evaluations)]
         cells = (
-            number(value * scale ** length_power(name)) + " !" * bad for value, bad in zip(values, off, strict=True)
+            marked(number(value * scale ** length_power(name)), bad) for value, bad in zip(values, off, strict=True)
         )
         rows.append([figure_label(name, unit), *cells])
     return Table(["", "exemplar", "its variation", *runs], rows)

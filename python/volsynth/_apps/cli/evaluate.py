@@ -1,15 +1,16 @@
 """`volsynth evaluate`."""
 
-import json
 from dataclasses import replace
 
 from volsynth._core.messages import note
 from volsynth._io import records
-from volsynth._io.files import as_path, write_text
+from volsynth._io.files import as_path
 from volsynth._io.read import read_stored, to_image
 from volsynth._measure.evaluation.evaluate import evaluate
+from volsynth._present.as_json import as_json
 from ..exemplars import is_segmented, load_exemplar
-from ..settings import Options, inputs, is_recorded_input, merge, recorded_preparation, report_path
+from ..jobs import write_report
+from ..settings import Options, is_recorded_input, merge, recorded_preparation, report_path
 
 
 def run(flags: Options) -> None:
@@ -35,8 +36,5 @@ def run(flags: Options) -> None:
         record=record,
     )
     if report:
-        from volsynth._measure.evaluation.page import page
-
-        files = {name: path.name for name, path in (inputs(options) | {"result": result}).items()}
-        write_text(report, page(evaluation, files, stored.record), options.get("overwrite", False))
-    print(json.dumps(evaluation.to_dict()) if options.get("json") else evaluation)
+        write_report(report, evaluation, options | {"result": result}, stored.record)
+    print(as_json(evaluation.to_dict()) if options.get("json") else evaluation)

@@ -1,6 +1,5 @@
 """`volsynth info`: a file as it is stored, before any resampling."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from volsynth._core.units import format_length
 from volsynth._io import records
 from volsynth._io.contents import listing
 from volsynth._io.read import read_stored
+from volsynth._present.as_json import as_json
+from volsynth._present.table import Table
 from ..settings import Options
 
 
@@ -62,7 +63,7 @@ def run(options: Options) -> None:
         "record": stored.record and records.from_bytes(stored.record.encode(), options["file"]),
     }
     if options.get("json"):
-        print(json.dumps(facts, default=str))
+        print(as_json(facts))
         return
     kind = f"{len(stored.channels)} channels" if stored.channels else "colour" if stored.colour else "grey"
     lines = {
@@ -78,8 +79,6 @@ def run(options: Options) -> None:
         "labels": facts["labels"],
         "data bar": stored.data_bar and f"from row {stored.data_bar}; synthesize cuts it off",
     }
-    for name, text in lines.items():
-        if text:
-            print(f"{name:11} {text}")
+    print(Table([], [[name, str(text)] for name, text in lines.items() if text], numeric=False))
     if stored.record:
         print(f"\n{stored.record}", end="")

@@ -1,35 +1,43 @@
-"""A progress bar on a terminal, and nothing in a pipe."""
+"""The one progress bar. It shows on a terminal, and not in a pipe."""
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from volsynth._core.job import Progress
 from . import notes
 
+Advance = Callable[[Progress], None]
+
 
 @contextmanager
-def progress_bar(title: str, history: list[Progress] | None = None) -> Iterator[Callable[[Progress], None]]:
-    notes.flush()
-    steps = [] if history is None else history
-    if not sys.stderr.isatty():
-        yield steps.append
-        return
-    from rich import console, progress
-
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    with progress.Progress(
-        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(title, total=1)
+def progress_bar(title: str, history: list[Progress] | None = None, deferred: bool = False) -> Iterator[Advance]:
+    """The bar releases the notes held back so far. If `deferred`, it waits for the first step, since a job that has
+    yet to check its arguments may still be refused in one line."""
+    with ExitStack() as stack:
+        opened = cache(lambda: _open(title, stack))
 
         def advance(step: Progress) -> None:
-            steps.append(step)
-            bar.update(task, completed=step.fraction, description=f"{title}: {step.stage}")
+            if history is not None:
+                history.append(step)
+            opened()(step)
 
+        if not deferred:
+            opened()
         yield advance
+
+
+def _open(title: str, stack: ExitStack) -> Advance:
+    notes.flush()
+    if not sys.stderr.isatty():
+        return lambda step: None
+    from rich import console, progress
+
+    columns = [progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()]
+    text, terminal = progress.TextColumn("{task.description}", markup=False), console.Console(stderr=True)
+    bar = stack.enter_context(
+        progress.Progress(text, *columns, console=terminal, transient=True, redirect_stdout=False)
+    )
+    task = bar.add_task(title, total=1)
+    return lambda step: bar.update(task, completed=step.fraction, description=f"{title}: {step.stage}")

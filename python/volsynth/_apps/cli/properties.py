@@ -1,12 +1,12 @@
 """`volsynth properties`."""
 
-import json
 import re
 from dataclasses import replace
 from typing import Any
 
 from volsynth._io.read import read
 from volsynth._measure.properties.measure import properties
+from volsynth._present.as_json import as_json
 from .progress import progress_bar
 
 
@@ -26,7 +26,7 @@ def run(flags: dict[str, Any]) -> None:
             progress=progress,
             **choices,
         )
-    print(json.dumps(found.to_dict()) if flags.get("json") else found)
+    print(as_json(found.to_dict()) if flags.get("json") else found)
 
 
 def chosen_figures(flags: dict[str, Any]) -> dict[str, Any]:

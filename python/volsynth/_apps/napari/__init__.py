@@ -1,1 +1,1 @@
-"""The napari plugin. It turns clicks into the flags of `volsynth synthesize`, and runs that command's own code."""
+"""The napari plugin. It turns clicks into the flags of `volsynth synthesize`, and shares the command's code."""

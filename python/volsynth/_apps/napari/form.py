@@ -7,7 +7,17 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 from superqt import QCollapsible
 
+from volsynth._core.flags import Flag
+from volsynth._core.messages import flag_name
+from volsynth._exemplar.symmetry import SYMMETRIES
 from volsynth._synthesis.methods import METHODS
+from ..flags import STORED
+
+# These fields are always in view. Every other flag that has a label is folded away.
+_COMMON = ("size", "pixel_size", "symmetry", "threshold", "seed")
+# Fields that offer a list. Its first item is the command's default.
+_CHOICES = {"symmetry": list(SYMMETRIES), "threshold": ["as it is", *"2345"], "method": list(METHODS)}
+_OTHER = Flag("flags of volsynth synthesize", "FLAGS", label="Other flags", example="such as --set iterations=8")
 
 
 class Form(QWidget):
@@ -16,29 +26,30 @@ class Form(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fields: dict[str, Any] = {}
-        self._rows = common = QFormLayout(self)
+        common, folded, inside = QFormLayout(self), QCollapsible("More settings"), QWidget()
         common.setContentsMargins(0, 0, 0, 0)
-        self._text("size", "Size", "128", "The side of a cube in voxels, or Z,Y,X")
-        self._text("pixel-size", "Pixel size", "the file's or the layer's", "Such as 0.35 A or 2 um")
-        self._choice("symmetry", "Symmetry", ["auto", "layered", "isotropic"], "Which sections look like the exemplar")
-        self._choice("threshold", "Segment into", ["as it is", *"2345"], "Split the grey levels into this many phases")
-        seed = QSpinBox(maximum=2**31 - 1)
-        self._add("seed", "Seed", seed, seed.valueChanged, "Another seed gives another volume of the same material")
-
-        folded, inside = QCollapsible("More settings"), QWidget()
-        self._rows = QFormLayout(inside)
-        self._text("downscale", "Downscale by", "1", "Features of 5 to 15 pixels work best")
-        self._text("rotate", "Rotate", "level tilted layers", "Degrees, anticlockwise")
-        self._switch("flatten", "Even out the lighting")
-        self._switch("band-pass", "Keep the lattice fringes alone")
-        self._switch("keep-data-bar", "Keep what looks like a data bar")
-        self._switch("grains", "It shows the grains of a polycrystal")
-        self._switch("graded", "Keep the trend down the rows")
-        self._text("fractions", "Fractions", "the exemplar's", "The share of each phase, such as 0.2,0.8")
-        self._choice("method", "Method", list(METHODS), "The first suits nearly every material")
-        self._text("other", "Other flags", "--no-periodic --set iterations=8", "Flags of volsynth synthesize")
+        more = QFormLayout(inside)
+        for name, flag in ({name: STORED[name] for name in _COMMON} | STORED | {"other": _OTHER}).items():
+            if flag.label:
+                field = self._field(name, flag)
+                (common if name in _COMMON else more).addRow(*([flag.label, field] if flag.value else [field]))
         folded.addWidget(inside)
         common.addRow(folded)
+
+    def _field(self, name: str, flag: Flag) -> Any:
+        if name == "seed":
+            signal = (field := QSpinBox(maximum=2**31 - 1)).valueChanged
+        elif name in _CHOICES:
+            signal = (field := QComboBox()).currentIndexChanged
+            field.addItems(_CHOICES[name])
+        elif flag.value:
+            signal = (field := QLineEdit(placeholderText=flag.example)).textChanged
+        else:
+            signal = (field := QCheckBox(flag.label)).toggled
+        field.setToolTip(f"{flag_name(name)}: " * (name in STORED) + flag.help.format(size=flag.example))
+        signal.connect(lambda *_: self.changed.emit())
+        self.fields[name] = field
+        return field
 
     def flags(self) -> tuple[str, ...]:
         words: list[str] = []
@@ -46,34 +57,14 @@ class Form(QWidget):
             if name == "other":
                 words += _split(field.text())
             elif isinstance(field, QCheckBox):
-                words += [f"--{name}"] * field.isChecked()
+                words += [flag_name(name)] * field.isChecked()
             elif isinstance(field, QComboBox):
-                words += [f"--{name}", field.currentText()] * (field.currentIndex() > 0)
+                words += [flag_name(name), field.currentText()] * (field.currentIndex() > 0)
             elif isinstance(field, QSpinBox):
-                words += [f"--{name}", str(field.value())]
+                words += [flag_name(name), str(field.value())]
             elif text := field.text().strip():
-                words += [f"--{name}", text]
+                words += [flag_name(name), text]
         return tuple(words)
-
-    def _add(self, name: str, label: str, field: Any, signal: Any, tip: str) -> None:
-        self.fields[name] = field
-        field.setToolTip(tip if name == "other" else f"{tip} (--{name})")
-        signal.connect(lambda *_: self.changed.emit())
-        self._rows.addRow(*([label, field] if label else [field]))
-
-    def _text(self, name: str, label: str, default: str, tip: str) -> None:
-        field = QLineEdit(placeholderText=f"such as {default}" if name == "other" else default)
-        self._add(name, label, field, field.textChanged, tip)
-
-    def _choice(self, name: str, label: str, choices: list[str], tip: str) -> None:
-        """The first choice is the command's default."""
-        field = QComboBox()
-        field.addItems(choices)
-        self._add(name, label, field, field.currentIndexChanged, tip)
-
-    def _switch(self, name: str, label: str) -> None:
-        field = QCheckBox(label)
-        self._add(name, "", field, field.toggled, label)
 
 
 def _split(text: str) -> list[str]:

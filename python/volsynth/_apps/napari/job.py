@@ -11,19 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.job import Progress
 from volsynth._core.types import Array
-from volsynth._io.files import check_writable, write_files, write_text
+from volsynth._io.files import check_writable, write_files
 from volsynth._io.read import read_stored, to_image
 from volsynth._io.records import to_text
 from volsynth._io.write import check_output, split_suffix, write
 from volsynth._measure.evaluation.evaluate import Evaluation
-from volsynth._measure.evaluation.page import page
-from volsynth._synthesis.methods import make_method
-from volsynth._synthesis.synthesize import Synthesizer
-from ..cli.synthesize import describe_source, evaluate_result, grain_files, job_arguments, write_result
-from ..exemplars import first_image, load_exemplar
+from volsynth._synthesis.in_memory import InMemory
+from ..exemplars import load_exemplar
+from ..jobs import describe_source, evaluate_result, grain_files, synthesis_options, write_report, write_result
 from ..parser import make_parser
 from ..settings import Options, inputs, merge, protect_inputs, size
 
@@ -56,10 +55,8 @@ class Job:
         self._words += request.flags
         self.options = options = self._parse(self._words)
         exemplar = load_exemplar(options, options.get("grains"))
-        method = make_method(options.get("method", "optimize"), options["settings"])
-        arguments = job_arguments(options, exemplar, size(options), method)
-        self.synthesizer = Synthesizer(memory=options.get("memory"), **arguments)
-        self.exemplar = first_image(self.synthesizer.exemplar)
+        self.synthesis = InMemory(exemplar, size(options), synthesis_options(options))
+        self.exemplar = self.synthesis.recipe.exemplar.main
 
     def _exemplar_words(self, request: Request) -> list[str]:
         """The layer's file is used if it still holds the layer's pixels, since it knows its data bar and its scale."""
@@ -116,22 +113,17 @@ class Result:
             self._history.append(step)
             progress(step)
 
-        synthesizer, seed = job.synthesizer, job.options["seed"]
-        data = synthesizer.sample(seed, progress=advance)
-        self.image = Image(data, synthesizer.pixel_size, job.exemplar.channel_axis)
-        self.record = synthesizer.record(seed)
+        data = job.synthesis.sample(job.options["seed"], advance)
+        self.image = Image(data, job.exemplar.pixel_size, job.exemplar.channel_axis)
+        self.record = job.synthesis.record(job.options["seed"])
         progress(Progress(1, "evaluating", {}))
         self.evaluation: Evaluation | None = None
         try:
-            self.evaluation = self._evaluate()
+            refuse_clashes({Use.REPORT: True, Use.ORIENTATION: "orientation" in job.options})
+            self.evaluation = evaluate_result(job.synthesis.recipe, self.image, self.record)
             self.verdict = "\n".join([self.evaluation.verdict, *(one.advice for one in self.evaluation.findings[:1])])
         except ValueError as error:
             self.verdict = f"No verdict: {error}"
-
-    def _evaluate(self) -> Evaluation:
-        if "orientation" in self.job.options:
-            raise ValueError("curved layers cannot be compared with the flat ones of the exemplar")
-        return evaluate_result(self.job.synthesizer._recipe, self.image, self.record)
 
     def save(self, output: Path) -> None:
         """Write what the command would, and the inputs that it needs. The dialog has asked about `output` alone."""
@@ -144,14 +136,11 @@ class Result:
         check_writable([*files, *copies], overwrite := output.exists())
         write_files({copy: _copier(path) for copy, path in copies.items()}, overwrite)
         options = job._parse(job._words_for(output)) | {"overwrite": overwrite}
-        write_result(output, image, job.synthesizer._recipe, self.record | describe_source(options, output), options)
+        write_result(output, image, job.synthesis.recipe, self.record | describe_source(options, output), options)
 
     def save_report(self, path: Path) -> None:
         assert self.evaluation
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise ValueError(f"the report's name, {path.name}, must end in .html")
-        names = {role: file.name for role, file in inputs(self.job.options).items()}
-        write_text(path, page(self.evaluation, names, to_text(self.record), self._history), True)
+        write_report(path, self.evaluation, self.job.options | {"overwrite": True}, to_text(self.record), self._history)
 
 
 def _copier(source: Path) -> Callable[[Path], None]:

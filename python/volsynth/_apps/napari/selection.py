@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image as ImageLayer
-from napari.layers import Labels
+from napari.layers import Image as ImageLayer, Labels
 
 from volsynth._core.image import Image
 from volsynth._core.units import in_metres

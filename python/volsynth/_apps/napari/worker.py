@@ -11,7 +11,7 @@ from typing import Any
 from qtpy.QtCore import QCoreApplication, QObject, Signal
 
 from volsynth._core.job import Progress
-from volsynth._core.messages import logger
+from volsynth._core.messages import logger, names_flags
 
 Report = Callable[[Progress], None]
 
@@ -28,7 +28,7 @@ class Worker(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._thread = ThreadPoolExecutor(1, "volsynth")
+        self._thread = ThreadPoolExecutor(1, "volsynth", names_flags.set, (True,))
         # It holds the running task's token. Emptying it cancels the task, even after Qt has deleted this object.
         self._current: list[object] = []
         self._posted.connect(self._deliver)

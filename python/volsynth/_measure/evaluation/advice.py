@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from volsynth._core.messages import argument
 from .comparison import Comparison
 
 
@@ -87,7 +88,8 @@ def _from_record(topic: Topic, record: Mapping[str, Any]) -> Iterator[str]:
         yield f"use method {_DEFAULT_METHOD} instead of {method}"
     if method != _DEFAULT_METHOD or topic not in _TEXTURE:
         return
-    if settings.get("spectrum") is False:
+    chosen = record.get("chosen")
+    if settings.get("spectrum") is False and not (isinstance(chosen, Mapping) and "spectrum" in chosen):
         yield "leave out spectrum=false, which softens the result"
     if isinstance(iterations := settings.get("iterations"), int) and iterations < _FEWEST_ITERATIONS:
         yield f"leave out iterations={iterations}, which stops before the result has settled"
@@ -100,7 +102,7 @@ def _from_exemplar(topic: Topic, circumstances: Circumstances) -> Iterator[str]:
     if circumstances.symmetry == "isotropic" and circumstances.is_directed and topic in _TEXTURE:
         yield "use symmetry=layered, because the exemplar has a direction and an isotropic volume has none"
     if circumstances.is_graded and topic in _TEXTURE and not circumstances.record.get("graded"):
-        yield "use --graded, or crop an even part of the exemplar, which changes steadily from one side to the other"
+        yield f"use {argument('graded', True)}, or crop an even part of the exemplar, which changes steadily across it"
     if circumstances.has_few_features and topic in (Topic.SIZE, Topic.SHAPES):
         yield "use a wider field of view and a larger result, as only a few features fit across a section"
 

@@ -14,6 +14,7 @@ from volsynth._core.image import Image
 from volsynth._core.machine import serial_blas
 from volsynth._core.messages import printable
 from volsynth._core.types import Array
+from volsynth._present.as_json import plain
 from volsynth._present.table import Table
 from .advice import Circumstances
 from .comparison import Comparison, Reading, compare
@@ -59,7 +60,7 @@ class Assessment:
     def _conclude(self, findings: list[Finding]) -> None:
         self.findings = findings
         self.good = not self.findings
-        self.verdict = "Good: no figure differs from the exemplar's by more than is allowed for chance."
+        self.verdict = "Good: no figure differs from the exemplar's by more than is allowed for sampling error."
         if self.findings:
             more = f"; and {len(self.findings) - 3} more" if len(self.findings) > 3 else ""
             self.verdict = f"Off: {'; '.join(finding.text for finding in self.findings[:3])}{more}."
@@ -97,7 +98,7 @@ class Assessment:
             "views": self._view_figures(),
             "volume": self._volume,
         }
-        return dict(_plain(whole))
+        return dict(plain(whole))
 
     def _view_figures(self) -> dict[str, Any]:
         def entry(name: str, view: str, readings: Mapping[str, Reading]) -> dict[str, Any]:
@@ -221,12 +222,3 @@ def _take_whole_fractions(comparison: Comparison, pairing: Pairing) -> None:
                 view.readings[f"{kind}[{name}]"] = dataclasses.replace(
                     view.readings[f"fraction[{name}]"], exemplar=share
                 )
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, so a figure that cannot be measured becomes None."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return (float(value) if math.isfinite(value) else None) if isinstance(value, float | np.floating) else value

@@ -29,7 +29,7 @@ class Reading:
     variation: float
     """The same figure's gap between two halves of the exemplar."""
     error: float = math.nan
-    """The gap to expect by chance if both sides were the same material: one standard error."""
+    """The sampling error of the gap, if both sides were the same material: one standard error."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ from .grain_curves import grain_distributions
 from .grains import GrainAssessment
 from .table import length_unit
 
+_ORIENTATIONS = "orientations: tilt (degrees)"
+
 
 def _curves(
     side: Description, comparison: Comparison, view: View, pixel_size: float | None
@@ -31,7 +33,7 @@ def _curves(
 
     curves = {
         "histogram: grey level": (centres(*frame.span, frame.bins), side.curves["grey"]),
-        "orientations: tilt (degrees)": (centres(-90, 90, 36), side.curves["orientation"]),
+        _ORIENTATIONS: (centres(-90, 90, 36), side.curves["orientation"]),
         f"autocorrelation down: lag ({unit})": (lags, side.curves["acf"][middle:, middle]),
         f"autocorrelation across: lag ({unit})": (lags, side.curves["acf"][middle, middle:]),
         f"orientation autocorrelation: lag across ({unit})": (lags, side.curves["orientation_acf"][middle, middle:]),
@@ -95,7 +97,7 @@ def distributions(evaluation: Assessment) -> Figure:
         for x, y, style in drawn:
             axes.plot(x, y, **style)
         axes.set(title=title.partition(": ")[0], xlabel=title.partition(": ")[2])
-        if title.startswith("orientations"):
+        if title == _ORIENTATIONS:
             # An even spread would otherwise be magnified into wild swings.
             axes.set_ylim(0, max(axes.get_ylim()[1], 2 / 36))
         axes.spines[["top", "right"]].set_visible(False)

@@ -1,15 +1,16 @@
 """`evaluate`: how far a result can be trusted."""
 
-import json
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.messages import unknown
 from volsynth._io.files import as_path, write_text
+from volsynth._present.as_json import as_json
 from volsynth._synthesis.recipe import Images, MaskLike
 from .assessment import Assessment, measure
 from .grains import GrainAssessment
@@ -91,7 +92,7 @@ class Evaluation(Assessment):
         """
         target = as_path(path)
         if target.suffix.lower() == ".json":
-            write_text(target, json.dumps(self.to_dict(), indent=1), overwrite)
+            write_text(target, as_json(self.to_dict(), indent=1), overwrite)
         elif target.suffix.lower() in (".html", ".htm"):
             from .page import page
 
@@ -169,8 +170,7 @@ def evaluate(
     if record is not None and not isinstance(record, Mapping):
         raise ValueError(f"record must be a mapping, as Synthesizer.record gives, not {type(record).__name__}")
     if maps := grain_maps(exemplar, result, channel_axis, mask, segmented, pool, grains):
-        if fringes:
-            raise ValueError("grains have no fringes to track; leave out fringes, or pass --no-grains (grains=False)")
+        refuse_clashes({Use.GRAINS: True, Use.FRINGES: fringes})
         return _GrainEvaluation(maps, result, symmetry, pixel_size, channel_axis)
     inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis, mask, pool)
     exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}

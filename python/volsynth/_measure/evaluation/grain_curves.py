@@ -20,7 +20,7 @@ def grain_distributions(evaluation: GrainAssessment) -> Figure:
     }
     for name, side in (sides | evaluation._sides).items():
         whole = side.profiles
-        style = {"color": "black", "linewidth": 2.2} if name.startswith("exemplar") and len(sides) == 1 else {}
+        style = {"color": "black", "linewidth": 2.2} if name in sides and len(sides) == 1 else {}
         for axes, values in zip(panels, (whole.areas * scale**2, whole.neighbours, whole.elongations), strict=False):
             if len(values):
                 axes.ecdf(values, whole.weights, label=name, linestyle="--" if name in sides else "-", **style)

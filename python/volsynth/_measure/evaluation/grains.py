@@ -20,7 +20,7 @@ from volsynth._exemplar.volumes import sliced_volume
 from volsynth._grains import mosaic, profiles, tracing
 from volsynth._grains.census import Census, wrapping_axes
 from volsynth._grains.profiles import Profiles
-from volsynth._present.table import Table
+from volsynth._present.table import Table, marked
 from .assessment import Assessment
 from .inputs import calibrated
 from .sections import cut
@@ -28,8 +28,10 @@ from .table import length_unit, number
 from .verdict import ERRORS, Finding
 
 _SMALLEST, _LARGEST_MEASURED = 16, 384
-_SIZE_ADVICE = "a larger --size or --downscale, so that more grains fit; and check that both have one pixel size"
-_SHAPE_ADVICE = "--symmetry layered for flat or columnar grains, or a second view; twins and thin plates are lost"
+_SIZE_ADVICE = (
+    "a larger result or a downscaled exemplar, so that more grains fit; and check that both have one pixel size"
+)
+_SHAPE_ADVICE = "the symmetry layered for flat or columnar grains, or a second view; twins and thin plates are lost"
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,11 @@ _FIGURES = {
         ("", "boundaries are wavier"),
         0.3,
         1,
-        "--downscale, if grains are over 40 pixels wide",
+        "downscaling, if grains are over 40 pixels wide",
         1,
     ),
     "outside_specks": _Figure(
-        "share outside specks", ("specks are commoner", ""), 0.03, 0.05, "--grains when you synthesize"
+        "share outside specks", ("specks are commoner", ""), 0.03, 0.05, "synthesizing it as grains"
     ),
 }
 
@@ -221,7 +223,7 @@ class GrainAssessment(Assessment):
                 factor, first = scale**figure.length_power, self._entry(name, views[0])
                 cells = [number(first[key] * factor) for key in ("exemplar", "allowance")]
                 for view in views:
-                    cells.append(number(self._sides[view].figures[name] * factor) + " !" * bool(self._gap(name, view)))
+                    cells.append(marked(number(self._sides[view].figures[name] * factor), self._gap(name, view)))
                 rows.append([figure.label + ("", f" ({unit})", f" ({unit}^2)")[figure.length_power], *cells])
             tables.append(Table(["", "exemplar", "allowed gap", *views], rows))
         if volume := self._volume:

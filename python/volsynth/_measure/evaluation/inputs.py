@@ -117,7 +117,7 @@ def read_inputs(
     if checked.channels != len(data):
         raise ValueError(f"the exemplar has {checked.channels} channels and the result {len(data)}; convert one")
 
-    # For each view, the index of its picture in the exemplar. The symmetry speaks of the first picture.
+    # For each view, the index of its picture in the exemplar. The symmetry applies to the first picture.
     planes = dict(checked.planes) | ({"oblique": 0} if checked.symmetry else {})
     planes = {name: index for name, index in planes.items() if _extent(size, name) >= _SMALLEST}
     if not planes:

@@ -66,7 +66,7 @@ class Likeness:
     def _on_own_scale(self, result: Description) -> list[Array]:
         """The result's sections in the exemplar's standard deviations.
 
-        Sections of one material differ in mean and contrast by chance, while the grey levels of their features do
+        Sections of one material differ at random in mean and contrast, while the grey levels of their features do
         not, so the exemplar's scale is kept. Only a result on quite another grey scale is standardized by itself.
         """
         mean, std = result.tallies["mean"].value(), result.tallies["std"].value()

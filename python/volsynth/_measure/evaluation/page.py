@@ -6,9 +6,9 @@ from html import escape
 import numpy as np
 
 from volsynth._core.job import Progress
-from volsynth._core.messages import dimensions
+from volsynth._core.messages import argument, dimensions
 from volsynth._present.canvas import GreyScale, unpack
-from volsynth._present.page import document, figure_tag, folded, picture_address, table_tag
+from volsynth._present.page import document, figure_tag, folded, paragraphs, picture_address, tables_tag
 from volsynth._present.volumes import overview
 from .assessment import Assessment
 from .curves import convergence, distributions
@@ -79,18 +79,19 @@ def _left_out(evaluation: Assessment) -> str:
             f'<figure><img alt="what was left out" width="320" src="{picture_address(rgb, GreyScale(0, 1))}">'
             f"<figcaption>{share:.0%} left out</figcaption></figure>"
         )
-    advice = "The red parts took no part. --mask FILE gives a mask of your own, and --mask none keeps the background."
-    return f'<div class="viewer">{"".join(tags)}</div><p>{advice}</p>' if tags else ""
+    advice = (
+        f"The red parts were not used. Give {argument('mask')} of your own, or {argument('mask', 'none')} to keep all."
+    )
+    return f'<div class="viewer">{"".join(tags)}</div>{paragraphs(advice)}' if tags else ""
 
 
 def _key_figures(evaluation: Assessment) -> str:
-    legend = "A figure marked ! is off: it differs from the exemplar's by more than chance and a small tolerance allow."
-    tables = "".join(map(table_tag, evaluation._key_tables()))
-    return f'<div class="tables">{tables}</div><p>{escape(" ".join([legend, *evaluation._remarks()]))}</p>'
+    legend = "A figure marked ! is off: its gap from the exemplar's exceeds both the sampling error and a tolerance."
+    return tables_tag(*evaluation._key_tables()) + paragraphs(" ".join([legend, *evaluation._remarks()]))
 
 
 def _other_figures(evaluation: Assessment) -> str:
-    return folded("Other figures", f'<div class="tables">{"".join(map(table_tag, evaluation._other_tables()))}</div>')
+    return folded("Other figures", tables_tag(*evaluation._other_tables()))
 
 
 def notebook_fragment(evaluation: Assessment) -> str:
@@ -104,7 +105,7 @@ def page(
     history: Sequence[Progress] = (),
 ) -> str:
     """The report. `files` names the inputs by their role, and `record` is the text of the result's settings."""
-    names = "".join(f"<p>{escape(role)}: {escape(str(name))}</p>" for role, name in (files or {}).items())
+    names = paragraphs(*(f"{role}: {name}" for role, name in (files or {}).items()))
     settings = f"<pre>{escape(record)}</pre>" if record else "<p>No settings came with the result.</p>"
     has_fringes = not evaluation._segmented and any(one.frame.spacing for one in evaluation._comparisons)
     caveat = " A TEM image is a projection through a thin foil, and is treated here as a section." * has_fringes
@@ -119,7 +120,7 @@ def page(
         ("", verdict_tag(evaluation) + _overview(evaluation)),
         ("Left out of the exemplar", _left_out(evaluation)),
         ("Key figures", _key_figures(evaluation)),
-        ("The third dimension", f"<p>{escape(evaluation._assumption())}{caveat}</p>"),
+        ("The third dimension", paragraphs(evaluation._assumption() + caveat)),
         ("Slices", _sliders(evaluation) if evaluation._volume else ""),
         ("Details", "".join(details)),
     ]

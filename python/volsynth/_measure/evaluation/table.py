@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from volsynth._core.units import readable_unit
-from volsynth._present.table import Table
+from volsynth._present.table import Table, marked
 from .comparison import Reading
 from .verdict import GREY_ONLY, allowance, deviation, kind_of
 
@@ -120,7 +120,7 @@ def view_table(views: Views, names: list[str], pixel_size: float | None, segment
         factor = scale ** length_power(name)
         own = [first[name].exemplar, allowance(name, columns[0], first, segmented)]
         cells = (
-            number(views[view][name].result * factor) + " !" * _is_off(name, view, views, segmented) for view in columns
+            marked(number(views[view][name].result * factor), _is_off(name, view, views, segmented)) for view in columns
         )
         rows.append([figure_label(name, unit), *(number(value * factor) for value in own), *cells])
     return Table(["", "exemplar", "allowed gap", *columns], rows)

@@ -13,7 +13,7 @@ Readings = Mapping[str, Reading]
 
 @dataclass(frozen=True)
 class Finding:
-    """Something in which a result differs from its exemplar by more than chance explains."""
+    """Something in which a result differs from its exemplar by more than sampling error explains."""
 
     measure: str
     """The figure's key in `Evaluation.to_dict`."""
@@ -81,8 +81,8 @@ _RULES = {
     "orientation_acf_distance": _Rule("the extent of aligned regions", _DIFFERS, 0.05, _Unit.DISTANCE, Topic.SIZE),
     "acf_distance": _Rule("the autocorrelation", _DIFFERS, 0.06, _Unit.DISTANCE, Topic.SIZE),
 }
-# A gap is allowed up to this many standard errors. Chance exceeds that once in 700 times, and a volume has some
-# fifty figures over all its views.
+# A gap is allowed up to this many standard errors. Sampling error exceeds that once in 700 times, and a volume has
+# some fifty figures over all its views.
 ERRORS = 3.2
 # Interpolation changes an oblique cut's noise a little, so its tolerances are this much wider.
 _OBLIQUE = 1.5
@@ -108,8 +108,8 @@ def allowance(name: str, view: str, readings: Readings, segmented: bool) -> floa
         return math.nan
     tolerance = rule.tolerance * _unit(rule, reading, readings) * (_OBLIQUE if view == "oblique" else 1)
     # A divergence grows as the square of a gap.
-    chance = ERRORS ** (2 if kind.endswith("divergence") else 1) * reading.error
-    return max(tolerance, chance) if math.isfinite(chance) else tolerance
+    sampling = ERRORS ** (2 if kind.endswith("divergence") else 1) * reading.error
+    return max(tolerance, sampling) if math.isfinite(sampling) else tolerance
 
 
 def deviation(name: str, view: str, readings: Readings, segmented: bool) -> float:
@@ -185,7 +185,7 @@ def _words(name: str, view: str, readings: Readings, segmented: bool) -> tuple[s
         # Independent Gaussian values differ by 1.13 standard deviations on average.
         return f"neighbouring slices along {axis} are unrelated", Topic.UNRELATED_SLICES
     if rule.unit is _Unit.DISTANCE:
-        text = f"{subject} differs by {gap:.2g}, where chance gives about {reading.error:.2g}"
+        text = f"{subject} differs by {gap:.2g}, where the sampling error is about {reading.error:.2g}"
     elif rule.unit is _Unit.STD:
         text = f"{subject} {abs(gap) / readings['std'].exemplar:.2g} standard deviations {words} than the exemplar's"
     elif rule.unit is _Unit.PLAIN or share > 10:

@@ -1,4 +1,4 @@
-"""Making and measuring one member of the ensemble, here or on a worker."""
+"""Making and measuring one realisation of the ensemble, here or on a worker."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from volsynth._core.job import Job, Progress
 from volsynth._core.machine import start_workers
 from volsynth._core.types import Array
 from volsynth._exemplar.phases import label
-from volsynth._synthesis.synthesize import Synthesizer
+from volsynth._synthesis.in_memory import InMemory
 from ..properties.geometry import depths
 from ..properties.measure import Measurement
 from ..properties.result import Properties
@@ -29,9 +29,9 @@ Figures = dict[Key, float]
 
 @dataclass(frozen=True)
 class Plan:
-    """What every member needs."""
+    """What every realisation needs."""
 
-    synthesizer: Synthesizer
+    synthesis: InMemory
     labels: Array
     """Each phase's value in the exemplar, as (phase, channel)."""
     sample: Sample
@@ -49,7 +49,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Member:
+class Realisation:
     figures: Figures
     fractions: dict[str, float]
     """Those of all the phases, chosen or not."""
@@ -58,52 +58,47 @@ class Member:
     converged: bool = True
     notes: list[str] = field(default_factory=list)
     corner: Image | None = None
-    """A part of the first member, to show."""
+    """A part of the first realisation, to show."""
 
 
-def make_member(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Member:
+def make_realisation(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Realisation:
     job = Job(start_workers(plan.threads), plan.seed + number, progress)
     making = job.part(0, 0.5 if number else 0.25)
-    volume = plan.synthesizer.sample(job.seed, progress=lambda step: making.report(step.fraction, "synthesis"))
-    channel_axis = plan.synthesizer._channel_axis
+    volume = plan.synthesis.sample(job.seed, lambda step: making.report(step.fraction, "synthesis"))
+    channel_axis = plan.synthesis.channel_axis
     indices = label(volume[None] if channel_axis is None else np.moveaxis(volume, channel_axis, 0), plan.labels)
-    member = _measured(job.part(making.span[1], 1), plan, number, indices)
+    realisation = _measured(job.part(making.span[1], 1), plan, number, indices)
     if number:
-        return member
+        return realisation
     corner = plan.labels[indices[:_SHOWN_SIDE, :_SHOWN_SIDE, :_SHOWN_SIDE]]
-    return replace(member, corner=Image(corner[..., 0]) if channel_axis is None else Image(corner, channel_axis=-1))
+    return replace(
+        realisation, corner=Image(corner[..., 0]) if channel_axis is None else Image(corner, channel_axis=-1)
+    )
 
 
-def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Member:
-    """Only the first member is cut again: a difference within one volume has little of the seed's chance in it."""
-    # Of axes that are alike, each member takes the next.
+def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Realisation:
+    """Only the first is measured at other fractions too: a difference within one volume has little sampling error."""
+    # Of axes that are alike, each realisation takes the next.
     groups = {group[number % len(group)]: group for group in plan.alike if set(group) & set(plan.axes)}
+    stands_for = {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()}
     ends = {} if number else plan.ends
-    parts, results = iter(job.parts([(1,)] * (1 + 2 * len(ends)))), list[Properties]()
+    parts, results = iter(job.parts([(1,)] * (1 + 2 * len(ends)))), list[Measurement]()
 
     def measure(voxels: Array, phases: list[int]) -> Figures:
         sample, axes = replace(plan.sample, indices=voxels), "".join(sorted(groups, reverse=True))
-        results.append(
-            Measurement(next(parts), sample, phases, plan.figures, axes, plan.conductivities, TOLERANCE).run()
-        )
-        return _flattened(
-            results[-1], {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()}
-        )
+        results.append(Measurement(next(parts), sample, phases, plan.figures, axes, plan.conductivities, TOLERANCE))
+        return _flattened(results[-1].run(), stands_for)
 
     figures, recut = measure(indices, plan.phases), {}
     for phase, fractions in ends.items():
         volumes = with_fractions(job.workers, indices, phase, fractions)
         recut[plan.sample.names[phase]] = [measure(one, [phase] if phase in plan.phases else []) for one in volumes]
-    # Whether a phase spans is told for the ensemble as a whole, and the first member speaks for the throats of all.
-    notes = [text for one in results for text in one.notes if "did not converge" in text]
-    notes += [text for text in results[0].notes if "too narrow" in text and not number]
+    unconverged = [text for one in results for text in one.unconverged]
+    # Throats are alike in all realisations, so only the first one's note is kept.
+    notes = unconverged + ([] if number else results[0].unresolved)
     shares = np.bincount(indices.ravel(), minlength=len(plan.labels)) / indices.size
-    return Member(
-        figures,
-        dict(zip(plan.sample.names, shares.tolist(), strict=True)),
-        recut,
-        all(one.converged for one in results),
-        notes,
+    return Realisation(
+        figures, dict(zip(plan.sample.names, shares.tolist(), strict=True)), recut, not unconverged, notes
     )
 
 

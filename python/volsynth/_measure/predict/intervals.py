@@ -1,7 +1,7 @@
-"""From the members' figures to an interval for each.
+"""From the realisations' figures to an interval for each.
 
 Errors are those of a figure's logarithm, so that no interval reaches below 0. Four independent ones add as squares:
-the chance of the pictures' fractions, the chance of their shapes, the seeds, and the method's own error.
+the sampling errors of the pictures' fractions, of their shapes and of the seeds, and the method's own error.
 """
 
 import math
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .ensemble import Figures, Key, Member
+from .ensemble import Figures, Key, Realisation
 from .plan import DEVIATIONS, fraction_ends
 
 # A phase that barely spans counts as having a tortuosity factor of 100, so that its interval stays finite.
@@ -28,11 +28,11 @@ class Calibration:
     method: float = 0.109
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
     shapes: float = 1.4
-    """In the same unit, what chance in the shapes of a picture adds, if it is worth one independent sample."""
+    """In the same unit, the sampling error of the shapes in a picture that is worth one independent sample."""
     surface: float = 0.03
     """The method's error in surface. The fit finds almost none, but the volumes that it leaves out come 3% short."""
     surface_shapes: float = 0.8
-    """What chance in the shapes adds to that, as for `shapes`."""
+    """The sampling error of the surface, for a picture that is worth one independent sample."""
     sizes: float = 0.15
     """Assumed, not fitted: the method's error in radii, triple lines and the interfaces among several phases."""
 
@@ -43,7 +43,7 @@ class Estimate:
     low: float
     high: float
     image: float = 0.0
-    """The squared half width, in logarithms, that is due to the pictures' chance. It falls as their area grows."""
+    """The squared half width, in logarithms, that is due to the pictures' sampling error."""
     rest: float = 0.0
     """The squared half width that more image leaves as it is."""
 
@@ -63,37 +63,37 @@ class Estimate:
 
 
 class Ensemble:
-    """The members, and what is known of the pictures that they were made from."""
+    """The realisations, and what is known of the pictures that they were made from."""
 
     def __init__(
         self,
-        members: Sequence[Member],
+        realisations: Sequence[Realisation],
         samples: Mapping[str, float],
         conductivities: Mapping[str, float],
         calibration: Calibration,
     ) -> None:
         """`samples` is the number of independent samples that the pictures are worth, for each phase."""
-        self._members, self._first, self._samples = members, members[0], samples
+        self._realisations, self._first, self._samples = realisations, realisations[0], samples
         self._conductivities, self._calibration = conductivities, calibration
 
     def estimates(self) -> dict[Key, Estimate]:
-        # Two rare phases may touch in some members only.
-        keys = dict.fromkeys(key for member in self._members for key in member.figures)
+        # Two rare phases may touch in some realisations only.
+        keys = dict.fromkeys(key for realisation in self._realisations for key in realisation.figures)
         return {key: self._estimate(key) for key in keys}
 
     def _estimate(self, key: Key) -> Estimate:
         name = _figure(key)
         if name == "fraction":
             return self._fraction(key[1])
-        values = [_read(member.figures, key) for member in self._members]
+        values = [_read(realisation.figures, key) for realisation in self._realisations]
         value, (method, shapes) = statistics.fmean(values), self._errors(key)
         recut = [[_read(one, key) for one in pair] for pair in self._recut(key)]
         if min(values) > 0 and math.isfinite(value):
             seeds = statistics.variance(np.log(values).tolist()) / len(values) if len(values) > 1 else 0.0
             down, up = self._changes(values[0], recut)
-            rest, chance = DEVIATIONS**2 * (method**2 + seeds), (DEVIATIONS * shapes) ** 2
-            below, above = (math.sqrt(side + chance + rest) for side in (down, up))
-            low, high, image = value * math.exp(-below), value * math.exp(above), (down + up) / 2 + chance
+            rest, sampling = DEVIATIONS**2 * (method**2 + seeds), (DEVIATIONS * shapes) ** 2
+            below, above = (math.sqrt(side + sampling + rest) for side in (down, up))
+            low, high, image = value * math.exp(-below), value * math.exp(above), (down + up) / 2 + sampling
         else:
             # At the threshold of spanning no ratio means anything, so the interval takes in all that was seen.
             seen = [*values, *(one for pair in recut for one in pair)]
@@ -104,10 +104,10 @@ class Ensemble:
         return estimate.inverted() if name == "tortuosity" else estimate
 
     def _mean(self, *key: str) -> float:
-        return statistics.fmean(_read(member.figures, key) for member in self._members)
+        return statistics.fmean(_read(realisation.figures, key) for realisation in self._realisations)
 
     def _fraction(self, phase: str) -> Estimate:
-        value = statistics.fmean(member.fractions[phase] for member in self._members)
+        value = statistics.fmean(realisation.fractions[phase] for realisation in self._realisations)
         if not self._first.recut:
             return Estimate(value, value, value)
         low, high = fraction_ends(value, self._samples[phase])
@@ -130,7 +130,7 @@ class Ensemble:
         return weight * sum(one.min() ** 2 for one in changes), weight * sum(one.max() ** 2 for one in changes)
 
     def _errors(self, key: Key) -> tuple[float, float]:
-        """The standard deviations that are due to the method, and to the chance of the pictures' shapes."""
+        """The standard deviations that are due to the method, and to the sampling of the pictures' shapes."""
         name, known = _figure(key), self._calibration
         samples = self._samples[key[1]] if key[0] == "phases" else min(self._samples.values())
         # A count of that many features is this uncertain.

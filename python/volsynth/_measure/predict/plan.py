@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from volsynth._core.messages import argument, step
 from volsynth._core.units import as_pixel_size
 from volsynth._exemplar.checked import Exemplar, Geometry
 from volsynth._exemplar.phases import label
 from volsynth._synthesis.encodings.phases import Phases
-from volsynth._synthesis.synthesize import Synthesizer
+from volsynth._synthesis.in_memory import InMemory
 from ..properties import measure
 from ..properties.sample import Sample
 from .ensemble import Plan
@@ -22,7 +23,7 @@ _DEFAULT_FIGURES = ("diffusivity", "permeability", "surface", "triple_lines")
 
 
 def make_plan(
-    synthesizer: Synthesizer,
+    synthesis: InMemory,
     *,
     seed: int,
     pixel_size: Any = None,
@@ -33,16 +34,16 @@ def make_plan(
     threads: int | None = None,
 ) -> tuple[Plan, dict[str, float]]:
     """The plan, and for each phase the number of independent samples that the pictures are worth."""
-    exemplar, encoding = synthesizer._recipe.exemplar, synthesizer._recipe.encoding
+    exemplar, encoding = synthesis.recipe.exemplar, synthesis.recipe.encoding
     if exemplar.geometry is not Geometry.FROM_SECTIONS:
-        raise ValueError("the exemplar is a volume, so it needs no prediction; measure it with `volsynth properties`")
+        raise ValueError("the exemplar is a volume, so it needs no prediction; measure its `properties`")
     if not isinstance(encoding, Phases):
         raise ValueError(
-            "the exemplar is not segmented, and properties belong to phases; split it with --threshold 2 "
-            "(in Python, prepare.threshold), or declare up to 16 labels with --segmented"
+            f"the exemplar is not segmented, and properties belong to phases; split it with {step('threshold', 2)}, "
+            f"or declare up to 16 labels with {argument('segmented', True)}"
         )
-    labels = encoding.identity()
-    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), labels, as_pixel_size(pixel_size) or synthesizer.pixel_size)
+    labels = encoding.values
+    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), labels, as_pixel_size(pixel_size) or exemplar.pixel_size)
     chosen, values = measure.chosen_phases(phases, sample), measure.as_conductivities(conductivities, sample)
     wanted = measure.chosen_figures(_DEFAULT_FIGURES if figures is None else figures, bool(values))
     if wanted & {"permeability", "throat_radius"}:
@@ -54,9 +55,9 @@ def make_plan(
     # Conductivity depends on every fraction, but of two phases each fixes the other's.
     moved = range(len(labels)) if values and len(labels) > 2 else chosen
     is_measured = encoding.record()["fractions"] is not None
-    ends = {phase: fraction_ends(encoding._fractions[phase], samples[phase]) for phase in moved if not is_measured}
-    directions, alike = measure.chosen_axes(axes, sample), _alike(exemplar, synthesizer.shape)
-    plan = Plan(synthesizer, labels, sample, chosen, wanted, directions, alike, values, ends, seed, threads)
+    ends = {phase: fraction_ends(encoding.fractions[phase], samples[phase]) for phase in moved if not is_measured}
+    directions, alike = measure.chosen_axes(axes, sample), _alike(exemplar, synthesis.recipe.shape)
+    plan = Plan(synthesis, labels, sample, chosen, wanted, directions, alike, values, ends, seed, threads)
     return plan, dict(zip(sample.names, samples, strict=True))
 
 

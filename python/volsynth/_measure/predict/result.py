@@ -9,8 +9,9 @@ from volsynth._core.image import Image
 from volsynth._core.messages import dimensions, printable
 from volsynth._core.types import Shape
 from volsynth._core.units import format_length
+from volsynth._present.as_json import plain
 from volsynth._present.table import Table
-from ..properties.result import ROWS, for_json, with_unit
+from ..properties.result import ROWS, with_unit
 from .ensemble import Key
 from .plan import CONFIDENCE
 
@@ -100,7 +101,7 @@ class Prediction:
         """
         head = {"format": FORMAT, "unit": "m" if self.pixel_size else "px", "confidence": CONFIDENCE}
         public = {one.name: getattr(self, one.name) for one in fields(self) if not one.name.startswith("_")}
-        return {**head, "calibrated": list(CALIBRATED), **for_json(public)}
+        return {**head, "calibrated": list(CALIBRATED), **plain(public)}
 
     def __repr__(self) -> str:
         return printable("\n\n".join([self._heading(), *map(str, self._tables()), "\n".join(self._remarks())]))

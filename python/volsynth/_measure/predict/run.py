@@ -9,9 +9,10 @@ from volsynth._core.cluster import Call, start_runner
 from volsynth._core.job import Job, Progress
 from volsynth._core.machine import start_workers
 from volsynth._core.messages import dimensions
+from volsynth._synthesis.in_memory import InMemory
+from volsynth._synthesis.options import SynthesisOptions
 from volsynth._synthesis.recipe import ExemplarLike, MaskLike, as_seed, as_shape
-from volsynth._synthesis.synthesize import Synthesizer
-from .ensemble import Key, Member, Plan, make_member
+from .ensemble import Key, Plan, Realisation, make_realisation
 from .intervals import Calibration, Ensemble, Estimate
 from .plan import make_plan
 from .result import Prediction
@@ -44,8 +45,8 @@ def predict(
 ) -> Prediction:
     """Predict the 3D properties of the material that a segmented micrograph shows, each with a 90% interval.
 
-    Several volumes are synthesized and measured. An interval covers the chance of the section, the seeds and the
-    method's error on known volumes. It does not cover a wrong segmentation, or a wrong `symmetry`.
+    Several volumes are synthesized and measured. An interval covers the sampling error of the section and of the
+    seeds, and the method's error on known volumes. It does not cover a wrong segmentation, or a wrong `symmetry`.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ def predict(
     fractions
         The share of each phase in ascending order of label, if it was measured in bulk. It is taken to be exact.
     members
-        How many volumes to make, at least 2. More take only the seeds' share out of an interval, which is small.
+        How many realisations (volumes) to make, at least 2. More shrink only the seeds' error, which is small.
     seed
         That of the first volume; the others count up from it. With None it is drawn and logged.
     symmetry, mask, pool, segmented, straighten, channel_axis
@@ -96,20 +97,8 @@ def predict(
             f"shape={shape} is an image, and properties are predicted from volumes; give one or three lengths"
         )
     threads = 1 if threads is None and client is not None else threads
-    synthesizer = Synthesizer(
-        exemplar,
-        shape,
-        symmetry=symmetry,
-        mask=mask,
-        pool=pool,
-        segmented=segmented,
-        fractions=fractions,
-        straighten=straighten,
-        channel_axis=channel_axis,
-        threads=threads,
-    )
     plan, samples = make_plan(
-        synthesizer,
+        InMemory(exemplar, shape, SynthesisOptions.among(locals())),
         seed=as_seed(seed),
         pixel_size=pixel_size,
         phases=phases,
@@ -122,43 +111,43 @@ def predict(
     return _prediction(plan, _run(Job(start_workers(threads), plan.seed, progress), plan, members, client), samples)
 
 
-def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Member]:
+def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Realisation]:
     if client is None:
-        # The first member is measured again for each end of each fraction.
+        # The first realisation is measured again for each end of each fraction.
         parts = job.parts([(1 + len(plan.ends),)] + [(1,)] * (count - 1))
-        return [make_member(plan, number, _reporter(part, number, count)) for number, part in enumerate(parts)]
-    done: dict[int, Member] = {}
+        return [make_realisation(plan, number, _reporter(part, number, count)) for number, part in enumerate(parts)]
+    done: dict[int, Realisation] = {}
     with start_runner(plan, client) as runner:
         job.report(0.0, "on the cluster")
-        for number, member in runner({number: Call(make_member, (number,)) for number in range(count)}):
-            done[number] = member
+        for number, realisation in runner({number: Call(make_realisation, (number,)) for number in range(count)}):
+            done[number] = realisation
             job.report(len(done) / count, "on the cluster")
     return [done[number] for number in range(count)]
 
 
 def _reporter(part: Job, number: int, count: int) -> Callable[[Progress], None]:
-    return lambda step: part.report(step.fraction, f"volume {number + 1} of {count}, {step.stage}")
+    return lambda done: part.report(done.fraction, f"volume {number + 1} of {count}, {done.stage}")
 
 
-def _prediction(plan: Plan, members: list[Member], samples: dict[str, float]) -> Prediction:
+def _prediction(plan: Plan, realisations: list[Realisation], samples: dict[str, float]) -> Prediction:
     conductivities = dict(zip(plan.sample.names, plan.conductivities, strict=False))
-    estimates = Ensemble(members, samples, conductivities, Calibration()).estimates()
+    estimates = Ensemble(realisations, samples, conductivities, Calibration()).estimates()
     intervals = _nested({key: {"value": e.value, "low": e.low, "high": e.high} for key, e in estimates.items()})
-    notes = [*_spanning_notes(members, estimates), *_size_notes(plan, samples)]
-    notes += dict.fromkeys(text for member in members for text in member.notes)
-    assert members[0].corner is not None
+    notes = [*_spanning_notes(realisations, estimates), *_size_notes(plan, samples)]
+    notes += dict.fromkeys(text for realisation in realisations for text in realisation.notes)
+    assert realisations[0].corner is not None
     return Prediction(
-        shape=plan.synthesizer.shape,
-        members=len(members),
+        shape=plan.synthesis.recipe.shape,
+        members=len(realisations),
         seed=plan.seed,
-        symmetry=plan.synthesizer.symmetry,
+        symmetry=plan.synthesis.problem.symmetry,
         pixel_size=plan.sample.pixel_size,
-        converged=all(member.converged for member in members),
+        converged=all(realisation.converged for realisation in realisations),
         **{name: intervals.get(name, {}) for name in ("phases", "conductivity", "interfaces", "triple_lines")},
         more_image=_nested({key: {"area": e.area_to_halve(), "floor": e.floor()} for key, e in estimates.items()}),
         samples=samples,
         notes=notes,
-        _shown=(plan.synthesizer._recipe.exemplar.main, members[0].corner),
+        _shown=(plan.synthesis.recipe.exemplar.main, realisations[0].corner),
     )
 
 
@@ -166,20 +155,20 @@ def _nested(flat: Mapping[Key, Any]) -> dict[str, Any]:
     tree: dict[str, Any] = {}
     for (*path, last), value in flat.items():
         branch = tree
-        for step in path:
-            branch = branch.setdefault(step, {})
+        for part in path:
+            branch = branch.setdefault(part, {})
         branch[last] = value
     return tree
 
 
-def _spanning_notes(members: list[Member], estimates: Mapping[Key, Estimate]) -> Iterator[str]:
+def _spanning_notes(realisations: list[Realisation], estimates: Mapping[Key, Estimate]) -> Iterator[str]:
     axes: dict[str, list[str]] = {}
     for key, estimate in estimates.items():
         if (key[0] != "conductivity" and key[2:3] != ("spanning",)) or estimate.low > 0:
             continue
-        count = sum(member.figures[key] > 0 for member in members)
+        count = sum(realisation.figures[key] > 0 for realisation in realisations)
         text = f"Phase {key[1]}" if key[0] == "phases" else "What conducts"
-        text += f" spans {count or 'none'} of the {len(members)} volumes along AXES"
+        text += f" spans {count or 'none'} of the {len(realisations)} volumes along AXES"
         if not estimate.high:
             text += ", so nothing passes. A section cannot rule out rare or thin paths, and this 0 has no interval."
         else:
@@ -194,12 +183,12 @@ def _size_notes(plan: Plan, samples: Mapping[str, float]) -> Iterator[str]:
     fewest = min(samples[plan.sample.names[phase]] for phase in plan.phases)
     if fewest < _FEW_SAMPLES:
         yield (
-            f"The pictures are worth only {fewest:.0f} independent samples, too few to tell their own chance well. "
+            f"The pictures are worth only {fewest:.0f} independent samples, too few to tell their error. "
             "The intervals may be too narrow: add pictures, or take a wider one."
         )
-    feature = math.sqrt(sum(picture.area for picture in plan.synthesizer._recipe.exemplar.pictures) / fewest)
-    if min(plan.synthesizer.shape) < _FEW_FEATURES * feature:
+    feature = math.sqrt(sum(picture.area for picture in plan.synthesis.recipe.exemplar.pictures) / fewest)
+    if min(shape := plan.synthesis.recipe.shape) < _FEW_FEATURES * feature:
         yield (
-            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(plan.synthesizer.shape)} are "
-            "too small to stand for the material: raise --size (in Python, shape), or use --downscale."
+            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(shape)} are "
+            "too small to represent the material: make larger ones, or downscale the pictures."
         )

@@ -30,7 +30,7 @@ def independent_samples(sections: Sequence[Section], phase: int) -> float:
     fraction, weights = counts.sum() / areas.sum(), areas / areas.sum()
     variance = weights**2 @ [_variance_of_mean(*pair) for pair in zip(insides, masks, strict=True)]
     if len(sections) > 1:
-        # Pictures from several places may differ by more than any one of them foretells.
+        # Pictures from several places may differ by more than any one of them predicts.
         variance = max(variance, weights @ (counts / areas - fraction) ** 2 / (len(sections) - 1))
     spread = fraction * (1 - fraction)
     return float(np.clip(spread / max(variance, spread / areas.sum()), 1, None))
@@ -56,7 +56,7 @@ def _variance_of_mean(inside: Array, mask: Array) -> float:
             break
     # The picture's own mean was taken off, which lowers every product by the very variance that is sought.
     whole = (products * window).sum() / max(1 - (pairs * window).sum(), 1 - _MOST_PAIRS)
-    # By chance the trough may cancel the whole peak.
+    # Through sampling error, the trough may cancel the whole peak.
     return float(max(whole, products[peak].sum() / 2))
 
 

@@ -166,7 +166,10 @@ class Measurement:
         self.counts = [int(np.count_nonzero(sample.indices == index)) for index in range(len(sample.names))]
         self.pixel = sample.pixel_size or 1.0
         self.notes: list[str] = []
-        self.converged = True
+        self.unconverged: list[str] = []
+        """The notes on solvers that missed the tolerance."""
+        self.unresolved: list[str] = []
+        """The notes on throats that are too narrow for the voxels."""
         repeats = {"diffusivity": len(axes) * len(phases), "permeability": len(axes) * len(phases)}
         repeats |= {"throat_radius": len(phases), "pore_radius": len(phases), "conductivity": len(axes)}
         self.effort = sum(_EFFORT.get(figure, 1) * repeats.get(figure, 1) for figure in figures)
@@ -185,7 +188,7 @@ class Measurement:
             shape=self.sample.indices.shape,
             pixel_size=self.sample.pixel_size,
             tolerance=self.tolerance,
-            converged=self.converged,
+            converged=not self.unconverged,
             phases=phases,
             conductivity=conductivity,
             interfaces=self._named(areas),
@@ -215,8 +218,8 @@ class Measurement:
         stage = f"{figure}{subject} along {axis}"
         found = solver(self._begin(figure, stage), stage, *given, self.axes[axis], self.tolerance)
         if not found.error <= self.tolerance:
-            self.converged = False
             self.notes.append(f"The {stage} did not converge: it was still changing by {found.error:.1e} of its value.")
+            self.unconverged.append(self.notes[-1])
             note(self.notes[-1])
         return found.value
 
@@ -234,6 +237,7 @@ class Measurement:
             self.notes.append(
                 f"Phase {name} has throats of radius {min(throats):.2g} px, too narrow for an accurate permeability."
             )
+            self.unresolved.append(self.notes[-1])
         return found
 
     def _transport(self, index: int, fraction: float) -> dict[str, dict[str, float]]:

@@ -1,6 +1,5 @@
 """The figures of a volume, as JSON and as a table."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 from volsynth._core.messages import dimensions, printable
 from volsynth._core.types import Shape
 from volsynth._core.units import format_length, readable_unit
+from volsynth._present.as_json import plain
+from volsynth._present.table import Table
 
 FORMAT = 1
 _POWERS = {-2: "1/{}²", -1: "1/{}", 1: "{}", 2: "{}²"}
@@ -81,22 +82,18 @@ class Properties:
         >>> vs.properties([[0, 1], [0, 1]]).to_dict()["unit"]
         'px'
         """
-        return {"format": FORMAT, "unit": "m" if self.pixel_size else "px", **for_json(asdict(self))}
+        return {"format": FORMAT, "unit": "m" if self.pixel_size else "px", **plain(asdict(self))}
 
     def __repr__(self) -> str:
         size = f" of {format_length(self.pixel_size)}" if self.pixel_size else ""
-        rows = list(self._rows())
-        width = max((len(title) for title, cells in rows if cells), default=0)
-        lines = [title.ljust(width) + "".join(cell.rjust(16) for cell in cells) for title, cells in rows]
         heading = f"{dimensions(self.shape)} {'voxels' if len(self.shape) == 3 else 'pixels'}{size}"
-        notes = ["", *self.notes] if self.notes else []
-        heading += f"; solver tolerance {self.tolerance:g}"
-        return printable("\n".join([heading, *map(str.rstrip, lines), *notes]))
+        parts = [f"{heading}; solver tolerance {self.tolerance:g}", *map(str, self._tables()), "\n".join(self.notes)]
+        return printable("\n\n".join(filter(None, parts)))
 
-    def _rows(self) -> Iterator[tuple[str, list[str]]]:
+    def _tables(self) -> Iterator[Table]:
         for name, figures in self.phases.items():
-            yield from (("", []), (f"Phase {name}", []))
-            yield from (self._row(title, figures[key], power) for key, (title, power) in ROWS.items() if key in figures)
+            rows = [self._row(title, figures[key], power) for key, (title, power) in ROWS.items() if key in figures]
+            yield Table([f"Phase {name}"], rows, numeric=False)
         shared = [self._row("conductivity", self.conductivity, 0)] if self.conductivity else []
         # With two phases, the interface is the surface of either.
         if len(self.interfaces) > 1:
@@ -104,13 +101,12 @@ class Properties:
         kind = "triple line" if len(self.shape) == 3 else "triple points"
         shared += [self._row(f"{kind} {name}", length, -2) for name, length in self.triple_lines.items()]
         if shared:
-            yield from (("", []), ("Together", []), *shared)
+            yield Table(["Together"], shared, numeric=False)
 
-    def _row(self, title: str, figure: float | dict[str, float], power: int) -> tuple[str, list[str]]:
+    def _row(self, title: str, figure: float | dict[str, float], power: int) -> list[str]:
         title, unit = with_unit(title, power, self.pixel_size)
         values = figure if isinstance(figure, dict) else {"": figure}
-        cells = [f"{key + '%' * key.isdigit():>3} {value / unit:<10.4g}" for key, value in values.items()]
-        return f"  {title}", cells
+        return [f"  {title}", *(f"{key + '%' * key.isdigit():>3} {value / unit:.4g}" for key, value in values.items())]
 
 
 def with_unit(title: str, power: int, pixel_size: float | None) -> tuple[str, float]:
@@ -118,11 +114,3 @@ def with_unit(title: str, power: int, pixel_size: float | None) -> tuple[str, fl
     # Permeability is known in square metres, however small the pores.
     unit, metres = ("px", 1.0) if not pixel_size else readable_unit(1.0 if power == 2 else 10 * pixel_size)
     return f"{title}, {_POWERS[power].format(unit)}" if power else title, metres**power
-
-
-def for_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: for_json(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return list(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value

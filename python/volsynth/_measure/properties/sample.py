@@ -11,7 +11,7 @@ from volsynth._core.checks import whole
 from volsynth._core.image import Image
 from volsynth._core.lazy import as_array
 from volsynth._core.machine import require_memory
-from volsynth._core.messages import dimensions, note
+from volsynth._core.messages import argument, dimensions, note, spelled
 from volsynth._core.resample import resize
 from volsynth._core.types import Array, Shape
 from volsynth._core.units import as_pixel_size, format_length
@@ -95,7 +95,9 @@ def _channels_last(source: Any, channel_axis: int | None) -> Array:
     if np.ma.is_masked(known.data) or (known.mask is not None and not np.all(known.mask)):
         raise ValueError("the volume has masked or transparent voxels; crop them away, or give them a label")
     if known.pooled:
-        raise ValueError("these are separate pictures, not a volume; pick one with --image (in Python, read's image=)")
+        raise ValueError(
+            f"these are separate pictures, not a volume; pick one with {spelled('read(image=)', '--image')}"
+        )
     data = as_array(source)
     if data.dtype.kind not in "buif":
         raise ValueError(f"the volume has dtype {data.dtype}; its labels must be numbers or booleans")
@@ -146,7 +148,7 @@ def _number_phases(data: Array) -> tuple[Array, list[Array]]:
         if len(labels) == MOST_PHASES:
             raise ValueError(
                 f"the volume has over {MOST_PHASES} values, so it is not segmented; "
-                "split it into phases with --threshold 2 (in Python, threshold=2)"
+                f"split it into phases with {argument('threshold', 2)}"
             )
         labels.append(data[np.unravel_index(left.argmax(), left.shape)])
         left &= ~having(labels[-1])

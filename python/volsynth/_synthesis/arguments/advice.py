@@ -1,10 +1,10 @@
-"""Warnings, before any work, of an exemplar that does not suit the job. Each names the flag that would help."""
+"""Warnings, before any work, of an exemplar that does not suit the job. Each names what would help."""
 
 import math
 
 import numpy as np
 
-from volsynth._core.messages import dimensions, warn
+from volsynth._core.messages import argument, dimensions, step, warn
 from volsynth._core.types import Shape
 from volsynth._exemplar.checked import Geometry
 from volsynth._exemplar.correlation import correlation_length
@@ -20,22 +20,19 @@ _FEWEST_ACROSS, _FEWEST_SHOWN = 2, 16
 _GOOD_WIDTH = 24
 
 
-def warn_of_unsuitable_exemplar(problem: Problem, shape: Shape, graded: bool) -> None:
+def warn_of_unsuitable_exemplar(problem: Problem, shape: Shape) -> None:
     """`shape` is that of the result."""
     if problem.statistics is not None or problem.geometry is Geometry.FROM_VOLUME:
         return
-    picture = _plain_values(problem)
+    picture, graded = _plain_values(problem), problem.graded
     axes = [] if problem.geometry is Geometry.FROM_SLICES and not graded else trending_axes(picture)
-    if 0 in axes and not graded:
-        warn(
-            "the exemplar changes steadily from top to bottom, and the result would mix both ends in clumps; "
-            "--graded keeps the trend, --flatten removes uneven lighting, and --crop takes one part"
-        )
-    if 1 in axes:
-        warn(
-            "the exemplar changes steadily from left to right, and the result would mix both ends in clumps; "
-            "--rotate 90 --graded keeps the trend, --flatten removes uneven lighting, and --crop takes one part"
-        )
+    for axis, direction in enumerate(("top to bottom", "left to right")):
+        if axis in axes and (axis or not graded):
+            keep = f"{step('rotate', 90)} with " * axis + argument("graded", True)
+            warn(
+                f"the exemplar changes steadily from {direction}, and the result would mix both ends in clumps; {keep} "
+                f"keeps the trend, {step('flatten')} removes uneven lighting, and {step('crop')} takes one part"
+            )
     # A trend would pass for one huge feature.
     if axes:
         return
@@ -43,16 +40,16 @@ def warn_of_unsuitable_exemplar(problem: Problem, shape: Shape, graded: bool) ->
     # A thin slab is asked for on purpose, so the result's shortest side does not count.
     if (side := sorted(shape)[-2]) < _FEWEST_ACROSS * width and width > 8:
         factor = max(math.ceil(min(width / _GOOD_WIDTH, min(picture.size) / 64)), 2)
-        smaller = f"--downscale {factor}, or " * (min(picture.size) >= 32 * factor and width >= 16)
+        smaller = f"{step('downscale', factor)}, or " * (min(picture.size) >= 32 * factor and width >= 16)
         warn(
             f"the exemplar's features are about {width} pixels wide, too large for a result of {dimensions(shape)}; "
-            f"use {smaller}--size {max(16 * math.ceil(width / 4), side)} or more"
+            f"use {smaller}{argument('shape', max(16 * math.ceil(width / 4), side))} or more"
         )
     if (count := picture.area / width**2) < _FEWEST_SHOWN:
         warn(
             f"the exemplar has room for only about {max(round(count), 1)} of its features, which are {width} pixels "
-            "wide, so the result inherits much chance; use a wider --crop or several images, and --fractions if the "
-            "true ones are known"
+            "wide, so the result inherits a large sampling error; use a wider field of view or several images, and "
+            f"{argument('fractions')} if the true ones are known"
         )
 
 

@@ -1,13 +1,11 @@
 """The `exemplar` argument: what kind it is, whether the method takes it, and which encoding it gets."""
 
 from dataclasses import replace
-from typing import Any
 
-from volsynth import _kernels
-from volsynth._core.checks import choice, flag
+from volsynth._core.checks import choice
 from volsynth._core.image import Image
-from volsynth._core.messages import dimensions as describe_size
-from volsynth._core.messages import note
+from volsynth._core.machine import start_workers
+from volsynth._core.messages import dimensions as describe_size, note
 from volsynth._core.types import Shape
 from volsynth._exemplar import views, volumes
 from volsynth._exemplar.checked import Exemplar
@@ -20,6 +18,7 @@ from ..encodings.grains import Grains
 from ..encodings.phases import Phases
 from ..encodings.tones import Tones
 from ..methods.settings import Ability, Method
+from ..options import SynthesisOptions
 
 
 def as_exemplar(given: Gathered, dimensions: int, method: Method, symmetry: str, straighten: bool) -> Exemplar:
@@ -35,7 +34,7 @@ def as_exemplar(given: Gathered, dimensions: int, method: Method, symmetry: str,
             raise ValueError("a 3D exemplar gives a 3D result and needs no symmetry; otherwise pass one section of it")
         (volume,) = given["xz"]
         return volumes.whole_volume(volume) if method._takes_volumes_whole else volumes.sliced_volume(volume)
-    exemplar = views.assign_planes(given, dimensions, symmetry, flag("straighten", straighten))
+    exemplar = views.assign_planes(given, dimensions, symmetry, straighten)
     method._require(Ability.VIEWS, len(exemplar.pictures) > 1)
     return exemplar
 
@@ -50,35 +49,19 @@ def _unbroken(image: Image, method: Method) -> Image:
     return part
 
 
-def choose_encoding(
-    exemplar: Exemplar,
-    method: Method,
-    workers: _kernels.Workers,
-    segmented: bool | None,
-    fractions: Any,
-    curved: bool,
-    period: Shape,
-) -> Encoding:
-    """The only place that tells encodings apart. `curved` says that an orientation bends the layers.
-
-    `period` is the periodic box that the result is cut from, in field order.
-    """
+def choose_encoding(exemplar: Exemplar, method: Method, options: SynthesisOptions, period: Shape) -> Encoding:
+    """The only place that tells encodings apart. `period` is the box that the result is cut from, in field order."""
     if isinstance(exemplar.main, GrainMap):
-        if curved or fractions is not None:
-            unfit = "an orientation" if curved else "fractions"
-            raise ValueError(f"grains do not combine with {unfit}; leave that out, or pass --no-grains (grains=False)")
         return Grains(exemplar, period)
-    segmented = segmented if segmented is None else flag("segmented", segmented)
-    method._require(Ability.PHASES, segmented is True or fractions is not None)
-    if fractions is not None and segmented is False:
-        raise ValueError("fractions apply to phases, and segmented is false")
-    values = find_phases([one.pixels() for one in exemplar.pictures], True if fractions is not None else segmented)
+    segmented = True if options.fractions is not None else options.segmented
+    method._require(Ability.PHASES, bool(segmented))
+    values = find_phases([one.pixels() for one in exemplar.pictures], segmented)
     if values is None:
         # Bent layers are no bodies, and a channel of depth would only slow them.
-        return Tones(exemplar, replace(method._needs, depth=False) if curved else method._needs)
+        return Tones(exemplar, method._needs if options.orientation is None else replace(method._needs, depth=False))
     if Ability.PHASES not in method._takes:
         note(f"method {method.name} takes the {len(values)} labels for grey levels; optimize keeps phases apart")
         return Tones(exemplar, method._needs)
-    if segmented is None and fractions is None:
+    if segmented is None:
         note(f"segmented: {len(values)} phases")
-    return Phases(exemplar, method._needs, workers, values, fractions, curved)
+    return Phases(exemplar, method._needs, start_workers(options.threads), values, options)

@@ -22,7 +22,7 @@ from .scratch import Layer
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
 # What a guiding channel adds to each voxel of a block.
 _GUIDE_BYTES = 14
-# Smaller windows would be mostly halo, and a pilot in them too small to speak for the rest.
+# Smaller windows would be mostly halo, and a pilot of that size would not be representative.
 _FEWEST_VOXELS = 64**3
 PILOT_VOXELS = 128**3
 
@@ -30,16 +30,13 @@ PILOT_VOXELS = 128**3
 class Plan:
     def __init__(self, recipe: Recipe, memory: int, threads: int | None) -> None:
         assert isinstance(recipe.method, Optimize)
+        assert isinstance(recipe.encoding, BlockwiseEncoding)
         self.shape, self.method, self.memory, self._threads = recipe.shape, recipe.method, memory, threads
-        if not isinstance(recipe.encoding, BlockwiseEncoding):
-            raise ValueError(
-                f"{recipe.encoding.subject} cannot be made block by block; write another format than .zarr"
-            )
         self.encoding = recipe.encoding
         self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
         self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None
         self.pyramid = self.method._pyramid(recipe.problem, self.workers())
-        self.problems = self.pyramid.problems
+        self.problems, self.chosen = self.pyramid.problems, self.method._chosen(self.pyramid)
         self.corner = field_shape(self.shape)
         """The part of the finest field that is the result."""
 

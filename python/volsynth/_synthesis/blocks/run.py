@@ -14,13 +14,13 @@ from volsynth._core.cluster import Call, Runner, start_runner
 from volsynth._core.extras import extra
 from volsynth._core.image import Image
 from volsynth._core.job import Progress
-from volsynth._core.messages import note
+from volsynth._core.messages import argument, note
 from volsynth._core.units import as_bytes
 from volsynth._io.files import as_path
 from volsynth._io.read import read
 from volsynth._io.records import new_record
-from ..methods import as_method
-from ..methods.settings import Ability, Method
+from ..methods.settings import Method
+from ..options import SynthesisOptions
 from ..recipe import ExemplarLike, MaskLike, OrientationLike, Recipe, as_seed
 from . import decoding, export, fields
 from .plan import Plan
@@ -99,9 +99,8 @@ def synthesize_zarr(
     Examples
     --------
     >>> import tempfile
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     vs.synthesize_zarr(image, f"{folder}/volume.zarr", 16, seed=0).shape
     (16, 16, 16)
@@ -109,28 +108,8 @@ def synthesize_zarr(
     target = as_path(path)
     if target.suffix.lower() != ".zarr":
         raise ValueError(f"the store's name, {target}, must end in .zarr")
-    blockwise = Blockwise(
-        exemplar,
-        [target],
-        shape,
-        symmetry=symmetry,
-        method=method,
-        seed=seed,
-        mask=mask,
-        pool=pool,
-        graded=graded,
-        grains=grains,
-        segmented=segmented,
-        fractions=fractions,
-        orientation=orientation,
-        periodic=periodic,
-        straighten=straighten,
-        channel_axis=channel_axis,
-        threads=threads,
-        memory=memory,
-        client=client,
-        overwrite=checks.flag("overwrite", overwrite),
-    )
+    options = SynthesisOptions.among(locals())
+    blockwise = Blockwise(exemplar, [target], shape, options, seed, client, checks.flag("overwrite", overwrite))
     with blockwise.connected() as runner:
         blockwise.run(runner, {}, checks.callback("progress", progress))
     return read(target)
@@ -144,28 +123,22 @@ class Blockwise:
         exemplar: ExemplarLike,
         paths: list[Path],
         shape: int | Sequence[int],
-        *,
-        method: str | Method,
+        options: SynthesisOptions,
         seed: int | None,
-        threads: int | None,
-        memory: int | str,
         client: Any,
         overwrite: bool,
-        **options: Any,
     ) -> None:
-        as_method(method)._require(Ability.BLOCKS)
-        if options.get("graded"):
-            raise ValueError("blockwise synthesis does not take a graded exemplar; write another format than .zarr")
         with extra("cluster", "blockwise synthesis"):
             import filelock  # noqa: F401
             import zarr  # noqa: F401
         self._stores, self._client, self._overwrite = [Store(path) for path in paths], client, overwrite
-        self.recipe = Recipe(exemplar, shape, machine.start_workers(threads), method=method, **options)
+        self.recipe = Recipe(exemplar, shape, options, in_blocks=True)
         for store in self._stores[:1]:
             store.require_space(2 * self.recipe.problem.channels * math.prod(self.recipe.period))
-        self._plan = Plan(self.recipe, as_bytes("memory", memory), threads if client is None else threads or 1)
+        memory = as_bytes("memory", DEFAULT_MEMORY if options.memory is None else options.memory)
+        self._plan = Plan(self.recipe, memory, options.threads if client is None else options.threads or 1)
         if client is None:
-            machine.require_memory(self._plan.peak_bytes, "a block", "set memory (--memory) to less")
+            machine.require_memory(self._plan.peak_bytes, "a block", f"set {argument('memory')} to less")
         self.first_seed = as_seed(self._earlier_seed() if seed is None else seed)
         as_seed(self.first_seed + len(paths) - 1)
         self._identity = self._plan.identity()
@@ -180,11 +153,11 @@ class Blockwise:
         return next((max(job["seed"] - number, 0) for number, job in enumerate(jobs) if job), None)
 
     def record(self, number: int) -> dict[str, Any]:
-        return self.recipe.record(self.first_seed + number) | {"memory": self._plan.memory}
+        return self.recipe.record(self.first_seed + number, self._plan.chosen) | {"memory": self._plan.memory}
 
     def _job(self, number: int) -> dict[str, Any]:
         """What two runs must share for one to go on from the other, as it reads back from JSON."""
-        settings = self.recipe.record(self.first_seed + number)
+        settings = self.recipe.record(self.first_seed + number, self._plan.chosen)
         settings |= settings.pop("settings")
         return dict(json.loads(json.dumps(settings | self._identity)))
 

@@ -13,10 +13,8 @@ from typing import Any
 
 from volsynth._core.messages import byte_size
 from volsynth._io import ome_zarr
-from volsynth._io.files import write_text
+from volsynth._io.files import another_name, write_text
 from .lock import LOCK_FILE, locked
-
-_OTHER_NAME = "choose another name, or pass --overwrite (overwrite=True in Python) to start again"
 
 Identity = Mapping[str, Any]
 
@@ -57,7 +55,7 @@ class Store:
         for state, found in (("a finished", self.finished), ("an unfinished", self.started)):
             if found and (different := [name for name in {**found, **job} if found.get(name) != job.get(name)]):
                 made = f"it is {state} store, and differs in {', '.join(different)}"
-                raise ValueError(f"{self.path} exists: {made}; {_OTHER_NAME}")
+                raise ValueError(f"{self.path} exists: {made}; {another_name()} to start again")
             if found:
                 return found is self.finished
         return False

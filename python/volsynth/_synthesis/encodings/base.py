@@ -33,11 +33,11 @@ class Encoding(ABC):
     """The share of a job's progress that `decode` reports."""
     decoding_bytes_per_voxel: ClassVar[int] = 0
     """The peak memory of `decode`, if it can exceed the method's."""
-    subject: ClassVar[str] = "this kind of exemplar"
-    """What an error calls the exemplars that get this encoding."""
 
     pictures: tuple[Picture, ...]
     """The exemplar's pictures in working values. A field has the same channels, which need not be the result's."""
+    known_bytes_per_voxel: int = 0
+    """The memory that known voxels add to a job."""
     labels: tuple[Picture, ...] | None = None
     """The same pictures as one channel of class numbers from 0, if the encoding sorts pixels into classes."""
     field_shape: Shape | None = None
@@ -46,20 +46,14 @@ class Encoding(ABC):
     """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None
     """What each working channel adds to the luminance, for a colour exemplar."""
-    graded: bool = False
-    """Whether `decode` must keep the field's trend along the result's first axis."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """The arguments of `synthesize` that choose this encoding again."""
 
-    @abstractmethod
     def encode_known(self, values: Array, mask: Array) -> Floats:
         """Known voxels with all the channels of `pictures`. Only the values under `mask` matter."""
-
-    @abstractmethod
-    def known_bytes_per_voxel(self) -> int:
-        """The memory that known voxels add to a job."""
+        raise NotImplementedError(f"{type(self).__name__} takes no known voxels")
 
     @abstractmethod
     def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:

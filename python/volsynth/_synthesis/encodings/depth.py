@@ -19,21 +19,26 @@ from volsynth._exemplar.phases import signed_distance
 from volsynth._exemplar.picture import Picture, all_pixels
 from volsynth._exemplar.working import TOP
 
+# These were set by hand on the known volumes, and those for grey on the micrographs of gravel and cement.
 # The width in pixels over which a field rises across an interface. Wider fields join pores that a section shows
 # apart; narrower ones cut throats.
 EDGE = 1.5
-# A patch sees right across layers that are no deeper than half its width.
-_SEEN_DEPTH = 4.0
+# The fields level off at this quantile of the depths.
+_DEPTH_QUANTILE = 0.9
+# A patch spans layers up to this deep. They count as layers from this local alignment on.
+_SEEN_DEPTH, _LAYERED_FROM = 4.0, 0.4
 # A crack is closed if the grey in it is below this share of that of the dimmer body beside it.
 _CRACK = 0.9
-# More lone pixels than this share would cut the depth of most bodies short.
-_FEW_SPECKS = 0.002
+# The bottom of a crack is this quantile from the median grey, and a body rises this many standard deviations above it.
+_CRACK_QUANTILE, _BODY_STEP = 0.48, 0.6
+# These blurs are tried in turn, until lone pixels are under this share. More would cut most bodies' depth short.
+_BLURS, _FEW_SPECKS = (0.0, 0.5, 1.0, 2.0), 0.002
 
 
 def typical_depth(distances: Array) -> float:
-    """The depth that nine pixels in ten stay under, on the deeper side of the interface."""
+    """The depth that most pixels stay under, on the deeper side of the interface."""
     sides = (side for side in (distances[distances > 0], -distances[distances < 0]) if side.size)
-    return max(EDGE, *(float(np.quantile(side, 0.9)) for side in sides))
+    return max(EDGE, *(float(np.quantile(side, _DEPTH_QUANTILE)) for side in sides))
 
 
 def to_depth(distances: Array, scale: float, edge_share: float) -> Floats:
@@ -72,7 +77,7 @@ class GreySplit:
     @classmethod
     def at_otsu(cls, pictures: Sequence[Picture]) -> "GreySplit":
         """Otsu's threshold, after the least blur that leaves few specks. More would wipe out thin films."""
-        for blur in (0.0, 0.5, 1.0, 2.0):
+        for blur in _BLURS:
             greys = [picture.map(partial(_blurred, blur=blur)) for picture in pictures]
             threshold = _otsu(all_pixels(greys)[0])
             if _share_of_specks(greys[0].tiles(256, 1 << 16)[:, 0] > threshold) < _FEW_SPECKS:
@@ -116,11 +121,12 @@ def find_grey_bodies(pictures: Sequence[Picture]) -> GreySplit | None:
     sample = [Picture.of(tile) for picture in pictures for tile in picture.tiles(256, (1 << 17) // len(pictures))]
     labels = [picture.map(split.labels) for picture in sample]
     depth = typical_depth(all_pixels([one.map(lambda side: signed_distance(side[0] == 1)[None]) for one in labels]))
-    if depth <= EDGE or (depth <= _SEEN_DEPTH and local_alignment(sample, 2 * depth) > 0.4):
+    if depth <= EDGE or (depth <= _SEEN_DEPTH and local_alignment(sample, 2 * depth) > _LAYERED_FROM):
         return None
     # Round bodies are outlined by the split already, and the faint films between bubbles are no part of the liquid.
     if any(find_outlines(labels, side).are_round for side in (0, 1)):
         return split
     # Otherwise the bodies are the side that fills most of the picture, and the cracks belong to the other.
     grey, sign = all_pixels(sample)[0], 1 if all_pixels(labels).mean() > 0.5 else -1
-    return replace(split, cracks=(float(np.quantile(grey, 0.5 - 0.48 * sign)), 0.6 * sign * float(grey.std())))
+    bottom = float(np.quantile(grey, 0.5 - _CRACK_QUANTILE * sign))
+    return replace(split, cracks=(bottom, _BODY_STEP * sign * float(grey.std())))

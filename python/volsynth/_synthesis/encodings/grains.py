@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from volsynth._core.job import Job
-from volsynth._core.messages import note
+from volsynth._core.messages import argument, note, step
 from volsynth._core.types import Array, Floats, Shape
 from volsynth._exemplar.checked import Exemplar
 from volsynth._exemplar.grain_maps import depth_pictures, material_ids
@@ -30,7 +30,6 @@ class Grains(Encoding):
     makes_labels = True
     decoding_share = 0.35
     decoding_bytes_per_voxel = 40
-    subject = "grains"
 
     def __init__(self, exemplar: Exemplar, period: Shape) -> None:
         """`period` is the periodic box that the result is cut from, in field order."""
@@ -49,12 +48,6 @@ class Grains(Encoding):
     def record(self) -> dict[str, Any]:
         return {"grains": True}
 
-    def encode_known(self, values: Array, mask: Array) -> Floats:
-        raise ValueError("grains do not combine with known voxels; leave those out, or pass --no-grains (grains=False)")
-
-    def known_bytes_per_voxel(self) -> int:
-        return 0
-
     def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:
         lengths = field_shape(shape)
         labels = split(job, field[0], self._period, self._targets)[tuple(map(slice, lengths))]
@@ -62,7 +55,7 @@ class Grains(Encoding):
         wraps = [length == period for length, period in zip(lengths, self._period, strict=True)]
         ids = mosaic.compact(mosaic.without_specks(labels, _LEAST_VOXELS if len(shape) == 3 else _LEAST_PIXELS, wraps))
         if (count := int(ids.max())) < _FEW_GRAINS:
-            note(f"few grains fit into the result ({count}); use a larger --size, or --downscale")
+            note(f"few grains fit into the result ({count}); use a larger {argument('shape')}, or {step('downscale')}")
         result = np.empty((*shape, 1), ids.dtype)
         as_field(result[..., 0])[...] = ids
         job.report(1, "grains")

@@ -19,6 +19,7 @@ from ..fields.grid import PLANES
 FIXED, UNCOUNTED = 1, 2
 # A pattern that holds a voxel reaches this far from it.
 REACH = 3
+# The number of passes over the interfaces, set by hand on the known volumes.
 _SWEEPS = 8
 
 # For each plane, its two field axes and the share of each pattern in its picture.

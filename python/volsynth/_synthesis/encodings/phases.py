@@ -21,51 +21,51 @@ from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.phases import label, signed_distance
 from volsynth._exemplar.picture import Picture, all_pixels
 from ..fields.grid import as_field, field_shape
+from ..options import SynthesisOptions
 from .base import Block, BlockwiseEncoding, KnownVoxels, Needs
 from .depth import encode_under, to_depth, typical_depth
 from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns, restore_profile
 
+# These were set by hand on the known volumes.
 # The share of a field's range that the step across an interface takes, when the rest is given to depth.
 _EDGE_SHARE = 0.4
 # Two separate bodies that touch are cut apart if the neck is under this share of the smaller one's height, and that
 # height is over `_LEAST_PEAK` working values. A wall would cut a lower one from the body that it is a bump on.
 _NECK, _LEAST_PEAK = 0.9, 8.0
+# Biases are refitted at most this often, until every fraction is this close.
+_BIAS_ROUNDS, _FRACTION_TOLERANCE = 40, 2e-4
+# Interfaces move in patches of this width in pixels, chosen by noise that stays under half a pixel of depth.
+_PATCH_SIGMA, _PATCH_NOISE = 4, 0.45
 # A survey of this many voxels gives each phase's fraction to 0.0003. Fitting the biases is slower, and takes fewer.
 _SURVEYED_VOXELS, _FITTED_VOXELS = 2_000_000, 200_000
 
 
 class Phases(BlockwiseEncoding):
     makes_labels = True
-    decoding_share = 0.5
+    decoding_share, known_bytes_per_voxel = 0.5, 50
     # The outermost `REACH` voxels of a window are fixed. The other five may change, so that the block's own
     # voxels have neighbours as rough as themselves.
     halo = 8
 
     def __init__(
-        self,
-        exemplar: Exemplar,
-        needs: Needs,
-        workers: _kernels.Workers,
-        values: Array,
-        fractions: Any,
-        curved: bool,
+        self, exemplar: Exemplar, needs: Needs, workers: _kernels.Workers, values: Array, options: SynthesisOptions
     ) -> None:
-        """`values` holds each phase's value in the exemplar, as (phase, channel). `fractions` is the user's argument.
+        """`values` holds each phase's value in the exemplar, as (phase, channel).
 
-        With `curved`, an orientation bends the layers. The exemplar's patterns are those of level layers, so the
-        result then gets only the fractions.
+        The exemplar's patterns are those of level layers, so a result with an orientation gets only the fractions.
         """
-        self._needs, self._values, self._count = needs, values, len(values)
+        fractions, curved, self._graded = options.fractions, options.orientation is not None, options.graded
+        self._needs, self.values, self._count = needs, values, len(values)
         labels = [picture.map(lambda pixels: label(pixels, values)[None]) for picture in exemplar.pictures]
-        self._fractions = np.bincount(all_pixels(labels)[0]) / sum(picture.area for picture in labels)
+        self.fractions = np.bincount(all_pixels(labels)[0]) / sum(picture.area for picture in labels)
         self._asked = None if fractions is None else _as_fractions(fractions, values)
         # The bodies are judged as they were given, because moving their interfaces may pierce thin walls.
         self.labels = tuple(labels)
         self._separate = self._find_separate(labels) if needs.depth and not curved else []
         if self._asked:
-            self._fractions = np.divide(self._asked, sum(self._asked))
+            self.fractions = np.divide(self._asked, sum(self._asked))
             # Otherwise the exemplar's patterns would pull the result toward the exemplar's fractions.
-            labels = [_move_interfaces(picture, self._fractions) for picture in labels]
+            labels = [_move_interfaces(picture, self.fractions) for picture in labels]
         # One channel for each phase, so that none lies between two others. Two phases need only the second's.
         self._tracked = range(self._count) if self._count > 2 else range(1, 2)
         distances = [picture.map(lambda pixels: self._distances(pixels[0])) for picture in labels]
@@ -89,7 +89,7 @@ class Phases(BlockwiseEncoding):
         """The phases whose bodies never touch in the sections: separate particles, or closed cells."""
         separate = [phase for phase in range(self._count) if find_outlines(labels, phase).are_separate]
         for phase in separate:
-            note(f"label {self._values[phase].squeeze()} shows as separate bodies in the sections, and is kept so")
+            note(f"label {self.values[phase].squeeze()} shows as separate bodies in the sections, and is kept so")
         return separate
 
     def _keep_apart(
@@ -116,39 +116,36 @@ class Phases(BlockwiseEncoding):
         return {"segmented": True, "fractions": self._asked}
 
     def encode_known(self, values: Array, mask: Array) -> Floats:
-        labels = label(values, self._values)
+        labels = label(values, self.values)
         if (labels[mask] == 255).any():
             stray = values[:, mask & (labels == 255)][:, 0].squeeze()
             raise ValueError(f"known holds {stray}, which is not a label of the exemplar")
         return encode_under(mask, labels, lambda filled: self._to_fields(self._distances(filled)))
 
-    def known_bytes_per_voxel(self) -> int:
-        return 50
-
     def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:
         corner = tuple(map(slice, field_shape(shape)))
         flags = np.full(field.shape[1:], UNCOUNTED, np.uint8)
         flags[corner] = 0
-        wanted, free = self._fractions * np.prod(shape), None
+        wanted, free = self.fractions * np.prod(shape), None
         if known is not None:
             # The free voxels make up what the known ones leave of each phase.
             mask = as_field(known[1])
-            fixed, free = as_field(label(known[0], self._values))[mask], ~mask
+            fixed, free = as_field(label(known[0], self.values))[mask], ~mask
             flags[corner][mask] = FIXED
             wanted = np.maximum(wanted - np.bincount(fixed, minlength=self._count), 1e-9)
         biases = _fit_biases(_sample_voxels(field[:, *corner], free), wanted / wanted.sum())
         labels = _strongest(job.workers, field, biases)
         if known is not None:
             labels[corner][mask] = fixed
-        before = labels[corner].copy() if self.graded else None
+        before = labels[corner].copy() if self._graded else None
         self._keep_apart(job, field, biases, labels, flags, [length > 1 for length in labels.shape])
-        match_patterns(job, labels, flags, self._patterns, self._fractions)
+        match_patterns(job, labels, flags, self._patterns, self.fractions)
         if before is not None:
-            restore_profile(labels[corner], before, flags[corner], self._fractions, axis=0 if len(shape) == 2 else 2)
+            restore_profile(labels[corner], before, flags[corner], self.fractions, axis=0 if len(shape) == 2 else 2)
         return self._to_values(labels[corner], shape)
 
     def identity(self) -> Array:
-        return self._values
+        return self.values
 
     def table_bytes(self) -> int:
         """The matcher keeps counts and slopes beside each wanted share."""
@@ -161,12 +158,12 @@ class Phases(BlockwiseEncoding):
     def fit(self, workers: _kernels.Workers, surveys: Iterable[Array]) -> Array:
         """Two rows: each phase's bias, and the fraction of it that is still missing with that bias."""
         scores = np.hstack(list(surveys))
-        biases = _fit_biases(_sample_voxels(scores, None), self._fractions)
+        biases = _fit_biases(_sample_voxels(scores, None), self.fractions)
         found = self._measure_fractions(_strongest(workers, scores[:, None, None], biases))
-        return np.stack([biases, self._fractions - found])
+        return np.stack([biases, self.fractions - found])
 
     def label_block(self, job: Job, field: Floats, fitted: Array, block: Block) -> Array:
-        """A block keeps the fractions that chance gave it, moved by what the whole volume lacks."""
+        """A block keeps its own fractions, which vary as a real material's do, plus what the whole volume lacks."""
         biases, missing = fitted
         labels = _strongest(job.workers, field, biases)
         fractions = np.maximum(self._measure_fractions(labels[block.counted]) + missing, 1e-12)
@@ -187,8 +184,8 @@ class Phases(BlockwiseEncoding):
 
     def _to_values(self, labels: Array, shape: Shape) -> Array:
         """From phase numbers in field order to (*shape, channel) in the exemplar's values."""
-        result = np.empty((*shape, self._values.shape[1]), self._values.dtype)
-        for channel, values in enumerate(self._values.T):
+        result = np.empty((*shape, self.values.shape[1]), self.values.dtype)
+        for channel, values in enumerate(self.values.T):
             as_field(result[..., channel])[...] = values[labels]
         return result
 
@@ -222,9 +219,9 @@ def _fit_biases(scores: Array, fractions: Array) -> Array:
     if len(scores) == 1:
         scores = np.vstack([np.zeros_like(scores), scores])
     biases = np.zeros(len(scores), np.float32)
-    for _ in range(40):
+    for _ in range(_BIAS_ROUNDS):
         found = np.bincount((scores + biases[:, None]).argmax(0), minlength=len(scores)) / scores.shape[1]
-        if np.abs(found - fractions).max() < 2e-4:
+        if np.abs(found - fractions).max() < _FRACTION_TOLERANCE:
             break
         for phase, fraction in enumerate(fractions):
             rivals = np.delete(scores + biases[:, None], phase, axis=0).max(0)
@@ -239,8 +236,8 @@ def _move_interfaces(labels: Picture, fractions: Array) -> Picture:
     would polish the interface, and choosing pixel by pixel would roughen it.
     """
     white = labels.with_pixels(np.random.default_rng(0).standard_normal((len(fractions), labels.area)))
-    noise = white.map(lambda pixels: ndimage.gaussian_filter(pixels, 4, axes=(1, 2))).pixels()
+    noise = white.map(lambda pixels: ndimage.gaussian_filter(pixels, _PATCH_SIGMA, axes=(1, 2))).pixels()
     depths = labels.map(lambda pixels: np.stack([signed_distance(pixels[0] == k) for k in range(len(fractions))]))
-    scores = depths.pixels() + 0.45 * np.tanh(noise / noise.std())
+    scores = depths.pixels() + _PATCH_NOISE * np.tanh(noise / noise.std())
     biases = _fit_biases(_sample_voxels(scores, None), fractions)
     return labels.with_pixels((scores + biases[:, None]).argmax(0).astype(np.uint8)[None])

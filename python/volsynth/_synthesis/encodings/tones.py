@@ -17,7 +17,7 @@ from ..fields.grid import as_field, field_shape
 from .base import BlockwiseEncoding, KnownVoxels, Needs
 from .depth import GreySplit, encode_under, find_grey_bodies, to_depth, typical_depth
 
-# The spread of the depth channel over that of the exemplar's own channels.
+# The spread of the depth channel over that of the exemplar's own channels, set by hand on the known volumes.
 _DEPTH_WEIGHT = 2.0
 
 
@@ -33,6 +33,7 @@ class Tones(BlockwiseEncoding):
         self._split, self._contrast = find_grey_bodies(self.pictures) if needs.depth else None, 1.0
         if self._split:
             self._add_depth(self._split)
+        self.known_bytes_per_voxel = 16 * self.pictures[0].channels + 40 * (self._split is not None)
 
     def _add_depth(self, split: GreySplit) -> None:
         """Append a channel of depth, and dim the others so that it counts for more than they do in a patch."""
@@ -62,9 +63,6 @@ class Tones(BlockwiseEncoding):
             return to_depth(signed_distance(split.labels(grey[None])[0] == 1), self._depth, 0)[None]
 
         return np.concatenate([self._dimmed(working), encode_under(mask, working[0], depth)])
-
-    def known_bytes_per_voxel(self) -> int:
-        return 16 * self.pictures[0].channels + 40 * (self._split is not None)
 
     def decode(self, job: Job, field: Floats, shape: Shape, known: KnownVoxels | None) -> Array:
         corner = field[: self._scale.channels, *map(slice, field_shape(shape))]

@@ -18,10 +18,10 @@ from . import histograms
 from .problem import Problem
 from .pyramids import interpolate
 
-# The trend is the mean of each of this many bands. Finer changes are left to chance, as texture.
+# The trend is the mean of each of this many bands. Finer changes count as texture.
 BANDS = 10
-_ROUNDS = 3
-_MOST_SHIFT = TOP / 16
+# Bands are shifted this often, by at most this much each time. Both were set by hand on drawn, graded rocks.
+_ROUNDS, _MOST_SHIFT = 3, TOP / 16
 
 
 class Grading:

@@ -63,8 +63,8 @@ def look_up(workers: _kernels.Workers, values: Floats, table: Array, output: Arr
 def match_levels(grey: Array, ordered: Array, key: int) -> Array:
     """Match the histogram of integer grey levels. Voxels of one level are ranked at random."""
     shares = (np.bincount(grey.ravel()) / grey.size).astype(np.float32)
-    chance = np.random.default_rng(key).random(grey.shape, np.float32)
-    return at_shares(ordered, (np.cumsum(shares) - shares)[grey] + shares[grey] * chance)
+    jitter = np.random.default_rng(key).random(grey.shape, np.float32)
+    return at_shares(ordered, (np.cumsum(shares) - shares)[grey] + shares[grey] * jitter)
 
 
 def match_ranks(values: Array, wanted: Array) -> Array:

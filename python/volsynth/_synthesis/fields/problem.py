@@ -47,7 +47,7 @@ class Problem:
 
     @property
     def main(self) -> Picture:
-        """The picture that `symmetry` speaks of: a side view, unless one picture serves every plane."""
+        """The picture that `symmetry` applies to: a side view, unless one picture serves every plane."""
         return self.pictures[0]
 
     @property

@@ -12,6 +12,10 @@ from .grid import whole_box
 from .problem import Problem
 
 
+class TooManyLevels(ValueError):
+    """The exemplar is large enough for the method, but not for so many pyramid levels."""
+
+
 def pyramid(problem: Problem, levels: int, blur: float) -> list[Problem]:
     """The problem at each resolution, coarsest first."""
     problems = [problem]
@@ -39,9 +43,11 @@ def check_levels(problem: Problem, levels: int, window: int, smallest: int) -> N
     rows, columns = min((picture.size[-2:] for picture in problem.pictures), key=min)
     most = levels_that_fit(min(rows, columns), smallest)
     if levels > most or min(rows, columns) < smallest:
-        way_out = f"levels={most} or a larger crop" if min(rows, columns) >= smallest else f"{smallest} pixels or more"
         size = dimensions(-(-length >> levels - 1) for length in (rows, columns))
-        raise ValueError(f"window={window} does not fit the {size} exemplar at level {levels}; use {way_out}")
+        fault = f"window={window} does not fit the {size} exemplar at level {levels}"
+        if min(rows, columns) < smallest:
+            raise ValueError(f"{fault}; use {smallest} pixels or more")
+        raise TooManyLevels(f"{fault}; use levels={most} or a larger crop")
 
 
 def choose_levels(problem: Problem, asked: int | None, window: int, wanted: int) -> int:

@@ -15,10 +15,11 @@ from .problem import Problem
 
 Lags = tuple[Array, Array, Array]
 
+# These were set by hand on the reference micrographs.
 # The longest lag, in voxels, at which a field is held to the exemplar's covariance.
 _REACH = 32
 # A layered start has its spectrum raised to this power, which favours the strongest waves. That gives it fewer
-# dislocations, and the sweeps never remove one that chance has put there.
+# dislocations, which the sweeps never remove.
 _SHARPENING = 1.9
 # The filter is the ratio of the wanted spectrum to the measured one, raised to this power.
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
@@ -47,7 +48,7 @@ class Evidence:
         if symmetry == "layered":
             self.seen = [columns, columns, rows]
         elif symmetry == "isotropic":
-            # A long lag fills a large shell in 3D, which magnifies the chance in its estimate.
+            # A long lag fills a large shell in 3D, which magnifies the sampling error of its estimate.
             self.seen = [max(min(rows, columns) // 3, 6)] * 3
         else:
             for axis, length in zip(self.plane.axes, size[:: -1 if self.plane.transposed else 1], strict=True):
@@ -116,7 +117,7 @@ class SpectrumTarget:
         pictures = [picture.channel(channel) for picture in problem.pictures]
         self._mean = float(np.mean([picture.pixels().mean() for picture in pictures]))
         self._floor = _FLOOR * float(pictures[0].pixels().var()) + 1e-9
-        # A symmetry lets the main picture speak for all three dimensions. Any other speaks for its own plane.
+        # A symmetry extends the main picture to three dimensions. Any other picture constrains only its own plane.
         self._evidence = [Evidence.of(pictures[0], "xz", problem.symmetry)] if problem.symmetry else []
         self._evidence += [
             Evidence.of(pictures[index], plane, None)

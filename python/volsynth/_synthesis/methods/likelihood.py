@@ -17,7 +17,7 @@ from ..fields import histograms, pyramids, sites
 from ..fields.grid import PLANES, Step
 from ..fields.problem import Problem
 from ..fields.windows import repeated
-from .settings import ONE_LEVEL, ONE_VIEW, Ability, Method, Sampler, setting
+from .settings import ONE_LEVEL, ONE_VIEW, Ability, Analysis, Method, setting
 
 RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weighted-mean")
 # Annealing goes geometrically between these temperatures as the sites cool.
@@ -71,9 +71,8 @@ class Likelihood(Method):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> method = vs.Likelihood(window=5, samples=128)
     >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
     (12, 12, 12)
@@ -126,7 +125,7 @@ class Likelihood(Method):
         seconds = 1.2 * math.prod(problem.shape) * len(problem.planes) * min(self.iterations, 7) * each
         return seconds, f"samples={max(min(samples // 4, 2048), 64)}, a smaller window"
 
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
         offsets, side = self._neighbours(), self._side()
         levels = pyramids.pyramid(problem, self._level_count(problem), blur=0)
         views = []
@@ -134,7 +133,7 @@ class Likelihood(Method):
             densities = [self._parzen(picture.whole(), offsets, side) for picture in level.pictures]
             steps = {plane: [PLANES[plane].step(*offset) for offset in offsets] for plane in level.planes}
             views.append([(densities[index], steps[plane]) for plane, index in level.planes.items()])
-        return partial(self._sample, levels, views)
+        return Analysis(partial(self._sample, levels, views))
 
     def _parzen(self, picture: Floats, offsets: Array, side: int) -> _kernels.Parzen:
         grey = sites.to_levels(picture, self.grey_levels)

@@ -15,7 +15,7 @@ from volsynth._exemplar.working import TOP
 from ..fields import histograms, pyramids, sites
 from ..fields.problem import Problem
 from ..fields.windows import Window, as_bytes, repeated
-from .settings import ONE_LEVEL, ONE_VIEW, Ability, Method, Sampler, setting
+from .settings import ONE_LEVEL, ONE_VIEW, Ability, Analysis, Method, setting
 
 # The width, in pixels, of the Gaussian blur before a pyramid level is halved.
 BLUR = 0.8
@@ -67,9 +67,8 @@ class NeighbourhoodSearch(Method):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> method = vs.NAME(window=5, iterations=1)
     >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
     (12, 12, 12)
@@ -136,7 +135,7 @@ class NeighbourhoodSearch(Method):
         seconds = searches * compared * 3e-11 * 1.4 * self.window**2 * problem.channels
         return seconds, "fewer iterations" if self.search == "tsvq" else "search=tsvq"
 
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
         if self.grey_levels:
             problem = problem.with_values(self._reduced)
         levels = pyramids.pyramid(problem, self._level_count(problem), BLUR)
@@ -147,7 +146,7 @@ class NeighbourhoodSearch(Method):
                 self._window().table(picture, parent) for picture, parent in zip(level.pictures, parents, strict=True)
             )
             sources.append([_kernels.Source(workers, *table, self.search, self.candidates) for table in tables])
-        return partial(self._sample, levels, sources)
+        return Analysis(partial(self._sample, levels, sources))
 
     def _reduced(self, values: Floats) -> Floats:
         count = self.grey_levels

@@ -1,28 +1,33 @@
 """What every method is: checked settings, a list of abilities, and a way to make a field."""
 
 import dataclasses
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from volsynth import _kernels
 from volsynth._core.job import Job
-from volsynth._core.messages import unknown
+from volsynth._core.messages import unknown, warn
 from volsynth._core.types import Array, Floats
 from volsynth._exemplar.checked import Exemplar
 from volsynth._exemplar.working import WorkingScale
 from ..encodings.base import Needs
 from ..fields.problem import Problem
 
-# Makes one field from a job's seed.
-Sampler = Callable[[Job], Floats]
-
 # Reasons why a setting cannot act, which several methods share.
 ONE_VIEW = "in 2D, where there is only one view"
 ONE_LEVEL = "on a single level; give levels=2 or more"
+
+
+class Analysis(NamedTuple):
+    """What a method has learnt from the exemplar."""
+
+    sample: Callable[[Job], Floats]
+    """Makes one field from a job's seed."""
+    chosen: Mapping[str, Any] = {}
+    """The settings that the method decided for itself, for the record."""
 
 
 class Ability(StrEnum):
@@ -111,7 +116,7 @@ class Method(ABC):
 
     def _warn_of(self, idle: Mapping[str, str]) -> None:
         for name, reason in idle.items():
-            warnings.warn(f"{name}={getattr(self, name)} has no effect on {self.name} {reason}", stacklevel=5)
+            warn(f"{name}={getattr(self, name)} has no effect on {self.name} {reason}")
 
     @abstractmethod
     def _bytes_per_voxel(self, problem: Problem) -> float:
@@ -122,5 +127,5 @@ class Method(ABC):
         return 0.0, ""
 
     @abstractmethod
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
-        """Do the work that every seed shares, and return the function that makes one field."""
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
+        """Do the work that every seed shares."""

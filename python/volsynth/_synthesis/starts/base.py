@@ -5,13 +5,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 
 from volsynth import _kernels
 from volsynth._core.job import Job
 from volsynth._core.types import Array, Box, Floats, Shape
+from volsynth._exemplar.outlines import Outlines
 from ..fields.grid import box_shape
+from ..fields.problem import Problem
 
 # Bodies are scattered cell by cell, each cell from a random stream of its own, so that the blocks of a large volume
 # agree on them. This is a cell's side in voxels of the level.
@@ -67,9 +70,26 @@ class Place:
 class Bodies(ABC):
     """What a volume can start from in place of noise."""
 
+    name: ClassVar[str]
+    takes_filter: ClassVar[bool] = True
+    """Whether the sweeps may filter the field to the exemplar's spectrum."""
     radius: float
     """Half the thickness of a typical body, in the exemplar's pixels."""
 
     @abstractmethod
     def draw(self, job: Job, place: Place) -> Floats:
         """Values that are the higher the deeper a voxel lies in a body. Only their order counts."""
+
+
+class OutlinedBodies(Bodies):
+    """Bodies that are fitted to their outlines in the sections."""
+
+    @classmethod
+    @abstractmethod
+    def judge(cls, outlines: Outlines) -> tuple[bool, float]:
+        """Whether the outlines are clearly of this kind, and a score by which to choose among phases."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, outlines: Outlines, fraction: float, problem: Problem, job: Job) -> Self:
+        """`fraction` is that of the phase which the bodies make up."""

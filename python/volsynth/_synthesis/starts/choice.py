@@ -1,35 +1,42 @@
 """Choosing what the first level starts from: noise, or bodies that are fitted to the sections."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.job import Job
 from volsynth._core.messages import note
 from volsynth._core.types import Array
-from volsynth._exemplar.outlines import Outlines, domain_size, find_outlines, local_alignment
-from volsynth._exemplar.period import dominant_wave
+from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.picture import Picture, all_pixels
 from ..encodings.depth import GreySplit
-from ..fields.grid import PLANES
 from ..fields.problem import Problem
-from .base import Bodies
+from .base import Bodies, OutlinedBodies
 from .fibres import Fibres
 from .lamellae import Lamellae
 from .spheres import Spheres
 
-STARTS = ("auto", "noise", "spheres", "fibres")
-# Fewer whole bodies than this give no size to speak of.
+_KINDS: tuple[type[OutlinedBodies], ...] = (Spheres, Fibres)
+STARTS = ("auto", "noise", *(kind.name for kind in _KINDS))
+# Fewer whole bodies than this give no reliable size.
 _FEWEST_BODIES = 5
 
 
-def choose_start(problem: Problem, start: str, job: Job) -> tuple[Bodies, Array] | None:
-    """The bodies to start from, and each channel's correlation with their depth; None to start from noise."""
-    if start == "noise" or (start == "auto" and problem.orientation):
+class Start(NamedTuple):
+    bodies: Bodies
+    correlations: Array
+    """Each channel's correlation with the depth in the bodies."""
+
+
+def choose_start(problem: Problem, start: str, job: Job) -> Start | None:
+    """Fit the bodies that the setting `start` asks for. None stands for noise."""
+    refuse_clashes({Use.ORIENTATION: problem.orientation, Use.BODY_START: start not in ("auto", "noise")})
+    if start == "noise" or problem.orientation:
         return None
-    if problem.orientation:
-        raise ValueError(f"start={start} cannot follow an orientation, which bends layers; leave the start at auto")
-    if start == "auto" and (lamellae := _lamellae(problem)):
+    if start == "auto" and (lamellae := Lamellae.find(problem)):
         note(f"start: lamellae {4 * lamellae.radius:.3g} px apart, in domains (set start=noise to do without)")
-        return lamellae, np.corrcoef(all_pixels(problem.pictures)).reshape(problem.channels, -1)[0]
+        return Start(lamellae, np.corrcoef(all_pixels(problem.pictures)).reshape(problem.channels, -1)[0])
     # A section through a 3D arrangement is no better a start for an image than noise is.
     if start == "auto" and (problem.labels is None or problem.is_image):
         return None
@@ -38,10 +45,10 @@ def choose_start(problem: Problem, start: str, job: Job) -> tuple[Bodies, Array]
     phases = all_pixels(labels)[0]
     shown = [(phase, find_outlines(labels, phase)) for phase in range(phases.max() + 1)]
     fitting = [
-        (_likeness(kind, outlines), kind, phase, outlines)
+        (kind.judge(outlines)[1], kind, phase, outlines)
         for phase, outlines in shown
-        for kind in ("spheres", "fibres")
-        if len(outlines) >= _FEWEST_BODIES and (kind == start or (start == "auto" and _is_clear(kind, outlines)))
+        for kind in _KINDS
+        if len(outlines) >= _FEWEST_BODIES and (kind.judge(outlines)[0] if start == "auto" else kind.name == start)
     ]
     if not fitting:
         if start == "auto":
@@ -51,25 +58,10 @@ def choose_start(problem: Problem, start: str, job: Job) -> tuple[Bodies, Array]
             "their size; use a larger crop, or start=noise"
         )
     _, kind, phase, outlines = max(fitting, key=lambda fit: fit[0])
-    fraction = float(np.mean(phases == phase))
-    if kind == "spheres":
-        bodies: Bodies = Spheres(outlines, fraction, job)
-    else:
-        bodies = Fibres(outlines, fraction, _picture_axes(problem), problem.symmetry)
+    bodies = kind.fit(outlines, float(np.mean(phases == phase)), problem, job)
     way_out = " (set start=noise to do without)" * (start == "auto")
-    note(f"start: {kind} of radius {bodies.radius:.2g} px, fitted to {len(outlines)} in the sections{way_out}")
-    return bodies, _correlations(problem.pictures, phases == phase)
-
-
-def _is_clear(kind: str, outlines: Outlines) -> bool:
-    if kind == "spheres":
-        return outlines.are_round or outlines.are_cells
-    return outlines.are_fibres
-
-
-def _likeness(kind: str, outlines: Outlines) -> float:
-    """Which phase to take if several qualify: the one with the most discs, or the most ellipses."""
-    return outlines.round_share if kind == "spheres" else outlines.median(outlines.fill)
+    note(f"start: {kind.name} of radius {bodies.radius:.2g} px, fitted to {len(outlines)} in the sections{way_out}")
+    return Start(bodies, _correlations(problem.pictures, phases == phase))
 
 
 def _correlations(pictures: tuple[Picture, ...], inside: Array) -> Array:
@@ -77,23 +69,3 @@ def _correlations(pictures: tuple[Picture, ...], inside: Array) -> Array:
     channels = all_pixels(pictures)
     found = np.array([values[inside].mean() - values[~inside].mean() for values in channels]) / (channels.std(1) + 1e-9)
     return np.asarray(found / (np.abs(found).max() + 1e-12))
-
-
-def _picture_axes(problem: Problem) -> Array:
-    """For each picture, the field steps along its rows, down its columns and out of its plane."""
-    planes = [PLANES[problem.planes_of(index)[0]] for index in range(len(problem.pictures))]
-    return np.array([[one.step(0, 1), one.step(1, 0), np.cross(one.step(0, 1), one.step(1, 0))] for one in planes])
-
-
-def _lamellae(problem: Problem) -> Lamellae | None:
-    """Fine layers that keep one direction over a few periods, and none over the whole picture.
-
-    The coarse levels cannot show such layers, so from noise their domains would be no larger than a patch.
-    """
-    if problem.symmetry != "isotropic" or problem.known:
-        return None
-    tiles = problem.main.channel(0).tiles(256, 1 << 17)
-    period, sample = dominant_wave(tiles[:, 0]), [Picture.of(tile) for tile in tiles]
-    if period < 2.5 or problem.alignment >= 0.2 or local_alignment(sample, period) < 0.45:
-        return None
-    return Lamellae(period, domain_size(sample, period))

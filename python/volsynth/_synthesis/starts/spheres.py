@@ -1,5 +1,7 @@
 """A packing of spheres, fitted to the discs in which sections cut them."""
 
+from typing import Self
+
 import numpy as np
 
 from volsynth import _kernels
@@ -8,22 +10,43 @@ from volsynth._core.types import Array, Floats
 from volsynth._exemplar.outlines import Outlines
 from volsynth._exemplar.phases import signed_distance
 from ..fields.grid import box_shape, whole_box
-from .base import Bodies, Place
+from ..fields.problem import Problem
+from .base import OutlinedBodies, Place
 
+# These were set by hand on the known volumes: beads, inclusions, froth, foam and nmc.
+# The number of steps in which overlapping spheres are pushed apart.
 _PACKING_STEPS = 64
 # The packing on which the flattening is fitted: its side, and the most that a radius may be, in voxels.
 _TRIAL_SIDE, _TRIAL_RADIUS = 72, 7
+# The quantile of the sections' gaps that is taken for the closest approach of two spheres, and its limits.
+_CLOSEST_SHARE, _GAP_LIMITS = 0.1, (0.5, 1.5)
+# How flat the contacts are drawn in the trials. Over 1, walls part the spheres.
+_FLATTENINGS, _WALLS = (0.0, 0.35, 0.7, 1.0), (1.3, 2.0)
+# Round bodies are left unflattened if more than this share of their area touches no other body.
+_LOOSE_SHARE = 0.5
+# Unfolding uses this many classes of radius. More iterations would fit the sampling error of their counts.
+_RADIUS_CLASSES, _UNFOLDING_STEPS = 24, 30
 
 
-class Spheres(Bodies):
+class Spheres(OutlinedBodies):
     """Spheres whose sections have the sizes of the `outlines`, keep their distance and are flattened as those are."""
+
+    name = "spheres"
+
+    @classmethod
+    def judge(cls, outlines: Outlines) -> tuple[bool, float]:
+        return outlines.are_round or outlines.are_cells, outlines.round_share
+
+    @classmethod
+    def fit(cls, outlines: Outlines, fraction: float, problem: Problem, job: Job) -> Self:
+        return cls(outlines, fraction, job)
 
     def __init__(self, outlines: Outlines, fraction: float, job: Job) -> None:
         self._radii, volumes = _unfold(outlines)
         self._numbers = fraction * volumes / (4 / 3 * np.pi * self._radii**3)
         self.radius = float(np.exp(volumes @ np.log(self._radii)))
-        # A section seldom passes through the closest approach of two spheres, so its closest pairs are the measure.
-        self._gap = float(np.clip(np.quantile(outlines.gap, 0.1), 0.5, 1.5))
+        # A section seldom passes through the closest approach of two spheres, so only its closest pairs count.
+        self._gap = float(np.clip(np.quantile(outlines.gap, _CLOSEST_SHARE), *_GAP_LIMITS))
         self._flattening = self._fit_flattening(outlines, fraction, job)
 
     def _fit_flattening(self, outlines: Outlines, fraction: float, job: Job) -> float:
@@ -37,11 +60,10 @@ class Spheres(Bodies):
             found = [signed_distance(inside) for inside in sections > np.quantile(sections, 1 - fraction)]
             return float(np.abs(np.quantile(found, shares) * place.voxel - wanted).mean())
 
-        # Round bodies that stand alone have nothing to flatten them.
-        is_loose = outlines.are_round and outlines.share(outlines.alone) > 0.5
-        # A flattening over 1 puts walls between the spheres, which would cut the contacts of a powder.
-        walls = (1.3, 2.0) if outlines.are_separate else ()
-        return 0.0 if is_loose else min((0.0, 0.35, 0.7, 1.0, *walls), key=misfit)
+        is_loose = outlines.are_round and outlines.share(outlines.alone) > _LOOSE_SHARE
+        # Walls would cut the contacts of a powder.
+        walls = _WALLS if outlines.are_separate else ()
+        return 0.0 if is_loose else min((*_FLATTENINGS, *walls), key=misfit)
 
     def draw(self, job: Job, place: Place) -> Floats:
         return self._draw(job, place, *self._pack(job, place), self._flattening)
@@ -53,7 +75,7 @@ class Spheres(Bodies):
         shares = np.cumsum(self._numbers) / self._numbers.sum()
         points, radii = [], []
         for centres, rng in place.scatter(job, self._numbers.sum() * place.voxel**3):
-            # Evenly spread quantiles, as one large sphere too many would take the room of hundreds of small ones.
+            # The quantiles are spread evenly: one large sphere too many would displace hundreds of small ones.
             quantiles = (np.arange(len(centres)) + rng.random()) / max(len(centres), 1)
             points.append(centres)
             radii.append(self._radii[np.searchsorted(shares[:-1], quantiles)] / place.voxel)
@@ -67,15 +89,15 @@ def _unfold(outlines: Outlines) -> tuple[Array, Array]:
     """Radii of spheres, and the share of the volume in each, that best explain the radii of their sections.
 
     This is Wicksell's problem. A point of a sphere of radius R lies within hR of its equator with probability
-    (3h - h^3) / 2, and the section there has the radius R sqrt(1 - h^2). The shares are fitted by expectation and
-    maximisation, which is stopped early because it would go on to fit the chance in the counts.
+    (3h - h^3) / 2, and the section there has the radius R sqrt(1 - h^2). The shares are fitted by
+    expectation-maximisation.
     """
-    edges = np.geomspace(outlines.radius.min() * 0.99, outlines.radius.max() * 1.01, 25)
+    edges = np.geomspace(outlines.radius.min() * 0.99, outlines.radius.max() * 1.01, _RADIUS_CLASSES + 1)
     seen = np.histogram(outlines.radius, edges, weights=outlines.weight)[0]
     radii = (edges[:-1] + 3 * edges[1:]) / 4
     height = np.sqrt(1 - np.minimum(edges[:, None] / radii, 1) ** 2)
-    chances = -np.diff((3 * height - height**3) / 2, axis=0)
+    probabilities = -np.diff((3 * height - height**3) / 2, axis=0)
     shares = np.ones(len(radii))
-    for _ in range(30):
-        shares *= seen / (chances @ shares + 1e-12) @ chances / chances.sum(0)
+    for _ in range(_UNFOLDING_STEPS):
+        shares *= seen / (probabilities @ shares + 1e-12) @ probabilities / probabilities.sum(0)
     return radii, shares / shares.sum()

@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use crate::sections::Step;
 
-/// A plane speaks only where it cuts the layers nearly square: where this much of their normal lies in it.
+/// A plane votes only where it cuts the layers nearly square: where this much of their normal lies in it.
 const LEAST_IN_PLANE: f32 = 0.9;
 
 pub struct Guide<'a> {

@@ -61,7 +61,7 @@ impl Prices {
         let part = self.exact.len() / dictionary.turns;
         for (prices, patches) in self.exact.chunks_mut(part).zip(dictionary.patches.chunks(part)) {
             let mean = patches.iter().map(|&patch| uses[patch as usize] as usize).sum::<usize>() as f32 / part as f32;
-            // With less than a use per patch, one use is chance and no sign of overuse.
+            // With less than a use per patch, a single use is no sign of overuse.
             let damping = (mean / 2.0).max(1.0);
             let change = |uses: u32| step * ((uses as f32 + damping) / (mean + damping)).ln();
             let common: Vec<f32> = (0..256).map(change).collect();

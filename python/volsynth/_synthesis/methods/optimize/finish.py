@@ -12,16 +12,24 @@ from ...fields import histograms
 from ...fields.grid import PLANES
 from ...fields.problem import Problem
 
+# These were set by hand on the reference micrographs and on drawn, noisy crystal fringes.
+# The grids of the two coarser levels repeat after this many voxels.
 _PERIOD = 4
+# Slices are shifted in at most this many passes, and by at most this share of a voxel in each.
+_MOST_PASSES, _MOST_SHIFT = 6, 0.3
 # Steps that differ by less than this share need no correction.
 _EVEN = 0.01
 # An exemplar whose own steps differ by more than this has layers of four or eight pixels, whose pattern is real.
 _REAL_PATTERN = 0.25
 # The least and the most of the last filter's effect that may be kept.
 _EFFECTS = (0.7, 1.3)
-# The directions of a few layers hold much chance, and less of the filter would let layers run together. So for layers,
-# to fall short of the filter as it is by this share counts as one unit of misfit too.
+# One unit of misfit in the logarithm of the mean step, and in the correlation between the edges' directions.
+_STEP_UNIT, _DIRECTION_UNIT = 0.04, 0.02
+# For layers, weakening the filter by this share also costs a unit: their directions have a large sampling error, and
+# a weaker filter lets them run together.
 _DOUBT = 0.2
+# Edge directions come from gradients at this scale, averaged over this window, and are compared this far apart.
+_GRADIENT_SIGMA, _TENSOR_WINDOW, _DIRECTION_LAG = 0.8, 7, 8
 
 
 def _unevenness(workers: _kernels.Workers, values: Floats) -> Array:
@@ -50,31 +58,31 @@ def even_steps(workers: _kernels.Workers, field: Floats, axes: list[int]) -> Non
     Edges lock on to the grids of the coarser levels, straight layers most of all. Reading slice k from u[k] further on
     multiplies the step after it by 1 + u[k + 1] - u[k]. That holds only for smooth fields, so it is repeated.
     """
-    for _ in range(6):
+    for _ in range(_MOST_PASSES):
         excess = _unevenness(workers, field[0])
         uneven = [axis for axis in axes if np.ptp(excess[axis]) > _EVEN]
         for axis in uneven:
             shifts = excess[axis] - np.cumsum(excess[axis])
+            shifts = np.clip(shifts - shifts.mean(), -_MOST_SHIFT, _MOST_SHIFT)
             for values in field:
-                _kernels.shift_slices(workers, values, axis, np.clip(shifts - shifts.mean(), -0.3, 0.3).tolist())
+                _kernels.shift_slices(workers, values, axis, shifts.tolist())
         if not uneven:
             return
 
 
 def _crispness(sections: Array) -> Array:
-    """Two figures, each in units of the difference that matters: the logarithm of the mean step between neighbours,
-    and the correlation between the edges' directions one patch apart."""
+    """The logarithm of the mean step between neighbours, and the correlation of edge directions, in their units."""
     step = sum(np.abs(np.diff(sections, axis=axis)).mean() for axis in (1, 2))
-    down, across = np.gradient(ndimage.gaussian_filter(sections, 0.8, axes=(1, 2)), axis=(1, 2))
-    rim = min(min(sections.shape[1:]) // 8, 6)
+    down, across = np.gradient(ndimage.gaussian_filter(sections, _GRADIENT_SIGMA, axes=(1, 2)), axis=(1, 2))
+    rim = min(min(sections.shape[1:]) // 8, _TENSOR_WINDOW - 1)
     products = np.stack([across * across - down * down, 2 * across * down, across * across + down * down])
     # The window reaches beyond the picture near its edges, so those are left out.
-    tensors = ndimage.uniform_filter(products, 7, axes=(2, 3))[..., rim : -rim or None, rim : -rim or None]
-    directions, lag = tensors[:2] / (tensors[2] + 1e-6), min(8, min(tensors.shape[2:]) - 1)
+    tensors = ndimage.uniform_filter(products, _TENSOR_WINDOW, axes=(2, 3))[..., rim : -rim or None, rim : -rim or None]
+    directions, lag = tensors[:2] / (tensors[2] + 1e-6), min(_DIRECTION_LAG, min(tensors.shape[2:]) - 1)
     alike = np.mean(directions[:, :, lag:] * directions[:, :, :-lag]) + np.mean(
         directions[..., lag:] * directions[..., :-lag]
     )
-    return np.array([math.log(step + 1e-9) / 0.04, alike / 0.02])
+    return np.array([math.log(step + 1e-9) / _STEP_UNIT, alike / _DIRECTION_UNIT])
 
 
 class Sharpness:

@@ -11,10 +11,12 @@ from ...fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane
 from ...fields.orientation import turned_tiles
 from ...fields.problem import Problem
 
-# A level's dictionary is cut from this many pixels at most; more would leave the cache and gain nothing.
-_MOST_PIXELS = 1 << 16
+# These were set by hand on the reference micrographs.
+# A dictionary is cut from tiles of this side, with this many pixels at most; more would leave the cache.
+_TILE, _MOST_PIXELS = 40, 1 << 16
 # A principal colour that stays within this share of all colours' standard deviation is left out of the search.
-_FAINT = 0.2
+_FAINT, _EXTREME_QUANTILE = 0.2, 0.9995
+# For curved layers the exemplar is rotated to this many angles, and a square of this side is cut from each.
 _TURNS, _TURNED_SIDE = 48, 64
 
 # Planes, the tiles that they are matched against, and how many symmetries of those count.
@@ -35,7 +37,7 @@ def channels_to_search(problem: Problem) -> list[int]:
         return list(range(problem.channels))
     pixels = all_pixels(problem.pictures)
     # A rare phase of another hue has little variance too, so the channel is judged by its extremes.
-    extremes = np.quantile(np.abs(pixels - pixels.mean(1, keepdims=True)), 0.9995, axis=1)
+    extremes = np.quantile(np.abs(pixels - pixels.mean(1, keepdims=True)), _EXTREME_QUANTILE, axis=1)
     is_tint = extremes < _FAINT * np.sqrt(pixels.var(1).sum())
     return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
 
@@ -44,7 +46,7 @@ def _flat_groups(problem: Problem, finest: bool) -> list[Group]:
     groups: list[Group] = []
     for index, picture in enumerate(problem.pictures):
         planes = [PLANES[name] for name in problem.planes_of(index)]
-        tiles = planes[0].orient(picture.tiles(40, _MOST_PIXELS))
+        tiles = planes[0].orient(picture.tiles(_TILE, _MOST_PIXELS))
         groups.append((planes, tiles, problem.symmetries))
         if problem.symmetry == "layered" and index == 0:
             groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), problem.symmetries))
@@ -62,8 +64,8 @@ def _squeeze_rows(tiles: Floats) -> Floats:
 
 def _stretch_rows(problem: Problem, stretch: float) -> Floats:
     """The side view as it would be if its bodies had not been flattened. It stands in for the top view."""
-    tiles = problem.main.tiles(40, _MOST_PIXELS // 4)
-    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, 1 / stretch), axis=2)[:, :, :80]
+    tiles = problem.main.tiles(_TILE, _MOST_PIXELS // 4)
+    return pyramids.interpolate(tiles, np.arange(0, tiles.shape[2] - 1, 1 / stretch), axis=2)[:, :, : 2 * _TILE]
 
 
 def _turned_groups(problem: Problem) -> list[Group]:

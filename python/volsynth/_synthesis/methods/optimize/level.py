@@ -19,19 +19,23 @@ from ...fields.grid import Step, whole_box
 from ...fields.known import Anchor
 from ...fields.spectra import SpectrumTarget
 from ...starts.base import Place
-from ...starts.lamellae import Lamellae
 from .finish import Sharpness, axes_to_even, even_steps
 from .groups import plane_groups
 from .pyramid import Pyramid
 from .sweeps import Settling, strength
 from .tape import Tape
 
+# These were set by hand on the known volumes, and the last two on the reference micrographs with curved layers.
+# How often in one search the best patch so far hands on to the patches that resemble it.
 _HOPS = 1
+# Patches lie this many voxels apart, and half as far on a level of up to this many voxels, to steady the vote.
+_STRIDE, _SMALL_LEVEL = 4, 32**3
 # After each vote, the channel that shows drawn bodies best goes this far back to them. Votes would slowly dent them.
 _HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
 _FOLLOWS_FULLY = 0.8
-_CONTRAST_SIGMA = 5.0
+# Local contrast is measured over this many voxels, and a variance under this share of the mean is not amplified fully.
+_CONTRAST_SIGMA, _LEAST_CONTRAST = 5.0, 0.25
 
 
 class Level:
@@ -47,12 +51,11 @@ class Level:
         """Level 0 is the coarsest. The last three arguments are the method's settings."""
         problems, self._start = pyramid.problems, pyramid.start
         problem, self._depth = problems[index], len(problems) - 1 - index
-        self.index, self._finest, self._filters = index, self._depth == 0, filters
-        if self._start and isinstance(self._start[0], Lamellae):
-            # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.
-            self._filters = False
+        self.index, self._finest, self._filters = index, self._depth == 0, filters and pyramid.takes_filter
         # Known voxels show where bodies really are, so the drawn ones must be free to give way.
-        self._held = int(np.abs(self._start[1]).argmax()) if self._start and index == 0 and not problem.known else None
+        self._held = (
+            int(np.abs(self._start.correlations).argmax()) if self._start and index == 0 and not problem.known else None
+        )
         self.shape, self._orientation = problem.shape, problem.orientation
         self._strength = strength(problems[-1], self._depth, diversity, self._start is not None)
         self.settling = Settling(problems[-1], self._depth, iterations)
@@ -78,8 +81,7 @@ class Level:
 
     @staticmethod
     def stride_for(shape: Shape) -> int:
-        """A denser grid of patches steadies the vote, and on a small field costs next to nothing."""
-        return 2 if math.prod(shape) <= 32**3 else 4
+        return _STRIDE // 2 if math.prod(shape) <= _SMALL_LEVEL else _STRIDE
 
     @cached_property
     def _noise_gains(self) -> list[Floats]:
@@ -216,5 +218,5 @@ def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, value
     y, x, z = np.ix_(*(np.exp(-2 * (np.pi * _CONTRAST_SIGMA * np.fft.fftfreq(64)) ** 2, dtype=np.float32),) * 3)
     spectrum.load(workers, power, variance)
     spectrum.filter(workers, y * x * z[..., :33], power)
-    values *= np.sqrt(variance / np.maximum(power, variance / 4))
+    values *= np.sqrt(variance / np.maximum(power, variance * _LEAST_CONTRAST))
     values += mean

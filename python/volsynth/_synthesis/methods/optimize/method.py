@@ -4,6 +4,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from volsynth import _kernels
 from volsynth._core.checks import choice, flag, real, whole
@@ -13,7 +14,7 @@ from ...encodings.base import Needs
 from ...fields import pyramids
 from ...fields.problem import Problem
 from ...starts.choice import STARTS, choose_start
-from ..settings import Ability, Method, Sampler, setting
+from ..settings import Ability, Analysis, Method, setting
 from .level import Level
 from .pyramid import Pyramid, pyramid
 from .tape import Tape
@@ -37,6 +38,7 @@ class Optimize(Method):
         for curved layers.
     spectrum : bool
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
+        A start from lamellae turns it off.
     start : {"auto", "noise", "spheres", "fibres"}
         What the sweeps start from. Sections alone cannot make beads round or fibres long, but a packing of
         spheres or a felt of straight fibres, fitted to the sections, stays one. `"auto"` takes bodies only where
@@ -44,30 +46,15 @@ class Optimize(Method):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> method = vs.Optimize(iterations=3)
     >>> vs.synthesize(image, (12, 12, 12), method=method, seed=0).shape
     (12, 12, 12)
     """
 
     name = "optimize"
-    _takes = frozenset(
-        {
-            Ability.COLOUR,
-            Ability.VIEWS,
-            Ability.POOLED,
-            Ability.MASKS,
-            Ability.GRADED,
-            Ability.PHASES,
-            Ability.KNOWN,
-            Ability.VOLUME,
-            Ability.ORIENTATION_2D,
-            Ability.ORIENTATION_3D,
-            Ability.BLOCKS,
-        }
-    )
+    _takes = frozenset(Ability) - {Ability.TENSOR_FIELD, Ability.STATISTICS}
     _needs = Needs(match_histogram=True, depth=True)
 
     levels: int | None = setting(None, whole, 1, 8)
@@ -88,18 +75,22 @@ class Optimize(Method):
     def _cost(self, problem: Problem) -> tuple[float, str]:
         return 1e-7 * math.prod(problem.shape) * (self.iterations or 8) * problem.channels, "fewer iterations"
 
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
         levels = self._pyramid(problem, workers)
         # Much of a level's analysis is serial, so levels are analysed side by side, the largest first.
         with ThreadPoolExecutor(min(workers.threads, len(levels.problems))) as pool:
             found = pool.map(lambda index: self._level(levels, index, workers), range(len(levels.problems))[::-1])
-            return partial(sample, list(found)[::-1])
+            return Analysis(partial(sample, list(found)[::-1]), self._chosen(levels))
 
     def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
         # Whoever sets the levels wants the coarse ones swept, and bodies would be too small to draw there.
         start = "noise" if self.start == "auto" and self.levels else self.start
         # The fit must not depend on the seed, since all seeds share it.
         return pyramid(problem, self.levels, choose_start(problem, start, Job(workers, 0, None)))
+
+    def _chosen(self, levels: Pyramid) -> dict[str, Any]:
+        start = levels.start.bodies.name if levels.start else "noise"
+        return {"start": start, "levels": len(levels.problems)} | ({} if levels.takes_filter else {"spectrum": False})
 
     def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level:
         return Level(levels, index, workers, self.iterations, self.diversity, self.spectrum)

@@ -7,20 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from volsynth._core.types import Array
 from volsynth._exemplar.correlation import correlation_length
 from volsynth._exemplar.period import dominant_wave
 from ...fields import pyramids
 from ...fields.problem import Problem
-from ...starts.base import Bodies
+from ...starts.choice import Start
 from .groups import channels_to_search
 
+# These were set by hand, those for layers on the reference micrographs and those for bodies on the known volumes.
 _WINDOW = 8
 # The diagonal planes need a patch to fit after a squeeze by sqrt(2).
 _SMALLEST_EXEMPLAR = 12
 # An 8 x 8 patch must still fit after the exemplar is rotated by 45 degrees.
 _SMALLEST_TURNED = 18
+# The Gaussian blur before an exemplar is halved, in pixels.
 _BLUR = 0.9
+# From noise there are at least this many levels, if the exemplar then keeps this side (the second, for curved layers).
+_FEWEST_LEVELS, _COARSEST_SIDES = 3, (16, 24)
+# Curved layers get levels until their period falls below twice this many pixels.
+_FINEST_CURVED_PERIOD = 1.6
+# Layers that would lie between these many voxels apart on a level lock on to its grid.
+_LOCKING_SPACINGS = (2, 3)
+# Waves above this frequency are fine layers if they hold this share of the power, and this many times that across.
+_FINE_FREQUENCY, _FINE_SHARE, _FINE_RATIO = 1 / 6, 0.3, 1.5
 # Bodies are drawn on the finest level where their radius is at most this. A patch cannot round larger ones, and on
 # coarser levels the sweeps would bend fibres and dent spheres.
 _LARGEST_RADIUS = 12
@@ -32,18 +41,22 @@ _MOST_STRETCH = 4
 class Pyramid:
     problems: list[Problem]
     """One for each level, coarsest first."""
-    start: tuple[Bodies, Array] | None
-    """The bodies that the coarsest level starts from, and how far each channel follows them; None for noise."""
+    start: Start | None
+    """The bodies that the coarsest level starts from; None for noise."""
     stretch: float | None
     """How much the side view must be stretched along z to stand in for a missing top view; None if it cannot."""
     searched: list[int]
     """The channels by which every level compares patches."""
 
+    @property
+    def takes_filter(self) -> bool:
+        return self.start is None or self.start.bodies.takes_filter
 
-def pyramid(problem: Problem, levels: int | None, start: tuple[Bodies, Array] | None) -> Pyramid:
+
+def pyramid(problem: Problem, levels: int | None, start: Start | None) -> Pyramid:
     count = levels or _choose_levels(problem)
     if start and not levels:
-        count = min(count, 1 + max(math.ceil(math.log2(start[0].radius / _LARGEST_RADIUS)), 0))
+        count = min(count, 1 + max(math.ceil(math.log2(start.bodies.radius / _LARGEST_RADIUS)), 0))
     pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
     problems = [problem]
     while len(problems) < count:
@@ -67,13 +80,13 @@ def _stretch(problem: Problem) -> float | None:
 
 def _choose_levels(problem: Problem) -> int:
     """Enough levels for a patch of the coarsest to span several features, if exemplar and result allow."""
-    wanted = max(3, math.ceil(math.log2(correlation_length(problem.main))))
+    wanted = max(_FEWEST_LEVELS, math.ceil(math.log2(correlation_length(problem.main))))
     if problem.orientation:
         # Layers that vanish on a level cannot follow anything there.
-        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / 1.6)))
+        wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / _FINEST_CURVED_PERIOD)))
     return min(
         wanted,
-        pyramids.levels_that_fit(problem.shortest_side, 24 if problem.orientation else 16),
+        pyramids.levels_that_fit(problem.shortest_side, _COARSEST_SIDES[bool(problem.orientation)]),
         pyramids.levels_that_fit(min(problem.lengths), _WINDOW),
     )
 
@@ -82,9 +95,9 @@ def _row_blur(level: Problem) -> float | None:
     """Layers about two voxels apart lock on to their level's grid, and the result is then sharper on every fourth
     slice. So the next level keeps all the rows if it would have them so, and blurs them away if closer still."""
     spacing = _layer_spacing(level) / 2
-    if spacing < 2:
+    if spacing < _LOCKING_SPACINGS[0]:
         return 2 * _BLUR
-    return None if spacing < 3 else _BLUR
+    return None if spacing < _LOCKING_SPACINGS[1] else _BLUR
 
 
 def _layer_spacing(problem: Problem) -> float:
@@ -94,7 +107,7 @@ def _layer_spacing(problem: Problem) -> float:
     tiles = problem.main.channel(0).tiles(128, 1 << 18)[:, 0]
     power = (np.abs(fft.fft2(tiles - tiles.mean())) ** 2).sum(0)
     frequencies = [np.abs(fft.fftfreq(length)) for length in power.shape]
-    down, across = (power.sum(1 - axis) * (frequencies[axis] > 1 / 6) for axis in range(2))
-    if down.sum() <= max(0.3 * power.sum(), 1.5 * across.sum()):
+    down, across = (power.sum(1 - axis) * (frequencies[axis] > _FINE_FREQUENCY) for axis in range(2))
+    if down.sum() <= max(_FINE_SHARE * power.sum(), _FINE_RATIO * across.sum()):
         return math.inf
     return float(1 / np.average(frequencies[0], weights=down**2))

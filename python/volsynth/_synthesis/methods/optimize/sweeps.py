@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from ...fields.problem import Problem
 
+# These were set by hand on the reference micrographs, and those for bodies on the known volumes.
 # Each coarser level has an eighth of the voxels, so it can afford this many times the sweeps. Levels beyond the
 # third are swept as the third is, because their sweeps cost little but overhead.
 _GROWTH, _DEEPEST = 1.7, 2
@@ -13,6 +14,11 @@ _GROWTH, _DEEPEST = 1.7, 2
 _TOLERANCE, _PATIENCE = 0.07, 3
 # A level that never settles stops after this many times its patience.
 _MOST_PATIENCES = 3
+# Curved layers get this many sweeps. On coarse levels that is scaled by the first factor, plus the second times the
+# alignment to the power of the third.
+_CURVED_SWEEPS, _DISORDERED, _ORDERLY, _ORDER_POWER = 7, 0.3, 2.2, 5
+# An exemplar with this alignment or more is treated wholly as layers.
+_WHOLLY_LAYERED = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,26 +33,30 @@ class Strength:
     """The largest gain of the filter between two sweeps."""
 
 
-def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: bool) -> Strength:
-    """For the level `depth` above the finest. `diversity` is the user's setting.
+# Particles want a narrow vote, which keeps them round, and gentle prices, which leave them smooth.
+_PARTICLES = Strength(vote_width=1.8, diversity=0.5, most_gain=1.9)
+# Layers want a wider vote, which joins them; firmer prices, which keep their ordered and disordered parts in
+# proportion; and a gentler filter, whose ringing would break them. This is added to the above.
+_MORE_FOR_LAYERS = Strength(vote_width=1.7, diversity=0.65, most_gain=-0.25)
+# Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
+_CURVED = Strength(vote_width=4.0, diversity=0.25, most_gain=1.5)
+# Fitted bodies have the right mix of shapes, so prices would only dent them. A strong filter restores their films.
+_BODIES_DIVERSITY, _BODIES_GAIN = 0.1, 2.5
+# A coarse level has few patches, so its prices would oscillate if they rose faster than this, plus this for layers.
+_COARSE_DIVERSITY, _COARSE_MORE_FOR_LAYERS, _COARSE_GAIN = 0.25, 0.2, 1.7
 
-    Particles want a narrow vote, which keeps them round, and gentle prices, which leave them smooth. Layers want a
-    wide vote, which joins them; firm prices, which keep their ordered and disordered parts in proportion; and a gentle
-    filter, whose ringing would break them. The exemplar's alignment says how far it is the one or the other.
-    """
-    layered = 0.0 if finest.symmetry == "isotropic" else min(2 * finest.alignment, 1.0)
-    width, rate, gain = 1.8 + 1.7 * layered, 0.5 + 0.65 * layered, 1.9 - 0.25 * layered
-    if finest.orientation:
-        # Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
-        width, rate, gain = 4.0, 0.25, 1.5
-    elif from_bodies:
-        # Fitted bodies have the right mix of shapes already, so prices would only dent them. The vote thins the
-        # films between them, and a strong filter restores those.
-        rate, gain = 0.1, 2.5
+
+def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: bool) -> Strength:
+    """For the level `depth` above the finest. `diversity` is the user's setting."""
+    layered = 0.0 if finest.symmetry == "isotropic" else min(finest.alignment / _WHOLLY_LAYERED, 1.0)
+    pairs = zip(astuple(_PARTICLES), astuple(_MORE_FOR_LAYERS), strict=True)
+    width, rate, gain = astuple(_CURVED) if finest.orientation else (own + more * layered for own, more in pairs)
+    if from_bodies:
+        rate, gain = _BODIES_DIVERSITY, _BODIES_GAIN
     rate = rate if diversity is None else diversity
     if depth:
-        # A coarse level has few patches, and faster prices would swing to and fro there. Its ringing is smoothed away.
-        return Strength(width, min(rate, 0.25 + 0.2 * layered), 1.5 if finest.orientation else 1.7)
+        rate = min(rate, _COARSE_DIVERSITY + _COARSE_MORE_FOR_LAYERS * layered)
+        gain = gain if finest.orientation else _COARSE_GAIN
     return Strength(width, rate, gain)
 
 
@@ -60,8 +70,8 @@ class Settling:
         if finest.orientation:
             # The patch error does not show whether shells have found one another all round the field. Orderly ones
             # need long for that, but in as many sweeps disordered ones would grow into flat facets.
-            patience = 0.3 + 2.2 * finest.alignment**5 if depth else 1
-            self._fixed = math.ceil((iterations or 7) * growth * patience)
+            patience = _DISORDERED + _ORDERLY * finest.alignment**_ORDER_POWER if depth else 1
+            self._fixed = math.ceil((iterations or _CURVED_SWEEPS) * growth * patience)
         self.expected = self._fixed or 3 * self._patience
         """About how many sweeps there will be, to report progress by."""
 

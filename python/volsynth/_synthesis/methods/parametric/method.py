@@ -15,7 +15,7 @@ from volsynth._core.types import Array, Floats, Shape
 from ...fields.grid import as_field
 from ...fields.problem import Problem
 from ...fields.spectra import Evidence, white_noise
-from ..settings import Ability, Method, Sampler, setting
+from ..settings import Ability, Analysis, Method, setting
 from .model import Imposer, Model, infer
 from .statistics import measure_all
 from .steerable import Pyramid
@@ -44,9 +44,8 @@ class Parametric(Method):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> method = vs.Parametric(levels=2, iterations=2)
     >>> vs.synthesize(image, (32, 32), method=method, seed=0).shape
     (32, 32)
@@ -67,7 +66,7 @@ class Parametric(Method):
         return 1e-7 * math.prod(problem.shape) * self.orientations * (2 * (self.iterations or 5)), "fewer iterations"
 
     @serial_blas()
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
         entries = problem.statistics or measure_all(
             problem.main.whole()[0], self.levels, self.orientations, self.window
         )
@@ -85,7 +84,7 @@ class Parametric(Method):
         power /= power.sum(dtype=np.float64)
         pyramid = Pyramid(shape, self.levels, self.orientations, bool(problem.symmetry))
         model = infer(model, power, pyramid) if problem.symmetry else model
-        return partial(self._sample, model, pyramid, np.sqrt(power * power.size), shape)
+        return Analysis(partial(self._sample, model, pyramid, np.sqrt(power * power.size), shape))
 
     @serial_blas()
     def _sample(self, model: Model, pyramid: Pyramid, amplitude: Array, shape: Shape, job: Job) -> Floats:

@@ -93,12 +93,11 @@ class Statistics(Mapping[str, Array], SavedStatistics):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> statistics = vs.Statistics.of(image, levels=2)
-    >>> float(statistics["pixel_max"])
-    255.0
+    >>> bool(statistics["pixel_max"] == image.data.max())
+    True
     >>> vs.synthesize(statistics, (32, 32), method=vs.Parametric(iterations=2), seed=0).shape
     (32, 32)
     """
@@ -136,9 +135,8 @@ class Statistics(Mapping[str, Array], SavedStatistics):
 
         Examples
         --------
-        >>> import numpy as np
         >>> import volsynth as vs
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> statistics = vs.Statistics.of(image, levels=2)
         >>> statistics["magnitude_mean"].shape
         (2, 4)
@@ -216,10 +214,9 @@ class Statistics(Mapping[str, Array], SavedStatistics):
 
         Examples
         --------
-        >>> import numpy as np
         >>> import volsynth as vs
         >>> import tempfile
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> statistics = vs.Statistics.of(image, levels=2)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     statistics.save(f"{folder}/image.npz")
@@ -253,10 +250,9 @@ class Statistics(Mapping[str, Array], SavedStatistics):
 
         Examples
         --------
-        >>> import numpy as np
         >>> import volsynth as vs
         >>> import tempfile
-        >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+        >>> image = vs.draw_sample("fringes", 48)
         >>> statistics = vs.Statistics.of(image, levels=2)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     statistics.save(f"{folder}/image.npz")

@@ -20,7 +20,7 @@ from ...fields.orientation import Orientation, stretched, turned_side, turned_ti
 from ...fields.problem import Problem
 from ...fields.windows import Window
 from ..neighbourhood import BLUR, WeiLevoy, check_causal
-from ..settings import ONE_LEVEL, Ability, Method, Sampler, setting
+from ..settings import ONE_LEVEL, Ability, Analysis, Method, setting
 from .exemplar import GRADIENT_SIGMA, ROOM, rotation, samples, usable_lengths
 from .stages import Plan, TensorStage, TextureStage
 
@@ -68,9 +68,8 @@ class Structure(Method):
 
     Examples
     --------
-    >>> import numpy as np
     >>> import volsynth as vs
-    >>> image = np.random.default_rng(0).integers(256, size=(48, 48), dtype=np.uint8)
+    >>> image = vs.draw_sample("fringes", 48)
     >>> method = vs.Structure(window=5, iterations=1)
     >>> vs.synthesize(image, (24, 24), method=method, seed=0).shape
     (24, 24)
@@ -160,7 +159,7 @@ class Structure(Method):
         self._warn_of(self._changed("when only the tensors are made", "weight", "histogram", *overridden))
         return replace(self, weight=Structure.weight)
 
-    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Sampler:
+    def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
         self._check_turn_settings(problem)
         if self._is_plain(problem):
             return self._plain(problem)._analyse(problem, workers)
@@ -168,7 +167,7 @@ class Structure(Method):
         tensors = self._guide(tensor_plan, workers)
         window = self._window(problem, self._side(problem))
         texture = TextureStage(plan, window, self.weight, self.histogram is not False, workers)
-        return lambda job: texture(job.part(0.4, 1), tensors(job.part(0, 0.4)))
+        return Analysis(lambda job: texture(job.part(0.4, 1), tensors(job.part(0, 0.4))))
 
     def _check_turn_settings(self, problem: Problem) -> None:
         if _is_turned(problem) or not (idle := self._changed("without an orientation", "angle_step", "constraint")):

@@ -1,0 +1,35 @@
+"""The flags that several commands, settings files and the window share. Those of a synthesis come from its options."""
+
+from volsynth._core.flags import Flag
+from volsynth._synthesis.options import FLAGS, MAKERS, READERS, WITH_VIEWS
+
+_OPENERS = f"{READERS} convert info properties"
+# How the exemplar is read and prepared, in the order of the steps. A result records these, and `evaluate` repeats them.
+PREPARATION = {
+    "image": Flag("which image or page of the file, from 0; info lists them", "N|NAME", _OPENERS),
+    "channel": Flag("which channels to keep, from 0 (default: all)", "N|NAME,...", _OPENERS),
+    "pixel_size": Flag('such as "0.35 A"; replaces the file\'s', "LENGTH", f"{READERS} convert", str, "Pixel size"),
+    "pool": FLAGS["pool"],
+    "crop": Flag("the rows and columns to keep", "Y0:Y1,X0:X1", READERS),
+    "keep_data_bar": Flag("keep what looks like a data bar", None, f"{READERS} properties", label="Keep the data bar"),
+    "downscale": Flag("shrink by this factor", "FACTOR", READERS, float, "Downscale by", "1"),
+    "flatten": Flag("even out the lighting", None, READERS, label="Even out the lighting"),
+    "rotate": Flag("anticlockwise; default: level tilted layers", "DEGREES", READERS, float, "Rotate", "degrees"),
+    "unbend": Flag("level curved layers, piece by piece", None, READERS),
+    "band_pass": Flag("keep the lattice fringes alone", None, READERS, label="Keep the lattice fringes alone"),
+    "threshold": Flag("segment into N phases", "N", f"{READERS} properties", int, "Segment into"),
+    "grey_levels": Flag("reduce to N grey levels", "N", READERS, int),
+}
+_JOB = {
+    "size": Flag("a cube, a volume or an image (default: {size})", "N|Z,Y,X|Y,X", MAKERS, str, "Size", "128"),
+    "seed": Flag("repeats a result; default: drawn, reported and recorded", "N", MAKERS, int, "Seed"),
+    "count": Flag("N results, numbered, with seeds counting up", "N", type=int),
+    "unknown": Flag("with --known: non-zero where voxels are to be made", "FILE"),
+    "cells": Flag("in .vti, store voxels as cells; best for labels", None, "synthesize convert"),
+}
+VIEW_FLAGS = {
+    view: Flag(f"the {side} view: rows along {view[1]}, columns along {view[0]}", "FILE", WITH_VIEWS, list)
+    for view, side in {"xy": "top", "xz": "front", "yz": "side"}.items()
+}
+# Everything that a settings file may hold, besides the exemplar and the method's own settings.
+STORED = _JOB | VIEW_FLAGS | PREPARATION | FLAGS

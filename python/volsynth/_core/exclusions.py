@@ -1,0 +1,69 @@
+"""What cannot be combined in one job. What each method can take stands in its own `_takes`."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+
+from .messages import argument, spelled
+
+
+class Use(Enum):
+    """Something that a job asks for, or that its exemplar turns out to be."""
+
+    BLOCKS = auto()
+    BODY_START = auto()  # A start from bodies, asked for by name.
+    FRACTIONS = auto()
+    FRINGES = auto()
+    GRADED = auto()
+    GRAINS = auto()
+    GREY_LEVELS = auto()  # segmented=False
+    ISOTROPIC = auto()
+    KNOWN = auto()
+    MASK_OR_POOL = auto()
+    ORIENTATION = auto()
+    PHASES = auto()  # segmented=True
+    REPORT = auto()
+    ROTATED_EXEMPLAR = auto()  # An orientation that the method follows by rotating the exemplar.
+    STATISTICS = auto()
+    TOP_VIEW_ALONE = auto()
+    VIEWS = auto()  # Several views, or the slices of a volume.
+
+
+_NEED_IMAGE = "mask, pool and grains need the image itself, and the exemplar is its statistics"
+_EXCLUSIONS = {
+    Use.BLOCKS: {
+        Use.GRADED: "blockwise synthesis does not take a graded exemplar; {in_memory}",
+        Use.KNOWN: "blockwise synthesis does not take known voxels; {in_memory}",
+        Use.GRAINS: "grains cannot be made block by block; {in_memory}",
+    },
+    Use.GRADED: {
+        Use.ORIENTATION: "graded keeps a trend along z, and an orientation bends z away; use one of them",
+        Use.KNOWN: "graded does not combine with known voxels; use one of them",
+        Use.TOP_VIEW_ALONE: "graded keeps a trend along z, which the xy view does not show; give a side view",
+    },
+    Use.GRAINS: {
+        Use.PHASES: "an exemplar is either grains or segmented into phases; use one of them",
+        Use.ORIENTATION: "grains do not combine with an orientation; leave that out, or pass {no_grains}",
+        Use.FRACTIONS: "grains do not combine with fractions; leave those out, or pass {no_grains}",
+        Use.KNOWN: "grains do not combine with known voxels; leave those out, or pass {no_grains}",
+        Use.FRINGES: "grains have no fringes to track; leave out fringes, or pass {no_grains}",
+    },
+    Use.ORIENTATION: {
+        Use.BODY_START: "a start from bodies cannot follow an orientation, which bends layers; leave the start at auto",
+        Use.REPORT: "a verdict or a report compares flat sections with the exemplar, which curved layers do not match",
+    },
+    Use.ROTATED_EXEMPLAR: {
+        Use.ISOTROPIC: "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto",
+        Use.VIEWS: "an orientation takes one layered 2D exemplar, not several views or a volume",
+    },
+    Use.STATISTICS: {Use.MASK_OR_POOL: _NEED_IMAGE, Use.GRAINS: _NEED_IMAGE},
+    Use.FRACTIONS: {Use.GREY_LEVELS: "fractions apply to phases, and segmented is false"},
+}
+
+
+def refuse_clashes(uses: Mapping[Use, object]) -> None:
+    """Raise a ValueError if two uses whose values are true exclude one another."""
+    for first, excluded in _EXCLUSIONS.items():
+        for second, message in excluded.items():
+            if uses.get(first) and uses.get(second):
+                in_memory = spelled("use synthesize", "write another format than .zarr")
+                raise ValueError(message.format(in_memory=in_memory, no_grains=argument("grains", False)))
