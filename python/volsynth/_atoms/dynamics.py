@@ -30,7 +30,7 @@ _MINUTES_WORTH_A_NOTE = 10
 
 
 def open_lammps() -> Any:
-    """A silent LAMMPS in this process, or None, with a note, if there is none that starts."""
+    """Start LAMMPS in this process with its output off. If it does not start, log a note and return None."""
     try:
         import lammps
 
@@ -42,7 +42,7 @@ def open_lammps() -> Any:
 
 
 def _load_mpi() -> None:
-    """LAMMPS's wheel links to the library in MPICH's wheel, which lies where the system's loader does not look."""
+    """Load the library from MPICH's wheel, which LAMMPS's wheel needs and the system's loader would not find."""
     with contextlib.suppress(metadata.PackageNotFoundError):
         for file in metadata.files("mpich") or ():
             if re.fullmatch(r"libmpi(\.so\.\d+|\.\d+\.dylib)", file.name):
@@ -66,7 +66,7 @@ def input_paths(folder: Path, potential: str) -> list[Path]:
 def input_writers(
     folder: Path, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job
 ) -> dict[Path, Callable[[Path], object]]:
-    """All that a cluster needs to run the anneal, for `write_files`."""
+    """A writer for each file that a cluster needs to run the anneal, in the form that `write_files` takes."""
     text = "\n".join([*_lines(model, image, anneal, job, Path()), ""])
     commands, start, grid, parameters = input_paths(folder, anneal.potential)
     writers: dict[Path, Callable[[Path], object]] = {
@@ -88,7 +88,7 @@ def _lines(model: "Atoms", image: Floats, anneal: script.Anneal, job: Job, folde
 
 
 def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job) -> tuple[Array, float]:
-    """The positions after the anneal, and their energy in eV an atom, without the image's."""
+    """The positions after the anneal, and the energy per atom in eV, without that of the image potential."""
     minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (5 if anneal.potential == "airebo" else 1)
     if minutes > _MINUTES_WORTH_A_NOTE:
         ways_out = f"{argument('anneal', 0)} and {argument('lammps_input')}"
@@ -114,5 +114,5 @@ def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal
 def _command(lammps: Any, line: str) -> None:
     try:
         lammps.command(line)
-    except Exception as error:  # LAMMPS raises the base class.
+    except Exception as error:  # LAMMPS raises a plain Exception.
         raise ValueError(f"LAMMPS stopped: {str(error).strip()}; {argument('anneal', 0)} skips it") from error

@@ -14,21 +14,21 @@ from .volume import Volume
 GRAMS_PER_CM3 = 19.945
 _ATOMS_PER_AREA = 0.382
 _GRAPHITE = 2.26
-# The default density, as a share of that of flawless sheets at the measured spacing. Edges cost the rest.
+# The default density is this fraction of that of flawless sheets at the measured spacing, to allow for sheet edges.
 _USUAL = 0.97
-# The least and the most that can be asked for.
+# A requested density must lie between these fractions of that of flawless sheets.
 _SPARSEST, _DENSEST = 0.8, 1.05
-# A ring has two atoms to its name, but centres at a sheet's edge make fewer.
+# Graphene has two atoms per ring, but ring centres at a sheet's edge yield fewer, so a few more centres are placed.
 _CENTRES_PER_ATOM = 0.51
-# How far, in ångström, an atom's surroundings reach when pores are placed.
+# When pores are placed, the image around each atom is averaged with a Gaussian of this width, in ångström.
 _PORE_SIGMA = 3.0
 _COOLING_STEPS, _REPAIR_ROUNDS = 1000, 8
-# Those are for a model of this many atoms. Smaller ones get more effort for each atom and larger ones less, in limits.
+# The step and round counts suit this many atoms. The effort per atom scales inversely with size, within these limits.
 _ATOMS_AT_UNIT_EFFORT, _LEAST_EFFORT, _MOST_EFFORT = 100_000, 0.5, 15
 
 
 def choose_density(asked: float | None, spacing: float) -> float:
-    """In g/cm³, for layers that are `spacing` apart."""
+    """The density in g/cm³ for layers that are `spacing` apart: the default, or `asked` if that is feasible."""
     flawless = _ATOMS_PER_AREA * GRAMS_PER_CM3 / spacing
     if asked is None:
         return min(_USUAL * flawless, _GRAPHITE)
@@ -46,7 +46,7 @@ def place_atoms(job: Job, sheets: Floats, image: Floats, volume: Volume, density
     """Positions as (z, y, x), about as many as `density` asks for."""
     workers, sides, box = job.workers, volume.sides, volume.sides.tolist()
     count = atom_count(volume, density)
-    # Fewer centres than usual would stretch the sheets. A lighter model gets pores instead.
+    # Fewer ring centres would stretch the sheets, so a less dense model is built at the default and then given pores.
     full = max(count, atom_count(volume, choose_density(None, volume.spacing)))
     effort = float(np.clip(_ATOMS_AT_UNIT_EFFORT / count, _LEAST_EFFORT, _MOST_EFFORT))
     steps, rounds = round(_COOLING_STEPS * math.sqrt(effort)), round(_REPAIR_ROUNDS * effort)
@@ -62,7 +62,7 @@ def place_atoms(job: Job, sheets: Floats, image: Floats, volume: Volume, density
 def _darkest(positions: Array, image: Floats, sides: Array, count: int, key: int) -> Array:
     """The `count` atoms whose surroundings follow the image best, so that pores open where the fringes are poor."""
     greys = image[tuple(((positions / sides * image.shape).astype(int) % image.shape).T)]
-    # Noise places the pores in a flawless image.
+    # A little noise breaks ties, and so decides where the pores go in a flawless image.
     greys = greys + np.random.default_rng(key).normal(0, 0.1, len(greys))
     shape = np.rint(sides).astype(int)
     cells = np.ravel_multi_index(tuple((positions / sides * shape).astype(int).T), shape, "wrap")

@@ -1,7 +1,7 @@
 """Two potentials made from the volume, each about -1 where there is carbon and 1 between the layers.
 
-The *sheets* are smooth and evenly deep, so that ring centres can order on them. The *image* keeps the volume's detail,
-and holds the atoms to it. Both are periodic grids, whose value number i lies i + 1/2 steps from the box's corner.
+The *sheets* potential is smooth and evenly deep, so that ring centres can order in it. The *image* potential keeps the
+volume's detail and holds the atoms to it. Both are periodic grids, whose sample i lies i + 1/2 steps from the corner.
 """
 
 import itertools
@@ -13,15 +13,15 @@ from volsynth._core.types import Array, Floats, Shape
 from .spacing import frequencies
 
 _IMAGE_SAMPLES, _SHEET_SAMPLES = 6, 4
-# The image's value is tanh(grey / this many standard deviations), so that any dark voxel serves an atom about as well.
+# The image potential is tanh(grey / this many standard deviations), so that all dark voxels attract about equally.
 _SOFTNESS = 0.5
-# Brightness that changes over more than this many layers is lighting.
+# Brightness that changes over more than this many layers is taken for uneven illumination, and removed.
 _LIGHTING = 2.0
-# The band that the sheets keep and its upper end, as shares of the layers' frequency.
+# These are the width and the upper cut-off of the sheets' band-pass filter, in units of the layers' frequency.
 _BAND, _HIGHEST = 0.5, 1.9
 # Each step of smoothing along the layers gives more hexagons, and leaves fewer atoms on dark voxels.
 _SMOOTHING_STEPS, _SMOOTHING_RATE = 3, 0.45
-# Fringes with under this share of the mean power are not brought up to full depth.
+# Fringes with under this fraction of the mean power are not amplified to full contrast.
 _FAINT = 0.1
 _SLAB = 16
 
@@ -45,7 +45,7 @@ def make_guides(volume: Array, period: float, carbon: str) -> tuple[Floats, Floa
 
 
 def _resampled(volume: Array, shape: Shape) -> Floats:
-    """The periodic volume on another grid, less its mean and over its range. It goes slab by slab, to save memory."""
+    """Resample the periodic volume, with its mean subtracted and divided by its range. Slabs keep the memory low."""
     mean, span = float(volume.mean(dtype=np.float64)), float(volume.max()) - float(volume.min())
 
     def along(part: Array, axis: int) -> Array:
@@ -66,7 +66,7 @@ def _resampled(volume: Array, shape: Shape) -> Floats:
 
 
 def _waves(shape: Shape, layers: Array) -> list[Array]:
-    """The parts of each wave vector, in units of the layers' own. `layers` is how many fit along each side."""
+    """The components of each wave vector, in units of the layers' frequency. `layers` is how many fit on each side."""
     return [along * np.float32(steps) for along, steps in zip(frequencies(shape), shape / layers, strict=True)]
 
 
@@ -95,7 +95,7 @@ def _sheets(grey: Floats, layers: Array) -> Floats:
         spectrum *= kept
         del slopes, flow
     del across
-    # Ring centres would crowd where a sheet is darkest. The monogenic signal's amplitude evens that out.
+    # Ring centres would crowd where a sheet is darkest, so divide by the local amplitude (of the monogenic signal).
     values = fft.irfftn(spectrum, shape)
     power = values**2 + sum(part**2 for part in gradient(spectrum / np.maximum(frequency, 1e-6)))
     spectrum = fft.rfftn(values / np.sqrt(power + _FAINT * power.mean())) * kept
@@ -106,9 +106,9 @@ def _sheets(grey: Floats, layers: Array) -> Floats:
 
 
 def _across_layers(slopes: list[Array], blur: Array) -> dict[tuple[int, int], Array]:
-    """The upper half of the matrix that projects onto the layers' normal.
+    """The upper triangle of the matrix that projects onto the layers' normal.
 
-    It is the fourth power of the structure tensor, scaled to a trace of 1, which spares an eigenvector for each voxel.
+    It is the fourth power of the structure tensor, scaled to a trace of 1, which avoids finding any eigenvectors.
     """
     shape, pairs = slopes[0].shape, list(itertools.combinations_with_replacement(range(3), 2))
     tensor = {(i, j): fft.irfftn(fft.rfftn(slopes[i] * slopes[j]) * blur, shape) for i, j in pairs}

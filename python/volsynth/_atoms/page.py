@@ -29,14 +29,12 @@ _SIMULATION = (
 
 def page(model: "Atoms", summary: Summary, volume: Volume) -> str:
     overview = figure_tag(pictures.overview(summary, volume, model.info["carbon"]), "the images and one sheet")
+    curves = figure_tag(pictures.distributions(summary), "ring sizes, pair distribution and powder pattern")
     settings = "\n".join(f"{name} = {model.info[name]!r}" for name in _SETTINGS if name in model.info)
     parts = [
         ("", paragraphs(CAVEAT) + overview + paragraphs(_SIMULATION)),
         ("Figures", tables_tag(summary_table(model)) + paragraphs(_DEFINITIONS)),
-        (
-            "Distributions",
-            figure_tag(pictures.distributions(summary), "ring sizes, pair distribution and powder pattern"),
-        ),
+        ("Distributions", curves),
         ("Settings", f"<pre>{escape(settings)}</pre>"),
     ]
     return document("volsynth atoms", parts)

@@ -26,7 +26,7 @@ _RING_COLOURS = {"5 or fewer": "#4c8fd6", "6": "#e3e6e9", "7": "#e8843c", "8 or 
 def simulate_image(positions: Array, sides: Array, shape: tuple[int, int]) -> Array:
     """The (z, x) contrast of the atoms in a slab across y, as a weak phase object at Scherzer's defocus.
 
-    Atoms are dark. An aperture ends the transfer at its first zero, 2 Å.
+    Atoms are dark. An aperture cuts off the contrast transfer function at its first zero, 2 Å.
     """
     slab = positions[positions[:, 1] < SLAB_THICKNESS][:, [2, 0]]
     rows, columns = fft.fftfreq(shape[0], sides[2] / shape[0]), fft.rfftfreq(shape[1], sides[0] / shape[1])
@@ -38,7 +38,7 @@ def simulate_image(positions: Array, sides: Array, shape: tuple[int, int]) -> Ar
 
 
 def one_sheet(summary: Summary) -> list[Array]:
-    """The outlines of the rings that one hexagon near the box's middle leads to, seen along its normal.
+    """The outlines of the rings that are connected to one hexagon near the box's centre, seen along its normal.
 
     The picture ends 20 Å from that hexagon, and where the sheet turns by over 60 degrees or would cover itself.
     """
@@ -61,27 +61,25 @@ def one_sheet(summary: Summary) -> list[Array]:
     def frame(corners: Array) -> Array:
         return np.asarray(np.linalg.svd(corners - corners.mean(0))[2])
 
-    def grown(start: int) -> list[Array]:
-        corners = outline(start, sides / 2)
-        axes, waiting, seen = frame(corners), deque([(start, corners)]), {start}
-        outlines: list[Array] = []
-        origin, middles = corners.mean(0), np.empty((0, 2))
-        while waiting:
-            index, corners = waiting.popleft()
-            flat = (corners - origin) @ axes[:2].T
-            if np.linalg.norm(flat.mean(0)) > _SHEET_RADIUS:
-                continue
-            if abs(frame(corners)[2] @ axes[2]) < 0.5 or (np.linalg.norm(middles - flat.mean(0), axis=1) < 1.4).any():
-                continue
-            outlines.append(flat)
-            middles = np.vstack([middles, flat.mean(0)])
-            for other in sorted({other for atom in members[index] for other in at_atom[atom]} - seen):
-                seen.add(other)
-                waiting.append((other, outline(other, corners.mean(0))))
-        return outlines
-
     distances = np.linalg.norm(first_atoms[near], axis=1) + _SHEET_RADIUS * np.array([len(one) != 6 for one in members])
-    return grown(int(distances.argmin()))
+    start = int(distances.argmin())
+    corners = outline(start, sides / 2)
+    axes, waiting, seen = frame(corners), deque([(start, corners)]), {start}
+    outlines: list[Array] = []
+    origin, middles = corners.mean(0), np.empty((0, 2))
+    while waiting:
+        index, corners = waiting.popleft()
+        flat = (corners - origin) @ axes[:2].T
+        if np.linalg.norm(flat.mean(0)) > _SHEET_RADIUS:
+            continue
+        if abs(frame(corners)[2] @ axes[2]) < 0.5 or (np.linalg.norm(middles - flat.mean(0), axis=1) < 1.4).any():
+            continue
+        outlines.append(flat)
+        middles = np.vstack([middles, flat.mean(0)])
+        for other in sorted({other for atom in members[index] for other in at_atom[atom]} - seen):
+            seen.add(other)
+            waiting.append((other, outline(other, corners.mean(0))))
+    return outlines
 
 
 def _draw_sheet(axes: Axes, summary: Summary) -> None:

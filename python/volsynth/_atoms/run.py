@@ -58,7 +58,7 @@ def atoms(
     pixel_size
         In metres, or as in "0.4 A". By default that of `source`; with none, the layers are taken as 3.45 Å apart.
     seed
-        Repeats the model, on any number of threads. With None a seed is drawn and logged.
+        The same seed gives the same model, on any number of threads. With None a seed is drawn and logged.
     size
         The shape of the volume made from a micrograph; 96 by default.
     density
@@ -66,18 +66,18 @@ def atoms(
     carbon
         Whether the "dark" or the "bright" fringes are carbon.
     potential
-        That of the anneal: "rebo", "airebo", "tersoff" or "lcbop".
+        The interatomic potential of the anneal: "rebo", "airebo", "tersoff" or "lcbop".
     weight
         How hard the image holds the atoms, from 0 to 5: an atom's energy is this many eV lower on a dark voxel, and
         higher on a bright one. Less gives more relaxed sheets that follow the image less closely.
     anneal, temperature
-        The picoseconds of molecular dynamics, and the kelvin from which they cool. With `anneal=0` LAMMPS is not run.
+        The anneal's duration in picoseconds and starting temperature in kelvin. With `anneal=0` LAMMPS is not run.
     output
         Also write the model here, as extended XYZ (.xyz) or LAMMPS data (.data).
     report
         Also write a self-contained HTML page here.
     lammps_input
-        A folder. The anneal is written there as a LAMMPS input and not run, so the model returned is its start.
+        A folder in which the anneal is written as a LAMMPS input. It is not run, so the model is not annealed.
     overwrite
         Whether those files may replace others.
     threads
@@ -179,7 +179,7 @@ def output_paths(output: Path | None, report: Path | None, folder: Path | None, 
 
 @contextlib.contextmanager
 def _made(folder: Path | None, keep: bool) -> Iterator[None]:
-    """Makes the folder if it is missing. It goes again on an error, or if it was only needed for a check."""
+    """Make the folder if it is missing. A folder made here is removed again after an error, or without `keep`."""
     if folder is None or folder.is_dir():
         yield
         return

@@ -27,7 +27,7 @@ _IMAGE_UNIT = 0.01
 
 @dataclass(frozen=True)
 class Anneal:
-    """What the user chose of the molecular dynamics."""
+    """The user's settings for the molecular dynamics."""
 
     potential: str
     weight: float
@@ -40,7 +40,7 @@ class Anneal:
 
 
 def input_lines(anneal: Anneal, sides: Array, image_shape: tuple[int, ...], seed: int, folder: Path) -> list[str]:
-    """`sides` and `image_shape` are in the volume's order, (z, y, x). `seed` is from 1 to 900,000,000."""
+    """The LAMMPS commands. `sides` and `image_shape` are (z, y, x), and `seed` is from 1 to 900,000,000."""
     style, parameters = POTENTIALS[anneal.potential]
     hot = anneal.temperature
     return [
@@ -117,7 +117,7 @@ def _image_force(weight: float, sides: Array, shape: tuple[int, ...], folder: Pa
 
 
 def write_image(image: Floats, path: Path) -> None:
-    """One vector, x fastest, with the first value along each axis repeated after the last."""
+    """Write the image as a LAMMPS vector, x fastest, with the first value along each axis repeated after the last."""
     with path.open("w", encoding="ascii") as file:
         file.write("variable image vector [")
         for index in range(len(image) + 1):

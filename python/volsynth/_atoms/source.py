@@ -19,7 +19,7 @@ DEFAULT_SIZE = 96
 
 
 class Source:
-    """Checks what it can of `source` at once, and leaves any synthesis to `volume`."""
+    """The input of `atoms`. It is checked at once, but a micrograph is synthesized only when `volume` is called."""
 
     def __init__(self, source: Any, pixel_size: float | str | None, size: Any, threads: int | None) -> None:
         self._pixel_size = as_pixel_size(pixel_size)
@@ -57,7 +57,7 @@ class Source:
 
 
 def is_volume(source: Any) -> bool:
-    """A list, a mapping or a pooled image holds several micrographs."""
+    """Whether the source is one 3D array. A list, a mapping or a pooled image holds several micrographs instead."""
     if isinstance(source, Image) and source.pooled:
         return False
     colour = isinstance(source, Image) and source.channel_axis is not None

@@ -6,13 +6,13 @@ from scipy import fft, ndimage
 from volsynth._core.messages import note
 from volsynth._core.types import Array
 
-# Spacings of the layers, in ångström: that of turbostratic carbon, and the range that passes for carbon's.
+# These are the layer spacing of turbostratic carbon, and the range that is accepted as carbon's, in ångström.
 USUAL_SPACING = 3.45
 _NARROWEST, _WIDEST = 3.0, 4.5
 _SHORTEST_PERIOD = 3.0
-# The least prominence of fringes in a picture and in a volume. Soot has 2 and 4.5; gravel and rocks have under 1.1.
+# The spectral peak must be this prominent in 2D and in 3D. Soot gives 2 and 4.5; gravel and rocks give under 1.1.
 _LEAST_PROMINENCE = {2: 1.5, 3: 2.0}
-# The longest side that is measured, of a picture and of a volume.
+# A picture and a volume are cropped to these sides before their spectrum is taken.
 _CROP = {2: 1024, 3: 192}
 
 
@@ -65,7 +65,7 @@ def frequencies(shape: tuple[int, ...]) -> list[Array]:
 
 
 def check_spacing(period: float, pixel_size: float, name: str) -> None:
-    """`pixel_size` is in metres."""
+    """Refuse fringes whose spacing cannot be carbon's. `period` is in pixels and `pixel_size` in metres."""
     spacing = period * pixel_size * 1e10
     if not _NARROWEST <= spacing <= _WIDEST:
         raise ValueError(
@@ -75,7 +75,7 @@ def check_spacing(period: float, pixel_size: float, name: str) -> None:
 
 
 def voxel_size(period: float, pixel_size: float | None) -> float:
-    """In ångström, from the pixel size in metres, or else from the fringes."""
+    """The voxel's side in ångström, from the pixel size in metres, or else from the fringes' period."""
     if pixel_size is not None:
         check_spacing(period, pixel_size, "volume")
         return pixel_size * 1e10

@@ -16,10 +16,10 @@ LONGEST_BOND = 1.85
 LARGEST_RING = 10
 # Scherrer's constant, for the width of a stack's 002 peak.
 _SCHERRER = 0.9
-# Warren's profile of a sheet's 10 band rises from half height to its top in this many radians per La. The usual full
-# width is no use, since the 004 peak lies on the band's far side.
+# Warren's profile of a sheet's 10 band rises from half height to its top over a range in q of this number / La. The
+# usual full width at half maximum cannot be used, since the 004 peak overlaps the band's high-q side.
 _WARREN_RISE = 3.66
-# Where those two peaks lie, in radians per Å.
+# The 002 peak and the 10 band are sought in these ranges of q, in radians per Å.
 _STACK_PEAK, _SHEET_PEAK = (1.3, 2.2), (2.75, 3.3)
 _HIGHEST_WAVE, _WAVE_STEP, _GRID_STEP = 4.2, 0.005, 0.6
 _MOST_PAIR_CENTRES = 4000
@@ -32,7 +32,7 @@ class Summary:
     positions: Array
     sides: Array
     bonds: Array
-    """How many each atom has."""
+    """The coordination number of each atom."""
     rings: Array
     """The atoms of each ring, padded with -1."""
     waves: Array
@@ -50,15 +50,15 @@ class Summary:
         return np.bincount((self.rings >= 0).sum(1), minlength=LARGEST_RING + 1)
 
     def figures(self) -> dict[str, float]:
-        """By the names that `Atoms.info` gives them. A length is left out if its peak cannot be measured."""
+        """The figures under their names in `Atoms.info`. A length is left out if its peak cannot be measured."""
         counts = self.ring_counts
         figures = {"density": len(self.positions) * GRAMS_PER_CM3 / self.sides.prod()}
         figures |= {name: np.mean(self.bonds == n) for n, name in enumerate(("twofold", "threefold", "fourfold"), 2)}
         names = ("pentagons", "hexagons", "heptagons")
         figures |= {name: counts[size] / max(counts.sum(), 1) for size, name in enumerate(names, 5)}
-        # The pattern is a mean over shells. Times their area, the 002 peak is symmetric.
+        # The pattern is a mean over spherical shells. Multiplying by q^2 (Lorentz) makes the 002 peak symmetric.
         shells = self.intensities * self.waves**2
-        # Carbon with no layers has a shoulder there, which never drops again.
+        # Carbon without layers has only a shoulder in the 002 range, which does not fall again before the 10 band.
         if (stack := self._peak(shells, *_STACK_PEAK)) and self.waves[stack[2] - 1] < _SHEET_PEAK[0]:
             rise, _, fall = stack
             middle = np.average(self.waves[rise:fall], weights=shells[rise:fall])
@@ -81,7 +81,7 @@ class Summary:
         return int(before[-1]) + 1, top, top + int(after[0]) if after.size else len(values)
 
     def pair_distribution(self) -> tuple[Array, Array]:
-        """Distances up to 10 Å, and g(r) there. In a large model it is that around a sample of the atoms."""
+        """Distances r up to 10 Å, and g(r). In a large model only a sample of the atoms serve as centres."""
         edges = np.arange(0.5, min(10, self.sides.min() / 2), 0.04)
         centres = self.positions[:: -(-len(self.positions) // _MOST_PAIR_CENTRES)]
         around, everywhere = (KDTree(points % self.sides, boxsize=self.sides) for points in (centres, self.positions))
@@ -91,7 +91,7 @@ class Summary:
 
 
 def deposit(positions: Array, sides: Array, shape: tuple[int, ...]) -> Array:
-    """Atoms shared linearly among the nearest cells of a periodic grid."""
+    """Spread each atom linearly over the nearest cells of a periodic grid (cloud-in-cell assignment)."""
     grid, places = np.zeros(shape, np.float32), positions / sides * shape - 0.5
     first = np.floor(places).astype(int)
     for corner in itertools.product((0, 1), repeat=len(shape)):
@@ -101,14 +101,14 @@ def deposit(positions: Array, sides: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _powder_pattern(positions: Array, sides: Array) -> tuple[Array, Array]:
-    """The structure factor over all directions, with each reflection as wide as that of a crystal of the box's size."""
+    """The spherically averaged structure factor, with each reflection broadened as for a crystal of the box's size."""
     shape = tuple(fft.next_fast_len(round(side / _GRID_STEP), real=True) for side in sides)
     spectrum, (x, y, z) = fft.rfftn(deposit(positions, sides, shape)), frequencies(shape)
     spectrum[0, 0, 0] = 0
     steps, count = sides / shape, round(_HIGHEST_WAVE / _WAVE_STEP)
     sums = np.zeros(count + 1)
     for plane, along in zip(spectrum, x.ravel(), strict=True):
-        # This undoes the blur of the deposit. Half of the spectrum stands for its mirror image too.
+        # The sinc terms undo the blur of `deposit`. The factor 2 counts the half that a real FFT leaves out.
         power = np.abs(plane) ** 2 / (np.sinc(along) * np.sinc(y[0]) * np.sinc(z[0])) ** 4 * np.where(z[0], 2, 1)
         waves = 2 * np.pi * np.sqrt((along / steps[0]) ** 2 + (y[0] / steps[1]) ** 2 + (z[0] / steps[2]) ** 2)
         sums += np.bincount(

@@ -8,10 +8,10 @@ from volsynth._core.messages import dimensions, note
 from volsynth._core.types import Array
 from .spacing import fringe_period, voxel_size
 
-# In a shorter box, in ångström, a ring could meet its own periodic image.
+# A box must be this many ångström long, or a ring could meet its own periodic image.
 _SHORTEST_SIDE = 12.0
 _FEWEST_VOXELS = 8
-# Opposite faces do not join if they differ this many times more than any other two neighbouring planes.
+# An axis is not periodic if its end planes differ this many times as much as any other two neighbouring planes.
 _SEAM = 1.5
 
 
@@ -43,7 +43,7 @@ class Volume:
 
 
 def measure_volume(grey: Array, pixel_size: float | None, micrograph: Array | None = None) -> Volume:
-    """Refuses a volume that cannot be carbon's, or is too small. `pixel_size` is in metres."""
+    """Find the volume's scale, and refuse one that cannot be carbon or is too small. `pixel_size` is in metres."""
     if min(grey.shape) < _FEWEST_VOXELS:
         raise ValueError(f"a volume of {dimensions(grey.shape)} is too small; a model needs several layers each way")
     period = fringe_period(grey, "volume")

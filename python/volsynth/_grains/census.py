@@ -45,7 +45,7 @@ class Census:
             turns, sums = np.zeros(len(self.sizes), complex), np.zeros(len(self.sizes))
             for at in range(length if self.wraps[axis] else 0):
                 turns += self._counts(cuts[at]) * np.exp(2j * np.pi * (at + 0.5) / length)
-            # Each grain is measured from the slice opposite its middle, where it is least likely to be.
+            # On a periodic axis, positions count from the slice opposite the grain's circular mean, to keep it whole.
             starts = (np.angle(turns) / (2 * np.pi) - 0.5) * length * self.wraps[axis]
             for at in range(length):
                 sums += self._counts(cuts[at]) * ((at + 0.5 - starts) % length)
@@ -57,7 +57,7 @@ class Census:
 
 
 def wrapping_axes(labels: Array) -> list[bool]:
-    """For each axis, whether grains go on across its two ends, as they do between any two slices."""
+    """For each axis, whether it is periodic: grains continue across its ends as they do between any two slices."""
     found = []
     for axis, length in enumerate(labels.shape):
         picks = np.linspace(0, length - 1, min(length, 9)).astype(int)

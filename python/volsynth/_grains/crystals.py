@@ -28,7 +28,7 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class Crystals:
-    """One row for each grain."""
+    """The phases and orientations of a set of grains, with one row for each grain."""
 
     phases: tuple[Phase, ...]
     phase: Array
@@ -42,7 +42,7 @@ class Crystals:
         return replace(self, phase=self.phase[rows], orientations=self.orientations[rows])
 
     def turned(self, rotation: Array) -> "Crystals":
-        """The crystals once the sample has been turned by a quaternion."""
+        """The crystals after the sample has been rotated by a quaternion."""
         return replace(self, orientations=product(rotation, self.orientations))
 
     def misorientations(self, first: Array, second: Array) -> Array:
@@ -50,7 +50,7 @@ class Crystals:
         angles = np.full(len(first), UNLIKE)
         for number, phase in enumerate(self.phases):
             alike = np.flatnonzero((self.phase[first] == number) & (self.phase[second] == number))
-            # In parts, since every pair needs a number for each symmetry.
+            # The pairs go in batches to save memory, since each needs a number for every symmetry operation.
             for part in np.array_split(alike, len(alike) // 100_000 + 1):
                 between = product(inverse(self.orientations[first[part]]), self.orientations[second[part]])
                 cosines = np.abs(between @ phase.symmetries.T).max(1)
@@ -58,12 +58,12 @@ class Crystals:
         return angles
 
     def means(self, groups: Array) -> "Crystals":
-        """One row for each group of rows, which are numbered from 0 without gaps and each have one phase."""
+        """The mean orientation of each group of rows. Groups are numbered from 0 without gaps, and have one phase."""
         firsts = np.unique(groups, return_index=True)[1]
         nearest = np.empty_like(self.orientations)
         for number, phase in enumerate(self.phases):
             rows = np.flatnonzero(self.phase == number)
-            # A file may give neighbouring points different ones of their equivalent orientations.
+            # A file may give any symmetry-equivalent orientation, so take the one nearest to the group's first.
             cosines = product(inverse(self.orientations[rows]), self.orientations[firsts[groups[rows]]])
             cosines = cosines.astype(np.float32) @ phase.symmetries.T.astype(np.float32)
             best = np.abs(cosines).argmax(1)
@@ -81,7 +81,7 @@ class GrainMap(Image):
     """Row i belongs to id i + 1. The sample's x runs along the map's rows, and its y down the columns."""
 
     def turned(self, degrees: float) -> "GrainMap":
-        """With the crystals turned as the picture is when it turns anticlockwise. The pixels stay."""
+        """Rotate the orientations to match an anticlockwise rotation of the picture. The pixels are not moved."""
         return replace(self, crystals=self.crystals and self.crystals.turned(about(2, -degrees)))
 
 

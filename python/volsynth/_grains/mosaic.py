@@ -1,6 +1,6 @@
 """Images and volumes of labels, in which every region is a grain. Label 0 is no grain.
 
-Where a function takes `wraps`, that says for each axis whether its two ends join. By default none do.
+Where a function takes `wraps`, it says for each axis whether that axis is periodic. By default none is.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from volsynth._core.types import Array, Floats
 
 
 def numbered(labels: Array) -> Array:
-    """The same regions, numbered from 1 without gaps. The labels must be small enough to count in a table."""
+    """Renumber the regions from 1 without gaps. The labels must be small enough for `np.bincount`."""
     present = np.bincount(labels.ravel()) > 0
     present[0] = False
     return np.asarray(np.cumsum(present, dtype=np.uint32)[labels])
@@ -80,9 +80,9 @@ def without_small(parts: Array, least: int) -> Array:
 
 
 def mended(labels: Array, radius: float = 4) -> tuple[Array, Array | None]:
-    """The labels with 0 filled in, and a mask that leaves out the parts of 0 which hold a disc of `radius`.
+    """Give each 0 pixel its nearest label. Also return a mask that leaves out gaps wide enough for a disc of `radius`.
 
-    Across a narrow gap the nearest grain is a fair guess. Across a wide one it would make up large grains.
+    The nearest grain is a fair guess in a narrow gap, but in a wide one it would invent large grains.
     """
     if labels.all() or not labels.any():
         return labels, None
@@ -93,7 +93,7 @@ def mended(labels: Array, radius: float = 4) -> tuple[Array, Array | None]:
 
 
 def resized(labels: Array, shape: Sequence[int]) -> Array:
-    """The labels on another grid, where each pixel takes the one under its middle."""
+    """Resample the labels to `shape` by nearest neighbour."""
     for axis, (old, new) in enumerate(zip(labels.shape, shape, strict=True)):
         if new != old:
             labels = labels.take(((np.arange(new) + 0.5) * old / new).astype(int), axis)
@@ -116,7 +116,7 @@ def depths(labels: Array) -> Floats:
 def without_specks(labels: Array, least: int, wraps: Sequence[bool]) -> Array:
     """Connected grains of `least` voxels or more, from 1. Each other piece joins the grain that it touches most.
 
-    Of a label in several pieces, one with under a quarter of the largest one's size counts as a speck too.
+    If a label has several pieces, any with under a quarter of the size of the largest is also merged in this way.
     """
     parts = pieces(labels, wraps)
     sizes = np.bincount(parts.ravel())

@@ -1,4 +1,4 @@
-"""What sections tell of a polycrystal. A grain's cut through a section is its profile."""
+"""Stereological measures of a polycrystal's sections. A grain's cut through a section is its profile."""
 
 import math
 from collections.abc import Iterable
@@ -10,16 +10,16 @@ from scipy import ndimage
 from volsynth._core.types import Array
 from . import mosaic
 
-# Smaller profiles are not counted. Maps differ most in these, by their noise and by how they were cleaned.
+# Profiles of fewer pixels are not counted, since their number depends most on a map's noise and on how it was cleaned.
 LEAST_AREA = 5
-# Without this limit, one profile that nearly spans its section would outweigh dozens.
+# The edge correction is capped at this weight, or one profile that nearly spans its section would outweigh dozens.
 _MOST_WEIGHT = 3
 
 
 def stacked(sections: Iterable[Array], split: bool = True) -> Array:
     """Sections of labels as one image of profiles from 1, in which label 0 surrounds each section.
 
-    Without `split` the labels stay, and several profiles may share one.
+    Without `split` the labels are not renumbered, so several profiles may share one.
     """
     parts = list(sections)
     width = max(part.shape[1] for part in parts)
@@ -66,7 +66,7 @@ def _spreads(groups: Array, rows: Array, columns: Array) -> tuple[Array, Array, 
 def waviness(profiles: Array) -> float:
     """How far the boundary between two profiles strays from a straight line, in pixels.
 
-    It is the median over the boundaries' length, of the root mean square distance. Pixels alone give about 0.21.
+    It is the length-weighted median of each boundary's RMS distance from its line. Pixel steps alone give about 0.21.
     """
     span, faces = int(profiles.max()) + 1, []
     for axis, (before, after) in enumerate(mosaic.side_by_side(profiles)):
@@ -90,7 +90,7 @@ class Profiles:
     elongations: Array
     """The ratio of the axes of the ellipse with the same moments."""
     weights: Array
-    """A large profile fits into fewer places of a section, so each counts for more (Miles and Lantuejoul)."""
+    """The Miles-Lantuejoul edge correction: a large profile is less likely to fit in a section, so it weighs more."""
 
     @classmethod
     def of(cls, sections: Iterable[Array]) -> "Profiles":

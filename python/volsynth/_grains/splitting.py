@@ -1,4 +1,4 @@
-"""From a field that says how deep in a grain each voxel lies to the grains themselves."""
+"""Splitting a synthesized field of distances from the grain boundaries into grains, by a watershed."""
 
 import math
 from collections.abc import Sequence
@@ -14,22 +14,22 @@ from . import mosaic, profiles
 
 # The field's noise would fray the boundaries, so it is blurred by this share of the mean intercept, within limits.
 _BLUR, _BLUR_LIMITS = 0.055, (0.7, 3.0)
-# Peaks below this working value all count as about equally low.
+# This working value is added to each peak's height when merges are ranked, so that all lower peaks count about alike.
 _LOW_PEAK = 5.0
 # Each plane is measured in about this many pixels.
 _MEASURED_PIXELS = 1 << 17
-# The fit aims at this multiple of the profiles. Flattening draws corners of grains back from the sections, and a
-# rough map has small grains whose profiles are too small to count.
+# The fit aims at this multiple of the exemplar's profile density, to make up for two losses. Flattening pulls the
+# corners of grains out of the sections, and a rough map has small grains whose profiles are too small to count.
 _SURPLUS = 1.03
-# A face moves by at most this share of the mean intercept, and may always move by two voxels.
+# Flattening moves a grain's face by at most this share of the mean intercept, or by two voxels if that is more.
 _MOST_FLATTENING = 0.25
 # Boundaries that are less wavy than this, in pixels, are straight but for the pixels' own steps.
 _STRAIGHT = 0.27
-# A face that turns back on itself over more than a quarter of its area has no plane to move to.
+# A face is not flattened if it folds back over more than a quarter of its area, since it then has no mean plane.
 _LEAST_FLATNESS = 0.5
-# The votes of a voxel itself, and of one across a face, an edge and a corner.
+# These weigh a voxel itself, and its face, edge and corner neighbours, in the majority filter that smooths grains.
 _VOTES = (7.0, 1.0, 0.8, 0.6)
-# Waviness that differs by less than this share is left as it is.
+# Boundaries are flattened only if their waviness exceeds the targets' by more than this fraction.
 _TOLERANCE = 0.06
 # Boundaries may be roughened until they are this many times as wavy as the targets'.
 _MOST_WAVINESS = 1.25
@@ -44,7 +44,7 @@ class Target:
     density: float
     """Profiles per pixel."""
     boundary: float
-    """Boundaries that a line meets per pixel."""
+    """The number of boundaries that a test line meets per pixel, which is 1 / the mean intercept."""
     waviness: float
 
     @classmethod
@@ -73,8 +73,8 @@ def split(job: Job, depths: Floats, shape: Shape, targets: Sequence[Target]) -> 
     hills, pairs, levels = _kernels.find_hills(job.workers, depths, [True] * 3)
     job.report(0.3, "grains")
     hills = mosaic.resized(hills, shape) + 1
-    # The hills that rise least above their pass are the first to join a neighbour. A high hill holds out a little
-    # longer, or the largest grains would come out too large.
+    # A hill is the watershed region of one peak, and a pass is the saddle between two. Hills that rise least above
+    # their pass merge first. High hills merge a little later, or the largest grains would come out too large.
     peaks, passes = levels.T
     pairs = pairs[np.argsort((peaks - passes) * np.sqrt(np.maximum(peaks, 0) + _LOW_PEAK), kind="stable")] + 1
     labels = _fit_merges(pairs, [target.cut(hills) for target in targets], targets)[hills]
@@ -128,14 +128,14 @@ def _flattened(job: Job, labels: Array, targets: Sequence[Target], most_steps: i
         job.report(0.5 + 0.4 * (step + 1) / most_steps, "grains")
         if _measured(labels, targets)[1] <= 1:
             break
-    # Where three planes miss one another, they leave single voxels along the edge.
+    # Three flattened faces do not meet exactly, and leave stray voxels along their triple line, which this removes.
     return _kernels.smooth_grains(job.workers, labels, _VOTES)
 
 
 def _roughened(job: Job, labels: Array, targets: Sequence[Target]) -> Array:
-    """Move random bits of boundary by one voxel, until there is as much of it as in the targets.
+    """Move random bits of boundary by one voxel, until sections have the targets' boundary length.
 
-    A watershed is smoother than a measured map. But a lack of boundary may also be due to lost twins, and so the
+    A watershed is smoother than a measured map. But a shortage of boundary may also be due to lost twins, so the
     boundaries are never made much wavier than the targets'.
     """
     before, goals = _measured(labels, targets), (1, _MOST_WAVINESS)

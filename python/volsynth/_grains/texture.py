@@ -12,16 +12,16 @@ from .crystals import UNLIKE, Crystals, GrainMap, Phase
 
 _BIN_DEGREES = 2.5
 _BINS = round(UNLIKE / _BIN_DEGREES) + 1
-# The table of angles between the measured grains grows as their square. This many hold any texture well.
+# The misorientation table grows as the square of the number of measured grains. This many represent any texture well.
 _MOST_MEASURED = 1000
 # Grains swap orientations only if their volumes are within the first ratio, so that each orientation keeps its volume.
-# Few grains have few such partners, so the ratio widens until the histograms are within a total variation of `_CLOSE`.
+# With few grains such partners are rare, so the ratio widens until the histograms' total variation is under `_CLOSE`.
 _CLASS_RATIOS, _CLOSE = (1.5, 3.0, 10.0), 0.06
 _ROUNDS = 200
 
 
 class Texture:
-    """The grains of one or more maps, with their areas and the histogram of the angles between neighbours."""
+    """The grains of one or more EBSD maps, with their areas and the histogram of misorientations between neighbours."""
 
     def __init__(self, maps: Sequence[tuple[GrainMap, Array]]) -> None:
         """Each map comes with the quaternion that turns it into the volume's axes."""
@@ -44,22 +44,22 @@ class Texture:
         self._histograms = self._count(self._crystals, np.concatenate(pairs), np.concatenate(lengths))
 
     def _bins(self, crystals: Crystals, first: Array, second: Array) -> Array:
-        """Each pair of phases has bins of its own."""
+        """The misorientation bin of each pair of grains. Each pair of phases has its own set of bins."""
         ends = crystals.phase[first], crystals.phase[second]
         kinds = np.minimum(*ends) * len(crystals.phases) + np.maximum(*ends)
         return np.asarray(kinds * _BINS + crystals.misorientations(first, second) // _BIN_DEGREES, np.uint32)
 
     def _count(self, crystals: Crystals, pairs: Array, faces: Array) -> Array:
-        """The share of each bin as (bin, 2): among the pairs of neighbours, and of the boundary."""
+        """The misorientation histograms as (bin, 2): by number of neighbouring pairs, and by amount of boundary."""
         bins, size = self._bins(crystals, *pairs.T), len(crystals.phases) ** 2 * _BINS
         return np.stack([np.bincount(bins, weights, size) for weights in _shares(faces).T], 1).astype(np.float32)
 
     def assign(self, job: Job, volumes: Array, pairs: Array, faces: Array) -> Crystals:
-        """A measured crystal for each grain. `pairs` are the rows of grains that touch, over so many `faces`.
+        """Give each grain a measured crystal. `pairs` lists the grains that touch, and `faces` their contact areas.
 
-        The grains are ranked by volume and the measured ones by area, and they are paired where their running shares
-        meet. So each orientation gets the share of the volume that it has of the map, and a fine phase stays fine.
-        Then grains of like size swap orientations until the neighbours' angles are as in the map.
+        The grains are ranked by volume and the measured ones by area, and paired at equal cumulative fractions. So
+        each orientation's volume fraction is its area fraction in the map, and a fine-grained phase stays fine.
+        Then grains of similar size swap orientations until the misorientations between neighbours match the map's.
         """
         rng = np.random.default_rng(job.key("texture"))
         order = np.lexsort((rng.random(len(volumes)), volumes))
@@ -79,20 +79,16 @@ class Texture:
                 classes = (classes * len(crystals.phases) + crystals.phase[choices]).astype(np.uint32)
             order = np.argsort(classes, kind="stable")
             neighbours = np.argsort(order).astype(np.uint32)[pairs], _shares(faces), table, self._histograms
+            key = job.key("swaps", attempt)
             choices[order] = _kernels.swap_orientations(
-                job.workers,
-                choices[order].astype(np.uint32),
-                classes[order],
-                *neighbours,
-                _ROUNDS,
-                job.key("swaps", attempt),
+                job.workers, choices[order].astype(np.uint32), classes[order], *neighbours, _ROUNDS, key
             )
             if self.distance(crystals.take(choices), pairs, faces) < _CLOSE:
                 break
         return crystals.take(choices)
 
     def distance(self, crystals: Crystals, pairs: Array, faces: Array) -> float:
-        """The total variation from the map's histogram, by pairs or by boundary, whichever is larger."""
+        """The total variation distance from the map's histogram, by pairs or by boundary area, whichever is larger."""
         return float(np.abs(self._count(crystals, pairs, faces) - self._histograms).sum(0).max() / 2)
 
 

@@ -12,13 +12,13 @@ from volsynth._core.types import Array, Floats
 from . import mosaic
 from .profiles import LEAST_AREA
 
-# A picture is taken for a grain map, unasked, only if it shows more grains than a segmentation may have phases.
+# A picture is detected as a grain map only if it shows more grains than a segmented image may have phases.
 _FEWEST_GRAINS = 17
 # Lines are looked for up to these widths in pixels, the narrower first.
 _LINE_WIDTHS = (7, 15)
-# A line with a gap still parts two grains if the gap is narrower than this share of the smaller one.
+# A broken line still separates two grains if its gap is narrower than this fraction of the smaller grain's width.
 _GAP = 0.55
-# Neighbours in a lossy picture are one grain if no channel differs by more than this share of the range.
+# In a noisy or JPEG picture, adjacent regions are one grain if no channel differs by more than this share of the range.
 _SAME_COLOUR = 0.025
 
 
@@ -35,13 +35,13 @@ class Style(StrEnum):
 class Tracing:
     style: Style
     labels: Array
-    """Grains from 1. What belongs to none, such as a line or an unindexed point, is 0."""
+    """The grains, numbered from 1. Pixels in no grain, such as boundary lines and unindexed points, are 0."""
     is_clear: bool
-    """Whether the picture could hardly be anything but a polycrystal."""
+    """Whether the picture is almost certainly of a polycrystal."""
 
 
 def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
-    """The grains of a (channel, row, column) picture. Under a false `mask`, pixels must repeat those nearby."""
+    """Find the grains of a (channel, row, column) picture. Masked-out pixels must be filled with nearby values."""
     if is_flat(pixels):
         return trace_flat(workers, pixels, mask)
     values = _stretched(pixels)
@@ -63,20 +63,20 @@ def is_flat(pixels: Array) -> bool:
 
 
 def is_varied(pixels: Array) -> bool:
-    """Whether a (channel, row, column) picture has many common values, as a segmented one has not."""
+    """Whether many values are frequent in a (channel, row, column) picture, which rules out a segmented image."""
     counts = np.sort(np.bincount(value_numbers(pixels[:, ::2, ::2]).ravel()))[::-1]
     return bool(np.count_nonzero(counts) >= _FEWEST_GRAINS and counts[1:4].sum() < 0.7 * counts[1:].sum())
 
 
 def has_even_regions(pixels: Array) -> bool:
-    """Whether a picture is mostly even between sharp edges. Most textures are not, and this is quick to tell."""
+    """Whether a picture is mostly uniform between sharp edges. This quick test rules out most other textures."""
     slopes = ndimage.gaussian_gradient_magnitude(_stretched(pixels)[0], 1.0)
     typical, steep = np.quantile(slopes, [0.35, 0.95])
     return bool(typical < 0.2 * steep)
 
 
 def unindexed(pixels: Array) -> Array:
-    """Where a (channel, ...) map of ids has its lowest value, 0 or -1, unless that is shaped like a grain."""
+    """The unindexed points of a (channel, ...) map of ids: its lowest value, if 0 or -1 and not shaped like a grain."""
     from skimage.morphology import convex_hull_image
 
     blank: Array = np.all(pixels == pixels.min(), 0) & (pixels.min() in (0, -1))
@@ -97,14 +97,13 @@ def value_numbers(pixels: Array) -> Array:
 
 
 def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
-    """The same for a picture in which each grain has exactly one value. One value may draw lines between them."""
+    """Find the grains of a picture in which each has exactly one value. One further value may draw the boundaries."""
     numbers = value_numbers(pixels)
-    count, parts = int(numbers.max()), mosaic.pieces(numbers)
-    lines = _drawn_lines(numbers, parts)
+    count, parts, lines = int(numbers.max()), mosaic.pieces(numbers), _drawn_lines(numbers)
     sizes = np.bincount(parts.ravel())[1:]
     large = mosaic.without_small(parts, LEAST_AREA)
     kinds = len(np.unique(numbers[(large > 0) & ~lines]))
-    # Anti-aliasing leaves a rim of single pixels with new values. A ragged map's single pixels have their grains' ids.
+    # Anti-aliasing leaves single pixels with new values, whereas stray pixels in a noisy map repeat their grains' ids.
     is_smoothed = np.mean(sizes < 3) > 0.7 and kinds < 0.75 * count
     if kinds < 3 or (is_smoothed and np.bincount(numbers.ravel()).max() > numbers.size / 2):
         # All grains have one value, so whatever has another is a line.
@@ -122,21 +121,21 @@ def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> 
     lines = lines | unindexed(pixels)
     labels = mosaic.numbered(np.where(lines, 0, numbers))
     is_whole = pixels.dtype.kind != "f" or bool((pixels == np.rint(pixels)).all())
-    # Grey levels come back all over a picture. An id names one grain, which a section seldom cuts twice.
+    # A grey level recurs in many separate regions, whereas an id names one grain, which a section seldom cuts twice.
     are_names = len(np.unique(large[~lines])) <= 1.5 * count or count >= 250
     is_clear = kinds >= _FEWEST_GRAINS and np.mean(lines if mask is None else lines[mask]) < 0.4 and _is_mosaic(labels)
     return Tracing(Style.IDS if is_whole and are_names else Style.COLOURS, labels, bool(is_clear))
 
 
 def _is_mosaic(labels: Array) -> bool:
-    """Whether many regions meet in threes, as grains do. Bands and contour lines have two neighbours each."""
+    """Whether many regions meet at triple junctions, as grains do. Bands and contours have only two neighbours each."""
     parts = mosaic.pieces(mosaic.mended(labels)[0])
     sizes = np.bincount(parts.ravel())
     large = mosaic.without_small(parts, LEAST_AREA)
     count, pairs = np.count_nonzero(sizes >= LEAST_AREA), mosaic.contacts(large)[0]
     if count < _FEWEST_GRAINS or len(pairs) < 1.6 * count or np.mean(large > 0) < 0.9 or sizes.max() > parts.size / 2:
         return False
-    # An enlarged photograph is a mosaic too, but its regions are single cells of the grid that their edges lie on.
+    # An enlarged photograph passes too, but each of its regions is one cell of the grid on which all its edges lie.
     crossed = [
         (before != after).any(1 - axis).mean() for axis, (before, after) in enumerate(mosaic.side_by_side(parts))
     ]
@@ -148,7 +147,7 @@ def _is_mosaic(labels: Array) -> bool:
 
 
 def _is_network(lines: Array) -> bool:
-    """Whether a boolean image is mostly long lines, which are thin beside the spaces between them."""
+    """Whether a boolean image is mostly long lines that are thin compared with the spaces between them."""
     if not lines.any() or lines.mean() > 0.6:
         return False
     inside, outside = (ndimage.distance_transform_edt(side)[side].mean() for side in (lines, ~lines))
@@ -161,12 +160,12 @@ def _long_parts(lines: Array, length: float) -> Array:
     return np.asarray((np.array([0, *extents]) >= length)[parts])
 
 
-def _drawn_lines(numbers: Array, parts: Array) -> Array:
-    """Where a flat picture has the value that draws lines between its grains, if one does."""
+def _drawn_lines(numbers: Array) -> Array:
+    """The boundary lines of a picture of flat colours, if one value draws them; otherwise all False."""
     pairs, faces = mosaic.contacts(numbers)
     if len(pairs):
         lengths = np.bincount(pairs.ravel(), np.repeat(faces, 2))
-        # Of two values, both have the whole boundary, and the rarer one is tried first.
+        # In a picture of two values, both touch every boundary, so the rarer one is tried first.
         for value in sorted(np.flatnonzero(lengths > 0.6 * faces.sum()), key=lambda one: np.sum(numbers == one)):
             if _is_network(numbers == value):
                 return np.asarray(numbers == value)
@@ -180,7 +179,7 @@ def _between_lines(workers: _kernels.Workers, lines: Array) -> Array:
     peaks, passes = levels.T
     merged = (passes > 0) & ((passes > _GAP * peaks) | (peaks - passes < 1))
     cells = (mosaic.joined(int(hills.max()) + 1, pairs[merged]) + 1)[hills[0]]
-    # Thick lines are shared out by the caller. A cell smaller than this is a hole in a line.
+    # A cell of under 3 pixels is a hole in a line. The caller assigns the pixels of thick lines to grains.
     cells = mosaic.without_small(mosaic.pieces(cells * ~lines), 3)
     return mosaic.numbered(mosaic.mended(cells)[0])
 
@@ -207,11 +206,11 @@ def _etched_lines(grey: Floats) -> Array | None:
     found = []
     for width in _LINE_WIDTHS:
         for sign in (1, -1):
-            # The top-hat is how far a pixel lies below both sides of it, whatever the grains' own greys.
+            # The top-hat is how much darker a pixel is than both sides of it, whatever the grains' own grey levels.
             hat = ndimage.black_tophat(sign * smooth, width)
             floor, level = float(np.quantile(hat, 0.4)), float(threshold_otsu(hat))
             lines = apply_hysteresis_threshold(hat, floor + 0.6 * (level - floor), level)
-            # Etch pits and inclusions are as dark, but short.
+            # Etch pits and inclusions are as dark as boundaries, but they are short.
             lines = _long_parts(lines, 2 * width)
             explained = ndimage.binary_dilation(lines, iterations=2)[edges].mean() if edges.any() else 0
             if explained > 0.7 and _is_network(lines):
@@ -220,25 +219,25 @@ def _etched_lines(grey: Floats) -> Array | None:
 
 
 def _thick(labels: Array) -> Array:
-    """Without the regions that are all rim, as the mixed pixels along a blurred edge are."""
+    """Set to 0 the regions that have no interior pixel, such as the mixed pixels along a blurred edge."""
     has_inside = np.bincount(labels[~mosaic.on_boundary(labels)], minlength=int(labels.max()) + 1) > 0
     return np.where(has_inside[labels], labels, 0)
 
 
 def _colours(values: Floats, labels: Array) -> Array:
-    """The (label, channel) medians, which a blurred rim does not move."""
+    """Each region's median colour, as (label, channel). Unlike a mean, it is not shifted by a blurred rim."""
     numbers = np.arange(int(labels.max()) + 1)
     return np.stack([ndimage.median(channel, labels, numbers) for channel in values], 1)
 
 
 def _lossy_colours(values: Floats) -> Array:
-    """Flat colours after JPEG, noise or resampling."""
+    """Label the regions of a picture whose flat colours were degraded by JPEG, noise or resampling."""
     from skimage.segmentation import watershed
 
     values = ndimage.median_filter(values, 3, axes=(1, 2))
     ranges = ndimage.morphological_gradient(values, (1, 3, 3))
     slopes = np.sqrt(np.mean(ranges**2, 0))
-    # Every dip in the slope starts a region, and regions of one colour then join.
+    # A watershed starts a region at every local minimum of the gradient. Regions of one colour are then merged.
     labels = mosaic.numbered(watershed(ndimage.gaussian_filter(slopes, 0.6)) + 1)
     for tolerance in np.linspace(0.25, 1, 8) * max(_SAME_COLOUR, float(np.quantile(slopes, 0.25))):
         labels = _join_alike(values, labels, tolerance)
@@ -246,10 +245,10 @@ def _lossy_colours(values: Floats) -> Array:
 
 
 def _join_alike(values: Floats, labels: Array, tolerance: float) -> Array:
-    """Each region joins its most alike neighbour, if that is alike enough. Joining all such would make long chains."""
+    """Merge each region with its most similar neighbour within `tolerance`. Merging with all would make long chains."""
     pairs, colours = mosaic.contacts(labels)[0], _colours(values, labels)
     sizes = np.bincount(labels.ravel())
-    # A small region is mostly blurred rim, so its colour says less.
+    # A small region is mostly blurred rim, so its colour is less certain and it merges more readily.
     doubts = 1 + 6 / np.sqrt(sizes[pairs].min(1))
     gaps = np.abs(colours[pairs[:, 0]] - colours[pairs[:, 1]]).max(1) / doubts
     order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps < tolerance)]

@@ -28,9 +28,9 @@ class Entry:
     preview: bool = False
     """Whether the file marks it as a reduced copy of another."""
     merit: tuple[int, ...] = ()
-    """Decides between images of the same size, the higher winning."""
+    """The tie-break between images of the same size: the one with the higher merit is the main image."""
     pixel_type: str = ""
-    """Shown to the user, to tell apart images that have no names."""
+    """A description such as "8-bit colour", which lets the user tell apart images that have no names."""
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.name, dimensions(self.size), self.pixel_type, "preview" * self.preview)))
@@ -50,7 +50,7 @@ def load_entry(entries: Sequence[Entry], wanted: Pick) -> Stored:
 
 
 def find(kind: str, wanted: object, names: Sequence[str], shown: Sequence[str] | None = None) -> int:
-    """The place of `wanted`, which is a number from 0 or a name in any case. An error lists `shown`."""
+    """The index in `names` of `wanted`, which is a number from 0 or a name in any case. An error lists `shown`."""
     text = str(wanted).strip().casefold() if isinstance(wanted, str | numbers.Integral) else ""
     if text.isdecimal() and int(text) < len(names):
         return int(text)
@@ -62,7 +62,7 @@ def find(kind: str, wanted: object, names: Sequence[str], shown: Sequence[str] |
 
 
 def listing(names: Sequence[str]) -> str:
-    """The numbers to pick by, each with its name if it has one."""
+    """List the numbers that the user may pick, each with its name if it has one."""
     if not any(names):
         return f"0 to {len(names) - 1}" if len(names) > 1 else "0"
     items = [f"{place} ({name})" if name else str(place) for place, name in enumerate(names)]
@@ -70,7 +70,7 @@ def listing(names: Sequence[str]) -> str:
 
 
 def pick_page(stored: Stored, wanted: Pick) -> Stored:
-    """In a file that holds a single stack, the images to pick from are its pages."""
+    """Pick one page of a file that holds a single stack."""
     is_stack = len(stored.size) == 3
     index = find("image", wanted, [""] * (stored.size[0] if is_stack else 1))
     if not is_stack:
@@ -80,7 +80,7 @@ def pick_page(stored: Stored, wanted: Pick) -> Stored:
 
 
 def pick_channels(stored: Stored, wanted: ChannelPick) -> Stored:
-    """One channel as a grey image, or several. Text may list several, as in "Fe,Ni"."""
+    """Pick one channel as a grey image, or several channels. A string may list several, as in "Fe,Ni"."""
     names = stored.channel_names
     if isinstance(wanted, str) and wanted not in names:
         wanted = wanted.split(",")
@@ -97,8 +97,8 @@ def entries_by_axes(whole: Entry, axes: str) -> list[Entry]:
     """Make images or volumes of an array whose axes are named by letters, as in "TZCYX".
 
     `whole` has the array's full shape, and loads it as it is stored. C, S (a pixel's samples) and E (wavelength)
-    become channels. Depth is Z, or else the last axis with no known meaning. What remains, such as time (T), counts
-    separate pictures: flat ones are pooled in one entry, and volumes each get their own.
+    become channels. Depth is Z, or else the last axis with no known meaning. Any other axis, such as time (T), indexes
+    separate images: 2D ones are pooled in one entry, and each volume gets its own entry.
     """
     long = [place for place, length in enumerate(whole.size) if length > 1 and axes[place] not in "YX"]
     channels = [place for place in long if axes[place] in "CSE"]

@@ -4,17 +4,12 @@ import base64
 import re
 import struct
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
-from volsynth._core.types import Array
 from volsynth._grains.crystals import Crystals
-from volsynth._grains.mosaic import compact
+from . import vti
 from .stored import Stored
-
-# How the array of a geometry starts. The solver takes only base64 on one line, and integers of 32 or 64 bits.
-ARRAY = b'<DataArray type="Int32" Name="material" format="binary">'
 
 
 def write_geometry(path: Path, stored: Stored) -> None:
@@ -22,29 +17,14 @@ def write_geometry(path: Path, stored: Stored) -> None:
     ids = np.asarray(stored.data)
     if stored.colour or ids.dtype.kind not in "iu" or ids.min() < 1 or ids.max() > 2**31:
         raise ValueError("a DAMASK geometry needs grain ids, which are whole numbers from 1")
-    extent = " ".join(f"0 {length}" for length in (*ids.shape[::-1], 1)[:3])
-    spacing = " ".join([repr(stored.spacing[-1] or 1.0)] * 3)
-    header = (
-        '<?xml version="1.0"?>\n'
-        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">\n<Piece Extent="{extent}">\n'
-        '<CellData Scalars="material">\n'
-    )
     with path.open("wb") as file:
-        file.write(header.encode() + ARRAY + b"\n")
+        file.write(vti.opening_tags(stored, cells=True, name="material").encode() + vti.DAMASK_ARRAY + b"\n")
         file.write(base64.b64encode(struct.pack("<Q", 4 * ids.size) + (ids - 1).astype("<i4").tobytes()))
         file.write(b"\n</DataArray>\n</CellData>\n</Piece>\n</ImageData>\n</VTKFile>\n")
 
 
-def read_geometry(path: Path) -> tuple[ElementTree.Element, Array]:
-    """The `ImageData` element of a file from `write_geometry`, and its ids from 1 in one row."""
-    root = ElementTree.parse(path).getroot()
-    material = base64.b64decode(root.findtext("ImageData/Piece/CellData/DataArray", ""))
-    return root[0], compact(np.frombuffer(material, "<i4", offset=8) + 1)
-
-
 def material_text(crystals: Crystals, remark: str) -> str:
-    """One material for each grain, in order. The laws of each phase are left for the user to add."""
+    """The YAML text, with one material for each grain in order. The user must add each phase's constitutive laws."""
     names: list[str] = []
     for phase in crystals.phases:
         # The solver's parser takes plain names only.

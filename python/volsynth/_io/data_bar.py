@@ -5,7 +5,7 @@ import numpy as np
 from volsynth._core.types import Array
 
 _FEWEST_ROWS = 8
-# So many rows just above a bar must look like a micrograph.
+# This many rows just above a data bar must look like a micrograph.
 _ROWS_ABOVE = 12
 _THICKEST_FRAME = 4
 
@@ -19,12 +19,12 @@ def find_data_bar(grey: Array) -> int | None:
     start = rows * 2 // 3 - _ROWS_ABOVE
     low = grey[start:, :: columns // 2048 + 1].astype(np.float32)
     contrast = float(np.ptp(low))
-    # A segmented image has plain bands of its own, so it is left alone.
+    # A segmented image has uniform bands that could pass for a bar, so it is not searched.
     if not 0 < contrast < np.inf or len(np.unique(low[:_ROWS_ABOVE])) <= 16:
         return None
     tolerance = 0.025 * contrast
-    # For each row: whether it is a line of one grey, the share of it that is background, and how often ink starts
-    # or stops along it. Text does so many times.
+    # Three things are found for each row: whether it has one grey level, its fraction of background, and its number
+    # of transitions between background and ink, which is high in text.
     ruled = (np.abs(low - np.median(low, axis=1, keepdims=True)) <= tolerance).mean(1) >= 0.9
     background = np.median(low[-max(rows // 25, _FEWEST_ROWS) :])
     gaps = np.abs(low - background)

@@ -56,8 +56,8 @@ def _load(path: Path) -> Any:
 
 
 def _crystals(scan: Any, is_oxford: bool) -> tuple[Crystals, Array]:
-    """A row for each point, and whether the point is indexed."""
-    # orix turns the crystal on to the sample.
+    """The phase and orientation of each point of the scan, and whether the point is indexed."""
+    # orix's rotations map the crystal frame to the sample frame, which is the inverse of our convention.
     orientations, numbers = inverse(scan.rotations.data.reshape(-1, 4)), np.full(scan.size, -1)
     phases: list[Phase] = []
     for number, phase in scan.phases:
@@ -75,13 +75,12 @@ def _crystals(scan: Any, is_oxford: bool) -> tuple[Crystals, Array]:
         raise ValueError("it has no indexed point of a phase whose symmetry is given")
     # orix knows EDAX's mark for an unindexed point only in files with the usual number of columns.
     is_marked = scan.prop["unknown2"] == -1 if "unknown2" in scan.prop and "ci" not in scan.prop else np.False_
-    return Crystals(tuple(phases), numbers, orientations), (numbers >= 0) & ~is_marked & np.isfinite(orientations).all(
-        1
-    )
+    is_indexed = (numbers >= 0) & ~is_marked & np.isfinite(orientations).all(1)
+    return Crystals(tuple(phases), numbers, orientations), is_indexed
 
 
 def _lattice(phase: Any) -> tuple[str | None, float | None]:
-    """The Pearson symbol and c / a. Whether a cell is centred can be told only from a space group."""
+    """The Pearson symbol and c / a. The cell's centring is known only if the file gives a space group."""
     system, cell = phase.point_group.laue.system, phase.structure.lattice
     ratio = round(cell.c / cell.a, 4) if system in ("hexagonal", "tetragonal") else None
     if system == "hexagonal":
@@ -105,21 +104,21 @@ def _square_grid(x: Array | None, y: Array | None, path: Path) -> tuple[Array, f
     check_claim(shape, _BYTES_PER_POINT)
     if is_hexagonal or abs(down / across - 1) >= 0.01:
         note(f"{path} has a {'hexagonal' if is_hexagonal else 'rectangular'} grid; resampled to square pixels")
-    # A quarter step aside, a pixel never lies halfway between two points of a hexagonal grid's shifted rows.
+    # On a hexagonal grid the pixels are shifted by a quarter step, so that none lies halfway between two points.
     pixels = np.moveaxis(np.indices(shape), 0, -1) * steps + [y.min(), x.min() + is_hexagonal * step / 4]
     distances, nearest = KDTree(np.column_stack([y, x])).query(pixels)
     return np.where(distances < 0.75 * max(across, down), nearest, -1), float(f"{step:.6g}")
 
 
 def _step(places: Array) -> float:
-    """The spacing of sorted places. Their whole span gives more digits than two rounded neighbours do."""
+    """The step between sorted coordinates. Files round them, so their whole span is more precise than one step."""
     if len(places) < 2:
         raise ValueError("its points do not lie in rows")
     return float(np.ptp(places) / np.rint(np.diff(places) / np.median(np.diff(places))).sum())
 
 
 def _grains(points: Crystals, grid: Array) -> Array:
-    """Grain ids from 1 for a grid of the points' rows. Missing points and specks get 0."""
+    """Grain ids from 1 for a `grid` of indices into `points`. Missing points and grains that are too small get 0."""
     links = []
     for before, after in mosaic.side_by_side(np.arange(grid.size).reshape(grid.shape)):
         pairs = np.stack([before.ravel(), after.ravel()], 1)

@@ -38,7 +38,7 @@ def _exists(path: Path) -> ValueError:
 
 
 def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
-    """Raise the error that writing these files would, so that it comes before the work and not after."""
+    """Raise any error that writing these files would raise, so that a job fails before its work and not after."""
     for path in paths:
         try:
             if not path.parent.is_dir():
@@ -54,6 +54,12 @@ def check_writable(paths: Iterable[Path], overwrite: bool) -> None:
             raise ValueError(f"cannot write {path}: {error.strerror}") from error
 
 
+def sync(path: Path) -> None:
+    """Force a file onto the disk, so that a power cut cannot lose it once it counts as written."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: bool) -> None:
     """Write every file under a temporary name, then rename them in order."""
     check_writable(writers, overwrite)
@@ -61,8 +67,7 @@ def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: boo
     try:
         for path, writer in writers.items():
             writer(parts[path])
-            with parts[path].open("r+b") as file:
-                os.fsync(file.fileno())
+            sync(parts[path])
         check_writable(writers, overwrite)
         for path, part in parts.items():
             _publish(part, path, overwrite)

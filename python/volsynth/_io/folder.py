@@ -33,7 +33,7 @@ def _natural_order(file: Path) -> tuple[list[int | str], str]:
 
 
 def read(folder: Path, image: Pick, read_slice: SliceReader) -> Stored:
-    """Files whose names differ only in their numbers make one stack. That sets apart a preview or a second detector."""
+    """Stack the files whose names differ only in their numbers, which keeps out a preview or a second detector."""
     files = pictures_in(folder)
     if not files:
         raise ValueError("it is a folder with no TIFF, PNG, JPEG, BMP, MRC, dm3, dm4 or .npy slices, and no OME-Zarr")
@@ -89,7 +89,7 @@ def _describe(stored: Stored) -> str:
 
 
 def _note_gap(files: list[Path]) -> None:
-    """Where a single number counts the slices, uneven steps in it mean that some are missing."""
+    """Warn of missing slices if one number in the file names counts them and its steps are uneven."""
     counters = [
         column for column in zip(*(_NUMBER.findall(f.stem) for f in files), strict=False) if len(set(column)) > 1
     ]

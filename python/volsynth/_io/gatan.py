@@ -1,4 +1,4 @@
-"""Gatan DigitalMicrograph files, through ncempy. That package is GPL, so it is an extra."""
+"""Gatan DigitalMicrograph files, read by ncempy. That package is GPL, so it is an optional dependency."""
 
 import warnings
 from functools import partial
@@ -23,7 +23,7 @@ def read(path: Path, image: Pick) -> Stored:
     # The header gives the file's length, in four bytes for dm3 and in eight for dm4.
     check_length(int.from_bytes(head[4:8] if head[3] == 3 else head[4:], "big"), path.stat().st_size)
     with warnings.catch_warnings():
-        # ncempy counts tags in bytes that overflow harmlessly.
+        # ncempy counts tags in 8-bit integers, whose overflow raises a warning but does no harm.
         warnings.simplefilter("ignore")
         with dm.fileDM(path, on_memory=False) as file:
             sizes = list(zip(file.zSize2, file.zSize, file.ySize, file.xSize, strict=False))

@@ -92,7 +92,7 @@ def read(path: Path, image: Pick) -> Stored:
 
 
 def _decoded(content: bytes) -> str:
-    """Only file names and comments can hold other letters than ASCII, so a wrong guess cannot change a voxel."""
+    """Decode the header. Only file names and comments can be non-ASCII, so a wrong encoding cannot change a voxel."""
     try:
         text = content.decode(encoding_of(content))
     except UnicodeDecodeError:

@@ -21,7 +21,7 @@ _PICTURE_SERIES = (".mrcs", ".st", ".ali")
 
 def read(path: Path, image: Pick) -> Stored:
     with warnings.catch_warnings():
-        # Instruments often leave out the format's stamps; the sizes are checked here instead.
+        # Instruments often leave out the map ID and machine stamp, so the header's sizes are checked here instead.
         warnings.simplefilter("ignore")
         with mrcfile.open(path, header_only=True, permissive=True) as file:
             header = file.header
@@ -44,7 +44,7 @@ def read(path: Path, image: Pick) -> Stored:
 def _has_unsigned_bytes(header: Any) -> bool:
     """Whether 8-bit values run from 0 to 255, although the standard has them signed.
 
-    IMOD's do unless it sets a flag. For other programs, a maximum above 127 in the header gives it away.
+    IMOD writes unsigned bytes unless it sets a flag. For other programs, the evidence is a header maximum above 127.
     """
     stamp, flags = np.frombuffer(header.tobytes(), header.dtype["mode"], 2, offset=152)
     return bool(not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127)

@@ -1,7 +1,6 @@
 """OME-Zarr: version 0.5 as blockwise jobs write it, and 0.4 or 0.5 from any program, read without loading it."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +15,7 @@ from volsynth._core.units import in_metres, readable_unit
 from volsynth._kernels import __version__
 from . import records
 from .contents import Entry, Pick, entries_by_axes, load_entry
+from .files import sync
 from .stored import Stored, unsupported
 
 FORMAT = 1
@@ -28,7 +28,7 @@ _LETTERS = {"time": "T", "channel": "C"}
 
 
 def read_entry(file: Path) -> dict[str, Any]:
-    """The description of a job, from the file that an unfinished store keeps it in."""
+    """Read the description of a job from the file in which an unfinished store keeps it."""
     try:
         return _checked(json.loads(file.read_bytes()), file)
     except json.JSONDecodeError:
@@ -76,7 +76,7 @@ def read(path: Path, image: Pick) -> Stored:
 
 
 def _entries(group: Any, path: Path, ours: dict[str, Any] | None) -> Iterator[Entry]:
-    """The group's images. bioformats2raw, and a plate of wells, keep theirs in groups further down."""
+    """The group's images, including those in subgroups, where bioformats2raw and well plates keep them."""
     attributes = group.attrs.asdict()
     attributes = attributes.get("ome", attributes)
     if "multiscales" not in attributes:
@@ -121,7 +121,7 @@ def _load(stored: Stored, array: Any, path: Path, has_channels: bool) -> Stored:
 
 
 class _Guarded:
-    """A Zarr array that names its store when a chunk turns out to be damaged, long after the store was opened."""
+    """A Zarr array whose errors name its store, since a damaged chunk may be met long after the store was opened."""
 
     def __init__(self, array: Any, path: Path) -> None:
         self._array, self._path = array, path
@@ -136,7 +136,7 @@ class _Guarded:
 
 @dataclass(frozen=True)
 class Multiscale:
-    """An image or a volume with levels of half the size, each in an array named by its number."""
+    """A resolution pyramid. Each level is half the size of the one before, and its array is named by its number."""
 
     shape: Shape
     dtype: np.dtype[Any]
@@ -174,7 +174,7 @@ class Multiscale:
                 zarr_format=3,
                 overwrite=True,
             )
-            _sync(folder / str(level) / METADATA)
+            sync(folder / str(level) / METADATA)
 
     def _array(self, folder: Path, level: int) -> Any:
         import zarr
@@ -187,7 +187,7 @@ class Multiscale:
 
     def write_chunk(self, folder: Path, level: int, channel: int, box: Box, values: Array) -> None:
         self._array(folder, level)[self._axes(channel, (slice(span.start, span.stop) for span in box))] = values
-        _sync(folder.joinpath(str(level), "c", *map(str, self._axes(channel, (s.start // self.chunk for s in box)))))
+        sync(folder.joinpath(str(level), "c", *map(str, self._axes(channel, (s.start // self.chunk for s in box)))))
 
     def metadata(self, job: Mapping[str, Any], record: Mapping[str, Any]) -> str:
         """The text of the group's zarr.json, which is what makes the arrays an image to other programs."""
@@ -195,19 +195,12 @@ class Multiscale:
         step, count = (self.pixel_size or 1) / factor, len(self.shape)
         units = {"unit": _UNITS[unit]} if self.pixel_size else {}
         axes = ({"name": axis, "type": "space", **units} for axis in "zyx"[-count:])
-        datasets = [
-            {
-                "path": str(level),
-                "coordinateTransformations": [
-                    {"type": "scale", "scale": self._axes(1.0, [step * 2**level] * count)},
-                    {
-                        "type": "translation",
-                        "translation": self._axes(0.0, [step * (2**level - 1) / 2 * self.averaged] * count),
-                    },
-                ],
-            }
-            for level in range(len(self.shapes))
-        ]
+        datasets = []
+        for level in range(len(self.shapes)):
+            scale = self._axes(1.0, [step * 2**level] * count)
+            shift = self._axes(0.0, [step * (2**level - 1) / 2 * self.averaged] * count)
+            transforms = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
+            datasets.append({"path": str(level), "coordinateTransformations": transforms})
         image = {
             "name": "volsynth",
             "axes": self._axes({"name": "c", "type": "channel"}, axes),
@@ -220,9 +213,3 @@ class Multiscale:
             "volsynth": {"format": FORMAT, "job": job, "record": record},
         }
         return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1)
-
-
-def _sync(path: Path) -> None:
-    """Force a file onto the disk, so that a power cut cannot lose it once its task is marked as done."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())

@@ -32,7 +32,7 @@ def read(path: Path, image: Pick) -> Stored:
             raise unsupported("its header is incomplete, or this kind of PNG, JPEG or BMP") from None
         with picture:
             check_claim(picture.size[::-1], len(picture.getbands()))
-            # An animated PNG has several frames. Those of a camera's JPEG are only previews.
+            # An animated PNG has several frames. The extra frames of a camera's JPEG are only previews.
             frames = range(getattr(picture, "n_frames", 1) if picture.format == "PNG" else 1)
             return load_entry([Entry("", picture.size[::-1], partial(_load, path, picture, n)) for n in frames], image)
 
@@ -41,7 +41,7 @@ def _load(path: Path, picture: Any, frame: int) -> Stored:
     picture.seek(frame)
     picture.load()
     if picture.format == "PNG" and picture.mode in ("RGB", "RGBA", "LA") and _bit_depth(path) == 16 and not frame:
-        # Pillow would drop the low byte.
+        # Pillow would reduce these 16-bit channels to 8 bits.
         data = imagecodecs.png_decode(path.read_bytes())
     else:
         upright = ImageOps.exif_transpose(picture)

@@ -38,7 +38,7 @@ _SUFFIXES = {
     "vti": (".vti",),
     "ebsd": (".ang", ".ctf"),
 }
-# How decoders say that a file is sound, and beyond them.
+# These words in a decoder's error mean that the file is undamaged, but uses a feature that the decoder lacks.
 _UNSUPPORTED = re.compile(r"unsupported|not supported|not implemented|unrecogni[sz]ed mode", re.IGNORECASE)
 _MOST_SETTINGS_BYTES = 1 << 20
 
@@ -114,7 +114,7 @@ def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: Cha
 
 
 def read_all(path: Path, channel: ChannelPick) -> list[Stored]:
-    """Every image of a file, but for previews and those with other channels or another type than the main one."""
+    """Every image of a file, except previews and those whose channels or dtype differ from the main image's."""
     main = _guarded(path, lambda: _read(path, None, channel))
     numbers = [number for number, text in enumerate(main.contents) if not text.endswith("preview")]
     found = [main if n == main.picked else _guarded(path, partial(_read, path, n, channel)) for n in numbers]
@@ -135,7 +135,7 @@ def _read(path: Path, image: Pick, channel: ChannelPick) -> Stored:
     if isinstance(stored.data, np.ndarray):
         stored = tidy.with_data_bar(tidy.without_false_colour(stored) if channel is None else stored)
         stored = replace(stored, data=np.ascontiguousarray(stored.data, stored.data.dtype.newbyteorder("=")))
-    # The settings made the whole result, and would not make this part of it.
+    # The stored settings reproduce the whole result, not one page or channel of it, so they are dropped.
     return replace(stored, record=None) if is_part or channel is not None else stored
 
 
@@ -158,7 +158,7 @@ def _guarded(path: Path, load: Callable[[], Stored]) -> Stored:
         return load()
     except MemoryError:
         raise
-    except Exception as error:  # Decoders meet damage with every kind of exception.
+    except Exception as error:  # Decoders raise every kind of exception for a damaged file.
         if isinstance(error, OSError) and error.strerror:
             culprit = f" ({error.filename})" if error.filename and Path(error.filename) != path else ""
             reason = error.strerror + culprit
@@ -203,13 +203,13 @@ def _reader(path: Path) -> Reader:
         raise unsupported(
             "it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha, .vti, .ang or .ctf file, so it"
         )
-    # Imported only now, so that opening one format does not wait for the libraries of the others.
+    # The module is imported only here, so that opening one format does not load the libraries of the others.
     reader: Reader = importlib.import_module(f".{found[0]}", __package__).read
     return reader
 
 
 def _with_settings(path: Path, stored: Stored) -> Stored:
-    """Fill in what the format cannot hold from volsynth's settings, which are inside the file or beside it."""
+    """Take the metadata that the format cannot hold from volsynth's settings, inside the file or beside it."""
     beside = settings_path(path)
     if isinstance(stored.record, str) and stored.record.startswith(records.HEADING):
         text, record = stored.record, records.from_bytes(stored.record.encode(), str(path))

@@ -36,7 +36,7 @@ def to_text(record: Mapping[str, Any]) -> str:
 
 
 def plain_name(name: str) -> str:
-    """Names in settings may be in any case, and have hyphens as their flags do."""
+    """The name in lower case with underscores. Settings may use any case, and hyphens as the flags do."""
     return name.strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -69,10 +69,8 @@ def from_bytes(content: bytes, source: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
         raise ValueError(f"{source} is not valid TOML: {error}{hint}") from None
-    if (found := record.pop(next((name for name in record if name.lower() == "format"), ""), FORMAT)) not in (
-        FORMAT,
-        str(FORMAT),
-    ):
+    found = record.pop(next((name for name in record if name.lower() == "format"), ""), FORMAT)
+    if found not in (FORMAT, str(FORMAT)):
         raise ValueError(
             f"{source} has settings format {found!r}, and this volsynth reads format {FORMAT}; upgrade volsynth"
         )

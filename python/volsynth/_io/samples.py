@@ -22,8 +22,8 @@ def draw_fringes(size: int = 192, seed: int = 0) -> Image:
     rows, columns = np.mgrid[:size, :size]
     phase = 2 * np.pi / _PERIOD * (rows + 2.2 * smooth_noise(22, 13) + 0.35 * smooth_noise(5, 4))
     order = np.clip(0.85 + 0.27 * smooth_noise(6, 9), 0.15, 1.3)
-    # An edge dislocation is a full turn of phase round a core that shows little contrast. They come in
-    # opposite pairs, which keeps the mean spacing.
+    # An edge dislocation is a phase winding of 2 pi round a core that shows little contrast. Dislocations are drawn
+    # in opposite pairs, which keeps the mean spacing.
     for _ in range(size * size // 1700):
         centre, reach = rng.uniform(0, size, 2), rng.normal(0, (5, 14))
         for sign in (1, -1):
@@ -74,13 +74,13 @@ def _smooth_noise(rng: np.random.Generator, size: int, sigma: float | tuple[floa
 
 
 def _scatter(rng: np.random.Generator, size: int, reach: float, density: float) -> Array:
-    """Random points in 3D, up to `reach` from a square section at height 0, with `density` of them to a voxel."""
+    """Random points in 3D, up to `reach` from a square section at height 0, with `density` points per voxel."""
     low, high = np.full(3, -reach), np.array([reach, size + reach, size + reach])
     return rng.uniform(low, high, (round(density * float(np.prod(high - low))), 3))
 
 
 def _depth_in_balls(rng: np.random.Generator, size: int, radii: tuple[float, float], cover: float) -> Array:
-    """How deep each pixel of a section lies in random balls that cover about this share of space; negative outside.
+    """Each pixel's depth in random spheres that fill about the volume fraction `cover`; it is negative outside them.
 
     Drawing in 3D gives the section the mix of large and small profiles that a real one has.
     """

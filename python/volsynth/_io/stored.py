@@ -45,7 +45,7 @@ class Stored:
 
     @classmethod
     def of_channels(cls, data: Array, spacing: Spacing) -> "Stored":
-        """From data whose last axis always holds the channels. Three or four are taken for ordinary colour."""
+        """Wrap data whose last axis holds the channels, even if only one. Three or four count as ordinary colour."""
         count = data.shape[-1]
         names = () if count in (1, 3, 4) else ("",) * count
         return cls(data if count > 1 else data[..., 0], count > 1, spacing, channels=names)
@@ -88,7 +88,7 @@ def check_length(needed: int, found: int) -> None:
 
 
 def unsupported(what: str) -> ValueError:
-    """The error for a sound file that volsynth cannot decode, which must not be called damaged."""
+    """The error for an undamaged file that volsynth cannot decode, which must not be reported as damaged."""
     return ValueError(f"{what} is not supported; export the picture as a grey or RGB TIFF")
 
 

@@ -20,10 +20,10 @@ def encoding_of(content: bytes) -> str:
 def named_file(folder: Path, written: str) -> Path:
     """The file that a text in `folder` names, even if the text was written on another system.
 
-    macOS spells an accented letter in two code points and other systems in one. Windows parts folders with a backslash.
+    macOS stores an accented letter as two code points, other systems as one. Windows paths use backslashes.
     """
     names = (written, written.replace("\\", "/"))
     forms = [one for name in names for one in (name, normalize("NFC", name), normalize("NFD", name))]
-    # Under a locale that is not UTF-8, such as a batch job's, names on the disk usually still are.
+    # File names on disk are usually UTF-8 even when the locale is not, as in a batch job.
     spellings = [folder / one for form in forms for one in (form, os.fsdecode(form.encode(errors="surrogatepass")))]
     return next((one for one in spellings if os.path.lexists(one)), spellings[0])

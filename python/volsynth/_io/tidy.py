@@ -35,8 +35,8 @@ def checked_shape(stored: Stored) -> Stored:
 def without_alpha(stored: Stored) -> Stored:
     """Turn the last channel of a grey or RGB picture into its mask, if that channel is opacity.
 
-    Programs label any fourth channel as alpha, even a map of an element. Real opacity is mostly all or nothing,
-    so a channel that is not stays as data.
+    Programs label any fourth channel as alpha, even an elemental map. Real opacity is mostly zero or full,
+    so a channel with mostly intermediate values is kept as data.
     """
     if not stored.colour or stored.channels or stored.record or stored.data.shape[-1] not in (2, 4):
         return stored
@@ -49,7 +49,7 @@ def without_alpha(stored: Stored) -> Stored:
 
 
 def opaque(alpha: Array) -> Array | None:
-    """True where a pixel is over half as opaque as the most opaque one. None if they are all alike in that."""
+    """True where a pixel is over half as opaque as the most opaque one. None if that holds for all pixels or none."""
     mask: Array = alpha > alpha.max() / 2
     return mask if mask.any() and not mask.all() else None
 
@@ -88,7 +88,7 @@ def with_data_bar(stored: Stored) -> Stored:
 
 
 def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = None) -> Image:
-    """The public form of a file's picture. Its pixels are made square, unless their `size` is given."""
+    """Convert a stored picture to an `Image`. Its pixels are resampled to be square, unless their `size` is given."""
     channel_axis = -1 if stored.colour else None
     image = Image(stored.data, size, channel_axis, stored.data_bar, stored.mask, stored.pooled)
     if stored.crystals:

@@ -24,7 +24,7 @@ from .stored import Stored, check_claim, check_length, unsupported
 from .tiff_tags import Metadata
 
 _SIGNS_OF_DAMAGE = ("page offset", "corrupted", "failed to read", "missing", "first page")
-# tifffile words these as damage too, and reads all the pixels none the less.
+# These messages of tifffile also sound like damage, but it still reads all the pixels.
 _HARMLESS = ("shaped series", "ByteCounts")
 
 
@@ -37,7 +37,7 @@ def read(path: Path, image: Pick) -> Stored:
             if not _is_misdescribed(file, imagej, ome):
                 return load_entry(_entries(file, imagej, ome), image)
         with tifffile.TiffFile(path, is_imagej=False, is_ome=False, is_shaped=False) as file:
-            # The pixel size still holds. A record of settings was for the whole stack, and no longer does.
+            # The described pixel size is still valid. The stored settings belong to the whole stack, and are dropped.
             ome = [{name: value for name, value in one.items() if name != "Description"} for one in ome]
             stored = load_entry(_entries(file, {**imagej, "Info": None}, ome), image)
             pages = len(file.pages)
@@ -88,7 +88,7 @@ def _ome_images(file: tifffile.TiffFile) -> list[Metadata]:
 
 
 def _is_misdescribed(file: Any, imagej: Metadata, ome: list[Metadata]) -> bool:
-    """Whether the description is of another stack. Pillow, for one, copies it when it saves a single slice."""
+    """Whether the description tag belongs to another stack, as when Pillow copies it into one saved slice."""
     first, pages = file.pages.first, len(file.pages)
     if ome:
         if len({name for image in ome for name in image["files"]}) > 1:
@@ -120,7 +120,7 @@ class _Series:
 
 def _entries(file: Any, imagej: Metadata, ome: list[Metadata]) -> list[Entry]:
     found = file.series
-    # Pages that were saved one at a time, or with no word on how they belong together, are grouped here.
+    # Pages that were saved one at a time, or with no metadata on how they belong together, are grouped here.
     is_loose = all(
         series.kind in ("generic", "uniform") or (series.kind == "shaped" and series.axes == series.keyframe.axes)
         for series in found
@@ -158,7 +158,10 @@ def _series_entries(file: Any, series: _Series, imagej: Metadata, ome: Metadata)
     # Some programs tag only the first page, whose tags then apply to the others of its size.
     tagged = first if (first.imagelength, first.imagewidth) == (page.imagelength, page.imagewidth) else page
     spacing = tiff_tags.spacing(page, ome, imagej) or tiff_tags.spacing(tagged, ome, imagej)
-    axes = series.axes if {"Y", "X"} <= set(series.axes) else _plain_axes(series)
+    axes = series.axes
+    if not {"Y", "X"} <= set(axes):
+        # Without named rows and columns, the page's own axes are used, and the leading ones count as unknown (Q).
+        axes = str(page.axes).rjust(len(series.shape), "Q")[-len(series.shape) :]
     orientation = int(page.tags.valueof("Orientation", 1))
     if orientation >= 5 and spacing:
         spacing = (*spacing[:-2], spacing[-1], spacing[-2])
@@ -189,11 +192,6 @@ def _series_entries(file: Any, series: _Series, imagej: Metadata, ome: Metadata)
         replace(entry, load=partial(_as_displayed, entry.load, page, orientation))
         for entry in entries_by_axes(whole, axes)
     ]
-
-
-def _plain_axes(series: _Series) -> str:
-    """For axes whose names leave out the rows or the columns."""
-    return str(series.page.axes).rjust(len(series.shape), "Q")[-len(series.shape) :]
 
 
 def _imagej_channels(imagej: Metadata) -> Sequence[str]:
@@ -228,7 +226,7 @@ def _pixels(file: Any, series: _Series) -> Array:
 
 
 def _as_displayed(load: Callable[[], Stored], page: Any, orientation: int) -> Stored:
-    """Apply the palette, the inversion and the turn that a viewer would."""
+    """Apply the palette, the inversion and the Orientation tag, as a viewer would."""
     stored = load()
     data = stored.data if stored.colour else stored.data[..., None]
     kind = getattr(page.photometric, "name", page.photometric)

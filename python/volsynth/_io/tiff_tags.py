@@ -17,7 +17,7 @@ _METRIC_RESOLUTION_UNITS = {_CENTIMETRE: "cm", 4: "mm", 5: "um"}
 
 
 def spacing(page: Any, ome_pixels: Metadata, imagej: Metadata) -> Spacing:
-    """Metres along ([z,] y, x), from the first kind of metadata that gives a length."""
+    """The pixel spacing in metres along ([z,] y, x), from the first kind of metadata that gives a length."""
     return next((tuple(steps) for steps in _spacings(page, ome_pixels, imagej) if steps[-1] and steps[-2]), ())
 
 
@@ -62,8 +62,8 @@ def _imagej(page: Any, metadata: Metadata) -> list[float | None]:
     # ImageJ leaves out the spacing of a stack's slices when it is 1.
     is_stack = metadata.get("slices", metadata.get("images", 1) if "channels" not in metadata else 1) > 1
     z = in_metres(metadata.get("spacing", int(is_stack)), metadata.get("zunit", unit))
-    # Other programs count pixels per centimetre, and name in the description only the unit to show. ImageJ knows
-    # this for "um". For other units, over a thousand pixels to the unit is the sign of it.
+    # Some programs give the resolution per centimetre, and name only a display unit in the description. ImageJ
+    # allows for this if the unit is "um". For other units it is assumed if the resolution is over 1,000.
     if page.tags.valueof("ResolutionUnit") == _CENTIMETRE and in_metres(1, unit) and (unit == "um" or x < 1e-3):
         return [z, in_metres(y, "cm"), in_metres(x, "cm")]
     return [z, in_metres(y, metadata.get("yunit", unit)), in_metres(x, unit)]
@@ -73,7 +73,7 @@ def _zeiss(page: Any) -> float | None:
     metadata = _table(page, "CZ_SEM")
     if len(entry := metadata.get("ap_image_pixel_size", ())) == 3:
         return in_metres(entry[1], entry[2])
-    # The other entries are for a frame 1024 pixels wide, whatever width was stored.
+    # Zeiss's other pixel sizes refer to a frame 1024 pixels wide, whatever the width of the stored image.
     numbers, entry = metadata.get("", ()), metadata.get("ap_pixel_size", ())
     size = in_metres(numbers[3], "m") if len(numbers) > 3 else in_metres(*entry[1:]) if len(entry) == 3 else None
     return size * 1024 / page.imagewidth if size else None

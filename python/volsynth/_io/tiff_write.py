@@ -1,6 +1,5 @@
 """Writing TIFF as Fiji and OME readers want it."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 import tifffile
 
 from volsynth._core.lazy import is_lazy, slabs
-from volsynth._core.types import Array
 from volsynth._core.units import readable_unit
 from .stored import Stored
 
@@ -19,7 +17,7 @@ CLASSIC_LIMIT = 2**32 - 2**26
 
 
 def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
-    """Write ImageJ's own flavour where it can hold the data; else OME, as BigTIFF when large."""
+    """Write an ImageJ TIFF if that can hold the data, and otherwise an OME-TIFF, which is a BigTIFF when large."""
     data, size = stored.data, stored.spacing[-1]
     big, rgb = data.nbytes > CLASSIC_LIMIT, stored.colour and data.shape[-1] in (3, 4)
     # tifffile writes a broken ImageJ file for a volume that is one voxel wide.
@@ -41,10 +39,6 @@ def write(path: Path, stored: Stored, *, ome: bool = False) -> None:
         else:
             metadata |= {"unit": unit.replace("µ", "u"), "spacing": size / factor}
             options["resolution"] = (factor / size, factor / size)
-    pages = _pages(data, 2 + rgb) if is_lazy(data) else data
+    page_shape = data.shape[-3 if rgb else -2 :]
+    pages = (page for slab in slabs(data) for page in slab.reshape(-1, *page_shape)) if is_lazy(data) else data
     tifffile.imwrite(path, pages, imagej=not ome, ome=ome, bigtiff=big, metadata=metadata, **options)
-
-
-def _pages(data: Array, page_axes: int) -> Iterator[Array]:
-    for slab in slabs(data):
-        yield from slab.reshape(-1, *slab.shape[-page_axes:])

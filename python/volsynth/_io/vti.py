@@ -1,5 +1,6 @@
 """VTK's .vti image: an XML header, with the raw voxels appended to it."""
 
+import base64
 import html
 import struct
 from pathlib import Path
@@ -8,30 +9,38 @@ from xml.etree import ElementTree
 import numpy as np
 
 from volsynth._core.units import in_metres
-from . import damask
+from volsynth._grains.mosaic import compact
 from .contents import Pick
 from .stored import Spacing, Stored, read_voxels, write_voxels
 
+# How the array of a DAMASK geometry starts. The solver takes only base64 on one line, and integers of 32 or 64 bits.
+DAMASK_ARRAY = b'<DataArray type="Int32" Name="material" format="binary">'
 _APPENDED = b'<AppendedData encoding="raw">_'
 _MOST_HEADER_BYTES = 1 << 16
+
+
+def opening_tags(stored: Stored, *, cells: bool, name: str) -> str:
+    """The XML that comes before the array `name`, with the grid's extent and spacing."""
+    extent = " ".join(f"0 {length if cells else length - 1}" for length in (*stored.size[::-1], 1)[:3])
+    spacing = " ".join([repr(stored.spacing[-1] or 1.0)] * 3)
+    return (
+        '<?xml version="1.0"?>\n'
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">\n<Piece Extent="{extent}">\n'
+        f'<{"CellData" if cells else "PointData"} Scalars="{html.escape(name)}">\n'
+    )
 
 
 def write(path: Path, stored: Stored, *, cells: bool = False, name: str = "values") -> None:
     """Write the voxels as the array `name`, with their spacing in metres.
 
     As point data, ParaView contours and renders them as they are. As `cells`, each voxel is a box with one value,
-    which is what a threshold or a solver needs; the grid of corners is then one longer along each axis.
+    which is what a threshold or a solver needs; the grid of corners then has one more point along each axis.
     """
     data = stored.data
-    extent = " ".join(f"0 {length if cells else length - 1}" for length in (*stored.size[::-1], 1)[:3])
-    spacing = " ".join([repr(stored.spacing[-1] or 1.0)] * 3)
     kind = data.dtype.name.capitalize().replace("Uint", "UInt")
     channels, section = data.shape[-1] if stored.colour else 1, "CellData" if cells else "PointData"
-    header = (
-        '<?xml version="1.0"?>\n'
-        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}">\n<Piece Extent="{extent}">\n'
-        f'<{section} Scalars="{html.escape(name)}">\n'
+    header = opening_tags(stored, cells=cells, name=name) + (
         f'<DataArray type="{kind}" Name="{html.escape(name)}" NumberOfComponents="{channels}" '
         f'format="appended" offset="0"/>\n</{section}>\n</Piece>\n</ImageData>\n'
     )
@@ -44,8 +53,11 @@ def write(path: Path, stored: Stored, *, cells: bool = False, name: str = "value
 def read(path: Path, image: Pick) -> Stored:
     with path.open("rb") as file:
         header, found, _ = file.read(_MOST_HEADER_BYTES).partition(_APPENDED)
-    if damask.ARRAY in header:
-        geometry, ids = damask.read_geometry(path)
+    if DAMASK_ARRAY in header:
+        geometry = ElementTree.parse(path).getroot()[0]
+        material = base64.b64decode(geometry.findtext("Piece/CellData/DataArray", ""))
+        # The data follow their 8-byte length. DAMASK counts materials from 0, and grain ids count from 1.
+        ids = compact(np.frombuffer(material, "<i4", offset=8) + 1)
         return Stored(ids.reshape(_size(geometry, cells=True)), spacing=_spacing(geometry))
     root = ElementTree.fromstring(header + b"</VTKFile>" if found else "<none/>")
     grid, arrays = root.find("ImageData"), root.findall("ImageData/Piece/*/DataArray")
@@ -64,5 +76,5 @@ def _size(grid: ElementTree.Element, cells: bool) -> list[int]:
 
 
 def _spacing(grid: ElementTree.Element) -> Spacing:
-    # VTK has no word for an unknown spacing, and takes 1.
+    # VTK cannot mark a spacing as unknown, and uses 1 for it.
     return tuple(in_metres(step, "m") if float(step) != 1 else None for step in grid.attrib["Spacing"].split()[::-1])

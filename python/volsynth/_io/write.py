@@ -112,7 +112,7 @@ def write(
     array = loaded(array, "image") if array.ndim - colour == 2 else array
     array = convert(array, form.dtypes, form.name) if form.dtypes else array
 
-    # Some formats cannot say by themselves how large a voxel is, or what the first or the last axis means.
+    # Some formats cannot store the voxel size, or say that an axis holds channels or frames. The settings then do.
     unsaid = not form.holds_spacing and (size or (colour and array.shape[-1] not in (3, 4)))
     text = None
     if record is not None or unsaid or (pooled and not form.holds_record):
@@ -125,10 +125,10 @@ def write(
     if is_geometry := form is _VTI and bool(record and record.get("grains")):
         writers[files[0]] = lambda part: damask.write_geometry(part, stored)
     if form is _META:
-        # ITK takes any name with % for a pattern, and has no way to escape it. Such a header gets its own voxels.
+        # ITK reads a name with % as a pattern, and has no escape for it. The header then holds a copy of the voxels.
         data_file = None if "%" in files[0].name else files[0].name
         writers[files[1]] = lambda part: metaimage.write_header(part, stored, data_file=data_file)
-    # Settings left from an overwritten file must not pass for this one's.
+    # An existing settings file is always replaced, so that it is not mistaken for that of the new result.
     if not form.holds_record and (text or files[-1].exists()):
         writers[files[-1]] = lambda part: part.write_text(text or records.to_text({}))
     write_files(writers, overwrite)
@@ -154,7 +154,7 @@ def check_cells(path: Path, cells: bool) -> None:
 
 
 def check_output(path: Path, sample: Array, dimensions: int, colour: bool, overwrite: bool) -> list[Path]:
-    """Raise now what `write` would, for a result with the values of `sample`. Returns the files it would make."""
+    """Raise the errors that `write` would for a result with the values of `sample`, and list the files to be made."""
     files = _files(path, _checked_format(path, sample, dimensions, colour))
     check_writable(files, overwrite)
     return files

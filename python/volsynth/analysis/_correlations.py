@@ -117,11 +117,8 @@ def correlation_lengths(image: ArrayLike) -> tuple[float, ...]:
     [1.5, nan]
     """
     values = grey(image)
-    return tuple(correlation_length(values, axis) for axis in range(values.ndim))
-
-
-def correlation_length(values: Array, axis: int) -> float:
-    return decay_length(along_axis(values - values.mean(), axis, values.shape[axis] // 2))
+    centred = values - values.mean()
+    return tuple(decay_length(along_axis(centred, axis, length // 2)) for axis, length in enumerate(values.shape))
 
 
 def decay_length(covariances: Array) -> float:

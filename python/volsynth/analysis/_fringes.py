@@ -160,12 +160,8 @@ def trace(image: Array, spacing: float | None, periodic: bool) -> tuple[Fringes,
     cut_off = [piece for line, cut in zip(lines, cuts, strict=False) for piece in _open_pieces(line, cut, periodic)]
     lengths, chords, extents = _sizes(curves)
     kept = lengths >= _SHORTEST
-    curves, lengths, chords, extents = (
-        list(itertools.compress(curves, kept)),
-        lengths[kept],
-        chords[kept],
-        extents[kept],
-    )
+    curves = list(itertools.compress(curves, kept))
+    lengths, chords, extents = lengths[kept], chords[kept], extents[kept]
     window = (np.inf, np.inf) if periodic else (len(values) - 1.0 - 2 * _MARGIN, values.shape[1] - 1.0 - 2 * _MARGIN)
     return Fringes(curves, lengths, lengths / np.maximum(chords, 1.0), extents, window), cut_off
 
@@ -191,7 +187,7 @@ def _turning_points(values: Array, lines: list[Array], sigma: float, radius: flo
     gradient = x + 1j * y
     # A level curve's curvature is the second derivative along it over the size of the gradient.
     sharp = np.abs(xx * y * y - 2 * xy * x * y + yy * x * x) * radius > np.abs(gradient) ** 3
-    # A blunt tip bends gently, but there too the curve runs across the layers around it.
+    # A blunt tip has a low curvature, so it is found by the curve running across the surrounding layers.
     aslant = np.abs(np.angle(gradient**2 * layers.conj())) > np.radians(2 * 55)
     ends = np.cumsum([len(line) for line in lines], dtype=int)
     # A tip finer than a pixel falls between two points, and shows as a sudden turn of the gradient.
@@ -207,7 +203,7 @@ def _level_curves(values: Array, level: float) -> list[Array]:
 
 
 def _wrapped_curves(values: Array, level: float) -> Iterator[Array]:
-    """Level curves on the torus. Each ends where it began, or whole periods away."""
+    """The level curves of a periodic image. Each ends where it began, or a whole number of periods away."""
 
     def place(point: Array) -> tuple[int, ...]:
         return tuple(

@@ -1,4 +1,4 @@
-"""How like the exemplar's a result's patches are, and where in the exemplar they are found."""
+"""How closely a result's patches resemble the exemplar's, and where in the exemplar their matches lie."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,9 @@ from volsynth._core.types import Array
 from ._input import grey
 
 _MOST_PLACES = 16_000
-# Patches are looked up this many at a time, so that their table of gaps stays in the processor's cache.
+# Patches are looked up this many at a time, so that their table of distances stays in the processor's cache.
 _BATCH = 40
-# Mean squared gaps that differ by less than this are equal but for rounding.
+# Two mean squared differences count as tied if they are this close, which allows for rounding.
 _TIE = 1e-5
 
 
@@ -37,7 +37,7 @@ def patch_likeness(exemplar: ArrayLike, result: ArrayLike, size: int = 8) -> flo
     Returns
     -------
     float
-        The root-mean-square gap over 1,500 patches, in standard deviations of the exemplar.
+        The root-mean-square difference over 1,500 patches, in standard deviations of the exemplar.
 
     Examples
     --------
@@ -136,7 +136,7 @@ def random_patches(images: Array, size: int, count: int, seed: int = 0) -> tuple
 class PatchSearch:
     """An exhaustive search among an image's patches, or among an even sample of them if the image is large.
 
-    The places are ordered from left to right, so that those in either half of the image are one slice.
+    The patches are sorted from left to right, so that those in either half of the image form one slice.
     """
 
     def __init__(self, source: Array, size: int) -> None:
@@ -151,8 +151,8 @@ class PatchSearch:
     def nearest(self, patches: Array) -> tuple[Array, Array]:
         """Look up patches, as they are and mirrored.
 
-        Returns each patch's least mean squared gap to the left half, to the right half and to the whole image, and
-        for each place the number of patches that are nearest to it. Places that tie share a patch.
+        Returns each patch's least mean squared difference from the image's left half, right half and whole. Also
+        returns, for each of the image's patches, how many of `patches` are nearest to it. Ties share the count.
         """
         least, votes = np.empty((len(patches), 3), np.float32), np.zeros(len(self.rows))
         for start in range(0, len(patches), _BATCH):
@@ -166,7 +166,7 @@ class PatchSearch:
         return np.maximum(least + (patches**2).mean((1, 2))[:, None], 0), votes
 
     def gaps_to_half(self, patches: Array, half: int) -> Array:
-        """Each patch's least mean squared gap to the left (0) or the right (1) half of the image."""
+        """Each patch's least mean squared difference from the left (0) or the right (1) half of the image."""
         places = slice(*self._ends[2 * half : 2 * half + 2])
         batches = (patches[start : start + 2 * _BATCH] for start in range(0, len(patches), 2 * _BATCH))
         least = np.concatenate([np.empty(0), *(self._gaps(batch, places).min(1) for batch in batches)])
@@ -180,7 +180,7 @@ class PatchSearch:
         return np.asarray(np.minimum(gaps[:count], gaps[count:], out=gaps[:count]))
 
     def use(self, votes: Array) -> Array:
-        """The votes for each place as a smooth map of the image, in which an even share is 1."""
+        """The counts from `nearest` as a smooth map of the image, which is 1 everywhere if all parts are used alike."""
 
         def spread(weights: Array) -> Array:
             counts = np.zeros(self.shape)

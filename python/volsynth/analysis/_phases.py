@@ -195,7 +195,7 @@ def euler_number(phase: ArrayLike) -> int:
     >>> analysis.euler_number(ring)
     0
     """
-    # Voxels, less pairs of neighbours, plus 2 x 2 squares, less 2 x 2 x 2 cubes: each axis doubles the list of terms.
+    # The sum is voxels - neighbouring pairs + 2 x 2 squares - 2 x 2 x 2 cubes. Each axis doubles the list of terms.
     cells = [(1, _phase(phase))]
     for step in np.eye(cells[0][1].ndim, dtype=int):
         cells += [(-sign, np.logical_and(*_shifted(cell, tuple(step)))) for sign, cell in cells]

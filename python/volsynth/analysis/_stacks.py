@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # Its parts load on first use, and `sparse` and `spatial` are slow to load.
+import scipy  # Submodules load on first use, which defers the slow import of `sparse` and `spatial`.
 from numpy.typing import ArrayLike
 
 from volsynth._core.types import Array
@@ -14,7 +14,7 @@ from ._input import grey
 # The thesis names the figures but gives no rules for measuring them. These are ours, with lengths in layer spacings.
 # A portion of a fringe is straight if it keeps this near to its chord.
 _STRAIGHT_WITHIN = 0.125
-# A shorter portion is dropped. In carbon this is the width of one ring of atoms, 0.25 nm.
+# Portions shorter than this are dropped. In carbon it is the width of one ring of atoms, 0.25 nm.
 _SHORTEST = 0.7
 # Two portions are stacked if they are this nearly parallel, and their distance is this near to one spacing.
 _PARALLEL_DEGREES, _SPACING_WITHIN = 15.0, 0.3

@@ -57,20 +57,15 @@ def tensor_distance(
     5.0
     """
     a, b = (np.asarray(one, np.float64) for one in (first, second))
-    if (
-        a.shape[-2:] not in ((2, 2), (3, 3))
-        or b.shape[-2:] != a.shape[-2:]
-        or not (np.isfinite(a).all() and np.isfinite(b).all())
-    ):
+    is_finite = np.isfinite(a).all() and np.isfinite(b).all()
+    if a.shape[-2:] not in ((2, 2), (3, 3)) or b.shape[-2:] != a.shape[-2:] or not is_finite:
         raise ValueError(f"tensors must be finite, and both 2 x 2 or both 3 x 3; got shapes {a.shape} and {b.shape}")
     if choice("metric", metric, METRICS) == "shape-orientation":
         alpha, fields = real("alpha", alpha, 0, 1), (TensorField(a), TensorField(b))
         least, most = (pick(fields[0].coherence, fields[1].coherence) for pick in (np.minimum, np.maximum))
         sine = np.sqrt(np.maximum(1 - (fields[0].normal * fields[1].normal).sum(-1) ** 2, 0))
-        return np.asarray(
-            (sine * least) ** alpha
-            * (np.maximum(most, _LEAST_COHERENCE) / np.maximum(least, _LEAST_COHERENCE)) ** (1 - alpha)
-        )
+        ratio = np.maximum(most, _LEAST_COHERENCE) / np.maximum(least, _LEAST_COHERENCE)
+        return np.asarray((sine * least) ** alpha * ratio ** (1 - alpha))
     if metric == "log-euclidean":
         a, b = (_with_eigenvalues(one, np.log, real("floor", floor, 1e-300)) for one in (a, b))
     squares = ((a - b) ** 2).sum((-2, -1))
@@ -78,7 +73,7 @@ def tensor_distance(
 
 
 def as_parts(tensors: Array) -> Floats:
-    """The upper triangle of each tensor as (part, ...) channels.
+    """The independent components (the upper triangle) of each tensor, as (component, ...) channels.
 
     Terms off the diagonal occur twice, so they are multiplied by sqrt(2). Euclidean lengths are then Frobenius norms.
     """
@@ -111,9 +106,9 @@ class Features:
     centre: Array
     gain: float
     typical: float
-    """The mean metric between two of the exemplar's tensors, in working values."""
+    """The mean distance, in this metric and in working values, between two random tensors of the exemplar."""
     spread: float
-    """The mean squared distance between their features."""
+    """The mean squared Euclidean distance between the channels of two random tensors of the exemplar."""
 
     @classmethod
     def fit(cls, tensors: Array, metric: str, alpha: float) -> "Features":

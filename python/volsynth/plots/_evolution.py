@@ -102,7 +102,7 @@ def _grey(image: ArrayLike | Image, channel_axis: int | None) -> Array:
 
 
 def _draw(axes: Axes, number: int | None, name: str, x: ArrayLike, y: ArrayLike) -> None:
-    """One line: that of the run with this `number`, or with None the exemplar's."""
+    """Plot the curve of the run with this `number`, or the exemplar's if `number` is None."""
     if number is None:
         axes.plot(x, y, "k--", label=name, zorder=3)
     else:
@@ -137,7 +137,7 @@ def _plot_distributions(row: Array, own: _State, runs: Mapping[str, list[_State]
     last: list[tuple[int | None, str, _State]] = [(None, "exemplar", own)]
     last += [(number, name, run[-1]) for number, (name, run) in enumerate(runs.items())]
     tracked = [[analysis.track_fringes(one, spacing=spacing) for one in state.sections] for *_, state in last]
-    # Long fringes leave a small section more often, so all are weighted as if seen through the smallest.
+    # Long fringes more often cross a small section's edge and are dropped, so all are weighted for the smallest one.
     height, width = np.min([one.window for found in tracked for one in found], 0)
     for (number, name, state), found in zip(last, tracked, strict=True):
         weights = np.concatenate([one.weights((height, width)) for one in found])

@@ -50,13 +50,8 @@ def orientation(image: ArrayLike, sigma: float = 1.5) -> Figure:
     """
     figure, axes = _backdrop(image, "orientation")
     field, colours = analysis.structure_tensor(image, sigma), ScalarMappable(Normalize(-90, 90), colormaps["hsv"])
-    axes.imshow(
-        field.orientation,
-        colours.cmap,
-        Normalize(-90, 90),
-        alpha=0.8 * field.coherence.clip(0, 1),
-        interpolation="nearest",
-    )
+    opacity = 0.8 * field.coherence.clip(0, 1)
+    axes.imshow(field.orientation, colours.cmap, Normalize(-90, 90), alpha=opacity, interpolation="nearest")
     figure.colorbar(colours, ax=axes, label="tilt (degrees)", ticks=range(-90, 91, 45))
     return figure
 

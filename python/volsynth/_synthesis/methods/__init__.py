@@ -1,4 +1,4 @@
-"""The methods, by name. Adding one is a module and an entry here."""
+"""The methods, by name. A new method needs its own module and an entry here."""
 
 import dataclasses
 from collections.abc import Mapping

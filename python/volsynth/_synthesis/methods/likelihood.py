@@ -22,8 +22,8 @@ from .settings import ONE_LEVEL, ONE_VIEW, Ability, Analysis, Method, setting
 RULES = ("product", "min", "max", "least-likely", "most-likely", "mean", "weighted-mean")
 # Annealing goes geometrically between these temperatures as the sites cool.
 _HOT, _COLD = 1.0, 0.002
-# The starting temperatures of a start that is better than noise, and of voxels copied from the coarser level.
-# At a temperature of 1 a voxel's neighbours ignore it, so these would count for nothing.
+# Voxels begin at these temperatures if the start is better than white noise, or if they are copied from the coarser
+# level. At a temperature of 1 a voxel's neighbours ignore it, so its value would be wasted.
 _WARM, _COPIED = 0.1, 0.25
 
 Views = list[tuple[_kernels.Parzen, list[Step]]]
@@ -48,10 +48,10 @@ class Likelihood(Method):
         The width of the kernel that estimates the density, as a multiple of Silverman's rule. A smaller one copies
         the exemplar more closely.
     samples
-        The most neighbourhoods of the exemplar that the density sums over. Time grows in step.
+        The most neighbourhoods of the exemplar that the density sums over. The time is proportional to it.
     rule
-        How the views are joined. By the maximum of their densities' "product", "min" or "max"; or from each
-        view's own choice: that of the "least-likely" or "most-likely" view, or their "mean" or "weighted-mean".
+        How the views are combined. "product", "min" and "max" maximise that function of their densities. The others
+        take the views' own choices: the "least-likely" or "most-likely" view's, or their "mean" or "weighted-mean".
     relaxation
         "icm" takes the mode; "gibbs" and "metropolis" draw from the density; "annealing" goes from one to the other.
     histogram
@@ -59,7 +59,7 @@ class Likelihood(Method):
     cooling
         The negative rate at which a site's temperature falls below its neighbours' mean.
     stop
-        A level ends when this share of its total temperature has gone.
+        A level ends when the sum of its voxels' temperatures has fallen by this fraction.
     iterations
         The most sweeps on a level, should it not cool first.
     upsampling

@@ -28,7 +28,7 @@ def check_causal(causal: bool, scan: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class NeighbourhoodSearch(Method):
-    """Each voxel takes the centres of the exemplar's nearest neighbourhoods, one for each view, and joins them.
+    """Each voxel combines the centre values of the exemplar's best-matching neighbourhoods, one for each view.
 
     Parameters
     ----------
@@ -45,16 +45,16 @@ class NeighbourhoodSearch(Method):
     causal
         Whether a window holds only the sites before its centre. It needs scan="raster", and runs on one core.
     start
-        White "noise" with the exemplar's histogram, that with "patches" pasted in, or noise with its "spectrum" too.
+        White "noise" with the exemplar's histogram, the same with "patches" pasted in, or noise with its "spectrum".
     search
-        "tsvq", "pca" or "exhaustive": in that order slower, and more often exact.
+        "tsvq", "pca" or "exhaustive". Each is slower than the one before, and finds the exact match more often.
     grey_levels
         Reduce each channel to this many levels.
     exponent
         The power of the distance in the energy (the papers' r). At 2 the views count alike; a lower one favours
         the view that matches best. An image has only one view.
     repeats
-        How often a voxel is searched again with its new value, until its matches stay.
+        The most times that a voxel is searched again with its new value, until its matches stop changing.
     grey_histogram, index_histogram, position_histogram
         How strongly overused grey levels, neighbourhoods and pixels are avoided; 0 for not at all. The index
         histogram needs several `candidates`, and the position histogram several views.
@@ -152,8 +152,9 @@ class NeighbourhoodSearch(Method):
         count = self.grey_levels
         return sites.from_levels(sites.to_levels(values, count), count) if count else values
 
-    def _sample(self, levels: list[Problem], sources: list[list[_kernels.Source]], job: Job) -> Floats:
-        rule = {
+    def _rule(self) -> dict[str, float]:
+        """The settings by which the engine combines the views' matches."""
+        return {
             "exponent": self.exponent,
             "grey_strength": self.grey_histogram,
             "slice_histogram": self.slice_histogram,
@@ -162,6 +163,8 @@ class NeighbourhoodSearch(Method):
             "discrete": self.discrete,
             "repeats": self.repeats,
         }
+
+    def _sample(self, levels: list[Problem], sources: list[list[_kernels.Source]], job: Job) -> Floats:
         field = sites.starting_field(job.workers, levels[0], self.start, job.key("start"))
         for index, (level, part) in enumerate(zip(levels, job.parts([level.shape for level in levels]), strict=True)):
             layers = np.zeros((level.channels, *level.shape), np.uint8)
@@ -169,7 +172,8 @@ class NeighbourhoodSearch(Method):
                 layers = np.concatenate([layers, repeated(as_bytes(field), level.shape)])
                 field = pyramids.enlarge(job.workers, field, level.shape)
                 histograms.match(job.workers, field, level.pictures)
-            engine = _kernels.Engine(layers, sources[index], self._window().views(level, index > 0), rule, self.causal)
+            views = self._window().views(level, index > 0)
+            engine = _kernels.Engine(layers, sources[index], views, self._rule(), self.causal)
             for sweep in range(self.iterations):
                 error = engine.sweep(job.workers, field, self.scan, job.key(index, sweep))
                 if level.is_image and self.grey_histogram:
@@ -183,7 +187,7 @@ class NeighbourhoodSearch(Method):
         return self._reduced(field)
 
     def _pull_toward_histogram(self, workers: _kernels.Workers, field: Floats, level: Problem) -> None:
-        """A pixel has one match, so no weights can steer an image's histogram. Its grey levels are moved instead."""
+        """Move an image's grey levels toward the exemplar's histogram. With one match a pixel, weights cannot do so."""
         matched = field.copy()
         histograms.match(workers, matched, level.pictures)
         field += (matched - field) * np.float32(self.grey_histogram / (1 + self.grey_histogram))
@@ -191,7 +195,7 @@ class NeighbourhoodSearch(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class WeiLevoy(NeighbourhoodSearch):
-    """Give each voxel the mean of its views' best matches, again and again until it stays.
+    """Give each voxel the mean of its views' best matches, and repeat until its value stops changing.
 
     This is the method of Wei and Levoy, "Fast texture synthesis using tree-structured vector quantization".
     """
@@ -235,7 +239,7 @@ class ChenWang(NeighbourhoodSearch):
     discrete: bool = setting(True, flag)
 
 
-# The three share their settings, so they share the text that describes them. `python -OO` leaves no text.
+# The three methods share their settings, and so the docstring that describes them. `python -OO` strips docstrings.
 for _method in (WeiLevoy, Kopf, ChenWang) if NeighbourhoodSearch.__doc__ else ():
     _shared = inspect.cleandoc(NeighbourhoodSearch.__doc__ or "").replace("NAME", _method.__name__)
     _method.__doc__ = f"{inspect.cleandoc(_method.__doc__ or '')}\n\n{_shared}\n"

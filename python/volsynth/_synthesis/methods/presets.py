@@ -1,4 +1,4 @@
-"""The settings with which the papers ran their methods. Their names are taken wherever a method's name is."""
+"""The settings with which the papers ran their methods. A preset's name is accepted wherever a method's name is."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from .structure.method import Structure
 
 # Urs, "Non-parametric synthesis of volumetric textures from a 2D sample", section 6.3.3.
 _URS: dict[str, Any] = {"window": 7, "levels": 5, "iterations": 10, "scan": "hilbert", "start": "noise"}
-# The thesis's histograms hold counts, so each strength is the fair share of one bin in its own job, which made 128^3
-# voxels from 122^2 neighbourhoods with two views. A slice has 128^2 voxels in 128 bins.
+# The thesis's histograms hold counts, not fractions, so each strength is the mean count per bin in the thesis's run.
+# That run made 128^3 voxels from 122^2 neighbourhoods with two views, and a slice has 128^2 voxels in 128 bins.
 _GREY_SHARE, _POSITION_SHARE = 128.0, round(128**3 / 122**2)
 
 # Akl et al., "Structure tensor based synthesis of directional textures for virtual material design", table I.

@@ -1,4 +1,4 @@
-"""What every method is: checked settings, a list of abilities, and a way to make a field."""
+"""The base class of the methods, each of which has checked settings, a set of abilities and a way to make a field."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -110,7 +110,7 @@ class Method(ABC):
     def _changed(self, reason: str, *names: str) -> dict[str, str]:
         """Those of `names` that are not at their defaults, each with `reason`.
 
-        A record holds every setting, so one at its default must pass in silence.
+        A stored record names every setting, so a setting at its default must not cause a warning.
         """
         return {name: reason for name in names if getattr(self, name) != getattr(type(self), name)}
 
@@ -123,7 +123,7 @@ class Method(ABC):
         """The peak memory of a run, without the result."""
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
-        """Rough processor seconds, and the setting that would lower them most."""
+        """An estimate of the processor time in seconds, and the change of settings that would lower it most."""
         return 0.0, ""
 
     @abstractmethod

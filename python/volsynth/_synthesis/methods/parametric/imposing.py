@@ -1,4 +1,4 @@
-"""The steps that each give an array one family of statistics, changing it little.
+"""Projections that each impose one family of statistics on an array, while changing it as little as they can.
 
 Each also returns how far the array was from its target, as a share of the target's size. Those that take `workers`
 overwrite the array.
@@ -14,7 +14,7 @@ from volsynth import _kernels
 from volsynth._core.types import Array, Shape
 
 _BINS = 512
-# A filter with so few taps has a smooth response, which this many frequencies along an axis are enough to sample.
+# The filters have few taps, so their response is smooth and this many frequencies along an axis sample it well.
 _MOST_FREQUENCIES = 64
 
 
@@ -51,7 +51,7 @@ def autocovariance(values: Array, reach: int) -> Array:
 
 @functools.lru_cache(4)
 def _lag_pairs(given: bytes, shape: Shape) -> tuple[Array, Array]:
-    """For each two `given` lags from 0 on, the places of their sum and difference in a table of twice the reach."""
+    """For each pair of `given` lags from 0 on, the indices of their sum and difference in a table twice as wide."""
     lags = np.array(np.nonzero(np.frombuffer(given, bool).reshape(shape))) - shape[0] // 2
     lags, table = lags[:, lags.shape[1] // 2 :], [2 * side - 1 for side in shape]
     ahead, behind = (
@@ -62,8 +62,8 @@ def _lag_pairs(given: bytes, shape: Shape) -> tuple[Array, Array]:
 
 
 def impose_autocovariance(workers: _kernels.Workers, values: Array, target: Array) -> tuple[Array, float]:
-    """Filter zero-mean values, in place, by the square root of a filter h, no larger than the target, with
-    h * r = target. Lags at which the target is NaN are left free.
+    """Give zero-mean values the `target` autocovariance, in place. A filter h no larger than the target is solved from
+    h * r = target, where r is the present autocovariance, and its square root is applied. NaN lags are left free.
     """
     reach, count = len(target) // 2, values.ndim
     field = values[:, None] if count == 2 else values
@@ -96,12 +96,7 @@ def shape_moments(values: Array, weights: Array | None = None) -> Array:
     centred = values - values @ weights
     squares = centred * centred
     variance = squares @ weights + 1e-15
-    return np.array(
-        [
-            (squares * centred) @ weights / variance**1.5,
-            (squares * squares) @ weights / variance**2,
-        ]
-    )
+    return np.array([(squares * centred) @ weights / variance**1.5, (squares * squares) @ weights / variance**2])
 
 
 def impose_moments(values: Array, target: Array) -> tuple[Array, float]:
@@ -161,7 +156,7 @@ def impose_covariances(
     workers: _kernels.Workers, rows: Array, parents: Array, own: Array | None, crossed: Array
 ) -> tuple[Array, float]:
     """Mix (band, voxel) rows in place, so that their means are 0, their covariances are `own` (None keeps them), and
-    those with the fixed `parents` are `crossed`. What the parents do not explain is moved by the least linear map."""
+    those with the fixed `parents` are `crossed`. The residual from the parents is changed as little as possible."""
     count, (found, means) = len(rows), covariances(workers, [*rows, *parents])
     current, current_crossed = found[:count, :count], found[:count, count:]
     own = current if own is None else own

@@ -39,8 +39,8 @@ class Parametric(Method):
     window
         The side of the square of lags over which autocorrelations are matched.
     iterations
-        Passes over all the statistics. By default 30 for an image and 5 for a volume, in which each
-        follows three over the coarse scales alone.
+        The number of passes over all the statistics, by default 30 for an image and 5 for a volume. In a volume,
+        three passes over the coarse scales alone come before each.
 
     Examples
     --------

@@ -27,8 +27,8 @@ def _magnitudes(bands: list[Array]) -> Array:
 
 
 def _parents(pyramid: Pyramid, level: int, bands: list[Array], room: Array | None = None) -> tuple[Array, Array]:
-    """The coarser bands on this level's grid: their magnitudes, and their parts with the phase doubled,
-    which then turns as fast as this level's. Both are views of the flat buffer `room`, if one is given."""
+    """The coarser bands on this level's grid, as magnitudes and as real and imaginary parts with the phase doubled to
+    match this level's frequency. Both are views of the flat buffer `room`, if one is given."""
     shape = (3, len(bands), pyramid.scales[level].low.size)
     rows = np.empty(shape, np.float32) if room is None else room[: math.prod(shape)].reshape(shape)
     for band, parts in zip(bands, rows.swapaxes(0, 1), strict=True):
@@ -43,7 +43,7 @@ def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
     lows = [pyramid.real_inverse(low * scale.low) for low, scale in zip(spectra, pyramid.scales, strict=True)]
     bands = [pyramid.bands(level, low) for level, low in enumerate(spectra)]
     count = len(bands[0])
-    levels: dict[str, list[Array]] = {}
+    levels = []
     for level, own in enumerate(bands[:-1]):
         rows, (parents, doubled) = _magnitudes(own), _parents(pyramid, level, bands[level + 1])
         magnitudes = rows.reshape(count, *own[0].shape)
@@ -56,10 +56,9 @@ def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
             "cross_scale": sizes[:, count:] if len(parents) else np.zeros((count, count)),
             "cross_scale_phase": phases[:, count:] if len(parents) else np.zeros((count, 2 * count)),
         }
-        for name, value in found.items():
-            levels.setdefault(name, []).append(value)
+        levels.append(found)
     skewness, kurtosis = np.transpose([imposing.shape_moments(low.astype(np.float64)) for low in lows])
-    return {name: np.array(values, np.float64) for name, values in levels.items()} | {
+    return {name: np.array([found[name] for found in levels], np.float64) for name in levels[0]} | {
         "lowpass_skewness": skewness,
         "lowpass_kurtosis": kurtosis,
         "lowpass_autocorrelation": np.array([imposing.autocovariance(low, reach) for low in lows]),
@@ -68,11 +67,11 @@ def measure(image: Array, pyramid: Pyramid, reach: int) -> dict[str, Array]:
 
 
 def infer(model: Model, power: Array, pyramid: Pyramid) -> dict[str, Array]:
-    """Infer the 3D model from a section's, which was measured with the 2D filters that are spun about z.
+    """Infer the 3D model from a section's, which was measured with the 2D filters whose revolution gives the 3D ones.
 
-    Moments and correlation coefficients carry over, and magnitudes' autocorrelations are swept about z. A band
+    Moments and correlation coefficients carry over, and the magnitudes' autocorrelations are revolved about z. A band
     of a volume is not the band of its section, though, so energies cannot carry over. They and the low-pass
-    autocorrelations come from `power`, the spectrum of the swept autocorrelation, through the 3D filters.
+    autocorrelations come from applying the 3D filters to `power`, the spectrum of the revolved autocorrelation.
     """
     reach = model["lowpass_autocorrelation"].shape[-1] // 2
     lags = np.arange(-reach, reach + 1)
@@ -104,11 +103,11 @@ def infer(model: Model, power: Array, pyramid: Pyramid) -> dict[str, Array]:
 
 
 class Imposer:
-    """Each call is one pass from coarse to fine. `errors` says how far each family was from its target."""
+    """Imposes all the statistics once per call, coarse to fine. `errors` gives each family's misfit before that."""
 
     def __init__(self, model: Model, pyramid: Pyramid) -> None:
         self._model, self._pyramid, self._workers = model, pyramid, pyramid.workers
-        # Fresh memory costs as much as filling it, so the largest array is kept.
+        # Allocating the largest array takes as long as filling it, so one buffer is reused.
         self._room = np.empty(3 * len(pyramid.scales[0].bands) * pyramid.high.size, np.float32)
         self._gaps: dict[str, list[float]] = {}
 
@@ -139,7 +138,7 @@ class Imposer:
         return image
 
     def __call__(self, image: Array, coarse_passes: int) -> Array:
-        """The coarse scales converge slowest, so the pass can begin with some over them alone."""
+        """Make one pass, after `coarse_passes` over the coarse scales alone, since those converge slowest."""
         pyramid, model = self._pyramid, self._model
         spectrum = pyramid.forward(image)
         spectrum.flat[0] = 0
@@ -160,7 +159,7 @@ class Imposer:
         model = self._model
         target = model["lowpass_autocorrelation"][level]
         image = self._noted("lowpass_autocorrelation", imposing.impose_autocovariance(self._workers, image, target))
-        # A band-passed exemplar has next to nothing here, and the moments of that are noise.
+        # A band-passed exemplar has almost no power in a low-pass image, whose moments are then only noise.
         if target.max() < 1e-4:
             return image
         moments = np.array([model["lowpass_skewness"][level], model["lowpass_kurtosis"][level]])

@@ -48,7 +48,7 @@ def _shapes(levels: int, bands: int, window: int) -> dict[str, tuple[int, ...]]:
 
 @serial_blas()
 def measure_all(working: Array, levels: int, orientations: int, window: int) -> dict[str, Array]:
-    """All that synthesis needs of a picture in working values, as flat entries."""
+    """Measure all that synthesis needs of a picture in working values, and return it as one dict of named arrays."""
     most = max(int(math.log2(min(working.shape) / window)), 0)
     if levels > most:
         size = " x ".join(str(-(-length >> levels)) for length in working.shape)
@@ -67,7 +67,7 @@ def measure_all(working: Array, levels: int, orientations: int, window: int) -> 
         "size": np.array(image.shape),
     }
     tiles = [periodic_part(tile) for tile in Picture.of(image[None]).tiles(max(512, window << levels), 1 << 20)[:, 0]]
-    # A section of a volume can be seen from either side, and of an isotropic one at any turn.
+    # A volume's section is equally likely mirrored, and an isotropic volume's also transposed, so these are averaged.
     sides = {"image": tiles, "layered": tiles + [tile[:, ::-1] for tile in tiles]}
     sides["isotropic"] = sides["layered"] + [tile.T for tile in sides["layered"]]
     workers = start_workers(1)
@@ -151,14 +151,13 @@ class Statistics(Mapping[str, Array], SavedStatistics):
         if len(picture) > 1 or isinstance(exemplar, Mapping) or checked.is_pooled:
             raise ValueError("statistics are those of one grey image; for colour or several views use method optimize")
         scale = WorkingScale(checked.pictures)
-        values = picture.astype(np.float64)
-        with np.errstate(over="ignore"):
-            pixels = [values.mean(), values.var(), 0, 0, values.min(), values.max()]
         entries = measure_all(scale.apply(picture)[0], *settings)
-        greys = np.unique(scale.ordered[0])
-        entries |= {"tone_values": greys[:: len(greys) // 2**17 + 1], "tone_range": np.array([scale.low, scale.high])}
-        pixels[2:4] = entries["pixel_shape"]
+        values, greys = picture.astype(np.float64), np.unique(scale.ordered[0])
+        with np.errstate(over="ignore"):
+            pixels = [values.mean(), values.var(), *entries["pixel_shape"], values.min(), values.max()]
         described = {
+            "tone_values": greys[:: len(greys) // 2**17 + 1],
+            "tone_range": [scale.low, scale.high],
             "pixels": pixels,
             "symmetry": checked.symmetry,
             "pixel_size": checked.pixel_size or 0.0,
@@ -271,7 +270,7 @@ class Statistics(Mapping[str, Array], SavedStatistics):
                 return cls(entries)
         except OSError as error:
             raise ValueError(f"cannot read {source}: {error.strerror or error}") from error
-        except Exception as error:  # Damage shows as every kind of exception.
+        except Exception as error:  # A damaged file can raise any kind of exception.
             raise ValueError(f"{source} is damaged, or holds no statistics of volsynth ({error})") from error
         raise ValueError(
             f"{source} has statistics format {entries['format']}, and this volsynth reads {FORMAT}; upgrade volsynth"

@@ -1,9 +1,9 @@
 """The complex steerable pyramid, built in the Fourier domain for any shape in 2D and 3D.
 
-Axis 0 is z. A *swept* pyramid takes each 2D filter at (kz, |k across z|). Mirror-image orientations
-then become one band and its conjugate, so only the first half are kept, and the band at 90 degrees is
-a ring whose coefficients are real. The swept bank is not tight; dividing by its total power on the way
-back keeps reconstruction exact.
+Axis 0 is z. A *swept* pyramid revolves each 2D filter about z, by evaluating it at (kz, |k normal to z|).
+Mirror-image orientations then become one band and its conjugate, so only the first half are kept, and the band at
+90 degrees is a ring whose coefficients are real. The swept filters are not a tight frame, so reconstruction divides
+by their total power to stay exact.
 """
 
 import copy
@@ -72,7 +72,7 @@ class Pyramid:
         self.high = _high_pass(self.scales[0].low)
 
     def on(self, workers: _kernels.Workers) -> "Pyramid":
-        """These filters with a job's threads. A pyramid outlives its jobs, and threads would not survive a fork."""
+        """A copy that uses a job's threads. The original keeps none, since it outlives jobs and may be forked."""
         pyramid = copy.copy(self)
         pyramid.workers = workers
         return pyramid
@@ -113,7 +113,7 @@ class Pyramid:
         return self.inverse(resized(self.forward(values), self.scales[level].shape))
 
     def rebuild(self, level: int, bands: list[Array], coarser: Array) -> Array:
-        """The image without all that is finer than `level`, from its bands and the same image of the next level."""
+        """Reconstruct the low-pass image of `level` from its bands and the low-pass image of the next coarser level."""
         scale = self.scales[level]
         spectrum, part = resized(self.forward(coarser), scale.shape), np.empty(scale.shape, np.complex64)
         for band, dual in zip(bands, scale.duals, strict=True):
@@ -131,7 +131,7 @@ def _lobes(z: Array, across: Array, radius: Array, count: int, swept: bool) -> l
 
 
 def resized(spectrum: Array, shape: Shape) -> Array:
-    """The frequencies that both shapes hold; the spectrum itself if the shapes are equal."""
+    """Crop or zero-pad a spectrum to `shape`. The spectrum itself is returned if it has that shape."""
     if spectrum.shape == shape:
         return spectrum
     other = np.zeros(shape, spectrum.dtype)
@@ -141,7 +141,7 @@ def resized(spectrum: Array, shape: Shape) -> Array:
 
 
 def shared_frequencies(first: Shape, second: Shape) -> Iterator[list[tuple[slice, ...]]]:
-    """For each corner of a spectrum, where the frequencies that both shapes hold lie in the one and in the other."""
+    """For each corner of a spectrum, the slices of the frequencies common to both shapes, in `first` and `second`."""
     common = np.minimum(first, second)
     for corner in np.ndindex((2,) * len(first)):
         yield [
@@ -154,7 +154,7 @@ def shared_frequencies(first: Shape, second: Shape) -> Iterator[list[tuple[slice
 
 
 def periodic_part(image: Array) -> Array:
-    """The image less the smooth one that carries the jumps between opposite edges (Moisan's split).
+    """The periodic part of Moisan's periodic-plus-smooth decomposition, which has no jumps between opposite edges.
 
     The smooth part is made to fade within a few pixels. A ramp across the whole image would add slow
     changes that a band-passed exemplar does not have.

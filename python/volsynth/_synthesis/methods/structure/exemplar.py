@@ -16,7 +16,7 @@ ROOM = 8
 
 
 def usable_lengths(length: int, levels: int, gradient_sigma: float, sigma: float, blur: float) -> list[int]:
-    """How much of each level the filters' borders leave, finest first (annex A, eqs. A.6 and A.8)."""
+    """The length of each level that the filters' edge effects leave, finest first (Akl 2016, eqs. A.6 and A.8)."""
     borders, smoothing = 2 * (math.ceil(3 * gradient_sigma) + math.ceil(3 * sigma)), 2 * math.ceil(3 * blur)
     shrink = 2 ** (levels - 1)
     coarsest = math.floor((length - borders) / shrink - smoothing * (1 - 1 / shrink))

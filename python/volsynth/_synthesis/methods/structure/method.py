@@ -30,7 +30,7 @@ _TURNED_SIDE = 128
 
 @dataclass(frozen=True, kw_only=True)
 class Structure(Method):
-    """First make a field of structure tensors like the exemplar's, then the texture under it.
+    """First make a field of structure tensors like the exemplar's, then a texture that follows it.
 
     A structure tensor gives the direction and strength of the edges around a pixel. This is the method of Akl et al.,
     "Structure tensor based synthesis of directional textures for virtual material design".
@@ -41,7 +41,7 @@ class Structure(Method):
         For the texture stage: the side of a neighbourhood (by default 9, and 5 in a 3D exemplar), the number of
         pyramid levels (by default three, if they fit), and the sweeps on each level.
     structure_window, structure_levels, structure_iterations
-        The same for the tensor stage. Each is by default that of the texture stage.
+        The same three settings for the tensor stage. Each is by default that of the texture stage.
     scan, causal, search
         As for `WeiLevoy`, in both stages.
     weight
@@ -49,7 +49,7 @@ class Structure(Method):
         closely. At 1 this is plain `WeiLevoy`.
     histogram
         Whether each sweep of the texture ends by restoring the exemplar's histogram, which the paper does not do.
-        Without it the grey levels drift. By default it does, except in plain `WeiLevoy`.
+        Without it the grey levels drift. It is on by default, except in plain `WeiLevoy`.
     metric, alpha
         How two tensors are compared; see `analysis.tensor_distance`.
     sigma
@@ -61,10 +61,10 @@ class Structure(Method):
     colour
         Whether a colour image's tensors are those of its "luminance", or the "sum" over its channels.
     angle_step
-        With an orientation: degrees between the turned copies of the exemplar.
+        With an orientation, the angle in degrees between the rotated copies of the exemplar.
     constraint
-        With an orientation, the tensors that guide the texture: a "synthesis" from the turned copies, the
-        exemplar's own after "modulation" by the angle, or the "guide"'s.
+        With an orientation, where the guiding tensors come from: "synthesis" makes them from the rotated copies,
+        "modulation" rotates the exemplar's own tensors by the local angle, and "guide" takes those of the guide.
 
     Examples
     --------
@@ -137,7 +137,7 @@ class Structure(Method):
 
     def _idle_settings(self, problem: Problem) -> dict[str, str]:
         if self.weight == 1:
-            # Outside plain Wei and Levoy, sigma still sets the border of the exemplar that is left out.
+            # Unless the run is plain `WeiLevoy`, sigma still sets the width of the exemplar's unused border.
             unused = (*_TENSOR_STAGE, "metric", "alpha", "colour", *(["sigma"] if self._is_plain(problem) else []))
             unused += ("constraint",) if _is_turned(problem) else ()
             return self._changed("at weight=1, where tensors do not count", *unused)
@@ -179,7 +179,7 @@ class Structure(Method):
     def _plans(self, problem: Problem) -> tuple[Plan, Plan]:
         """The plans of the texture stage and of the tensor stage, which share the exemplar's pyramid."""
         turned, count = _is_turned(problem), 2 * round(180 / self.angle_step)
-        # A quintic spline is as near to a band-limited rotation as a finite image allows.
+        # A quintic spline comes as close to an ideal, band-limited rotation as a finite image allows.
         copies = [
             list(turned_tiles(one, count, (1, 1), _TURNED_SIDE, order=5)) if turned else [one.whole()]
             for one in problem.pictures
@@ -216,7 +216,8 @@ class Structure(Method):
     def _level_counts(self, problem: Problem) -> tuple[int, int]:
         """The numbers of levels in the texture stage and in the tensor stage."""
         turned, sides = _is_turned(problem), self._sides(problem)
-        shortest = turned_side(problem.main, _TURNED_SIDE) if turned else _shortest_side(problem)
+        lengths = (length for picture in problem.pictures for length in picture.whole().shape[1:])
+        shortest = turned_side(problem.main, _TURNED_SIDE) if turned else min(lengths)
         usable = {n: usable_lengths(shortest, n, GRADIENT_SIGMA, self.sigma, BLUR)[-1] for n in range(1, 9)}
         if usable[1] <= max(sides):
             raise ValueError(
@@ -224,7 +225,7 @@ class Structure(Method):
                 "use a smaller window or sigma or a larger crop"
             )
         roomy = max((n for n, length in usable.items() if length >= max(sides) + ROOM), default=1)
-        # Turned layers come out too far apart if they are laid on a level that barely resolves them.
+        # Rotated layers come out too far apart if synthesis starts on a level that barely resolves them.
         wanted = max(1, math.floor(math.log2(dominant_wave(problem.main.whole()[:1]) / 2.5))) if turned else 3
         texture = self.levels or min(wanted, roomy, pyramids.levels_that_fit(min(problem.lengths), max(sides)))
         own = self.structure_levels if self._makes_tensors(problem) else None
@@ -238,7 +239,7 @@ class Structure(Method):
         return counts
 
     def _guide(self, plan: Plan, workers: _kernels.Workers) -> Callable[[Job], Array]:
-        """What makes the guiding tensors: the first stage, unless the orientation supplies them."""
+        """The function that makes the guiding tensors. It is the first stage, unless the orientation supplies them."""
         problem = plan.levels[-1]
         orientation = problem.orientation
         if orientation is None or self._makes_tensors(problem):
@@ -263,10 +264,6 @@ class Structure(Method):
         """The first stage alone, in the result's axis order."""
         tensors = self._guide(self._plans(problem)[1], job.workers)(job)
         return tensors[:, 0] if problem.is_image else np.moveaxis(np.roll(tensors, 1, (-2, -1)), 2, 0)
-
-
-def _shortest_side(problem: Problem) -> int:
-    return int(min(min(picture.whole().shape[1:]) for picture in problem.pictures))
 
 
 def _is_turned(problem: Problem) -> bool:

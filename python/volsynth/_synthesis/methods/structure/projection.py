@@ -15,12 +15,12 @@ def picture_axes(plane: str) -> list[int]:
 
 
 def project(tensors: Array, plane: str) -> Array:
-    """What a section sees. The tensors of an image or of a solid exemplar are seen whole."""
+    """The 2 x 2 block of each tensor that lies in the plane. Those of an image or a 3D exemplar are returned whole."""
     return tensors if plane in ("image", "solid") else tensors[..., picture_axes(plane), :][..., picture_axes(plane)]
 
 
 def join(seen: Mapping[str, Array]) -> Array:
-    """One tensor from each view's: the mean of the terms that they share (eq. 28), made semi-definite.
+    """Combine the views' tensors into one, by averaging the terms that they share (eq. 28). It is made semi-definite.
 
     Two views leave one term unobserved. Layers with normal n have a tensor along n n^T, whose row for the
     shared axis s is along n, so the term is S_as S_bs / S_ss.

@@ -16,23 +16,15 @@ from volsynth.analysis._tensor_metrics import Features, as_parts, as_tensors, ne
 from ...fields import histograms, pyramids, sites
 from ...fields.problem import Problem
 from ...fields.windows import Tap, Window, as_bytes, in_field, repeated, table
-from ..neighbourhood import BLUR
+from ..neighbourhood import BLUR, WeiLevoy
 from .exemplar import Sample
 from .projection import join, picture_axes, project
 
 # Indexed by picture, then by rotated copy (there is one, unless an orientation is imposed), then by pyramid level.
 Samples = list[list[list[Sample]]]
 
-# The engine's plain rule: the mean of the views' matches, with no histogram to steer it.
-_RULE = {
-    "exponent": 2.0,
-    "grey_strength": 0.0,
-    "slice_histogram": False,
-    "index_strength": 0.0,
-    "position_strength": 0.0,
-    "discrete": False,
-    "repeats": 0,
-}
+# Both stages use Wei and Levoy's rule: the mean of the views' matches, with no histogram to steer it.
+_RULE = WeiLevoy(repeats=0)._rule()
 
 
 @dataclass(frozen=True)
@@ -65,9 +57,9 @@ class Plan:
 
 
 def _tensor_taps(window: Window, count: int, own: int, above: int | None) -> list[Tap]:
-    """The taps of a window of tensors, whose `count` parts lie in the layers from `own` on.
+    """The taps of a window of tensors, whose `count` components are the engine's layers from index `own` on.
 
-    The coarser level's lie in those from `above` on. Tensors vary smoothly, so a 3D window takes every second voxel.
+    The coarser level's components start at `above`. Tensors vary smoothly, so a 3D window takes every second voxel.
     """
     offsets, parent_offsets = window.offsets(above is not None)
     if window.dimensions == 3:
@@ -94,7 +86,7 @@ def _resized(tensors: Array, shape: Shape) -> Array:
 
 
 def _match_energy(tensors: Array, exemplar: Array) -> None:
-    """Give the tensors' traces the exemplar's histogram. No other part keeps its histogram when layers turn."""
+    """Give the tensors' traces the exemplar's histogram. Unlike the components, the trace is unchanged by rotation."""
     energy, wanted = (np.trace(one, axis1=-2, axis2=-1) for one in (tensors, exemplar))
     tensors *= (histograms.match_ranks(energy, wanted) / np.maximum(energy, 1e-9))[..., None, None]
 
@@ -122,7 +114,7 @@ class TensorStage:
         return _kernels.Source(workers, *vectors, self._plan.search, 1, features.ranking(0, 1))
 
     def _start(self, plane: str, shape: Shape, rng: np.random.Generator) -> Array:
-        """Random blocks of the exemplar's tensors. From white noise the whole field settles on the mean tensor."""
+        """Start from random blocks of the exemplar's tensors, since white noise converges to the mean tensor."""
         coarsest = [levels[0] for levels in self._plan.samples[self._plan.planes[plane]]]
         inner = np.subtract(coarsest[0].picture.shape[1:], 2 * coarsest[0].margin)
         side = min(2 * self._window.side, int(inner.min()) // 2 + 1)
@@ -173,15 +165,12 @@ class TextureStage:
     def __init__(self, plan: Plan, window: Window, weight: float, histogram: bool, workers: _kernels.Workers) -> None:
         self._plan, self._window, self._histogram = plan, window, histogram
         self._channels = plan.levels[0].channels
-        # Each term is divided by its mean between random sites, and then weighted by p and 1 - p.
+        # The grey and tensor distances are each divided by their mean between random sites, then weighted by p, 1 - p.
         grey_taps, tensor_taps = len(window.taps(1, False)), len(_tensor_taps(window, 1, 0, None))
         grey_spread = 2 * float(plan.levels[-1].main.pixels().var(1).sum())
-        scales = np.sqrt(
-            [
-                max(weight, 1e-12) / (grey_spread * grey_taps),
-                (1 - weight) / (plan.features.spread * max(tensor_taps, 1)),
-            ]
-        )
+        grey_weight = max(weight, 1e-12) / (grey_spread * grey_taps)
+        tensor_weight = (1 - weight) / (plan.features.spread * max(tensor_taps, 1))
+        scales = np.sqrt([grey_weight, tensor_weight])
         self._grey_scale, self._scale = (scales / scales.max()).tolist()
         self._sources = [
             [self._source(levels, index, workers) for turns in plan.samples for levels in turns]
@@ -189,7 +178,7 @@ class TextureStage:
         ]
 
     def _taps(self, index: int, view: int) -> tuple[list[Tap], list[Tap]]:
-        """The taps into the layers, which are the grey, its parent, and each view's tensors and their parents."""
+        """The grey and the tensor taps. The engine's layers hold the grey, then each view's tensors, with parents."""
         count = self._plan.features.count
         first = 2 * self._channels + 2 * count * view
         return self._window.taps(self._channels, index > 0), _tensor_taps(
