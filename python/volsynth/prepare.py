@@ -134,7 +134,7 @@ def remove_data_bar(image: Image) -> Image:
 
 
 def mask_background(image: ArrayLike | Image) -> Image:
-    """Find and mask what is no material: a margin, the outside of a core, vacuum or a scale bar.
+    """Find and mask the background: a margin, the outside of a core, vacuum or a scale bar.
 
     `synthesize` does this by itself. Call it before other preparation, which the background would disturb.
 
@@ -331,7 +331,7 @@ def flatten(image: ArrayLike | Image, scale: float | None = None) -> Image:
     inside = np.ones(image.shape[:2], bool) if image.mask is None else image.mask
 
     def even(channel: Array) -> Array:
-        # A blur alone flattens out toward the edges, so a fitted bowl takes the overall trend first.
+        # A blur alone flattens out toward the edges, so a quadratic fit removes the overall trend first.
         y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in channel.shape), indexing="ij", sparse=True)
         terms = np.broadcast_arrays(np.ones((1, 1)), y, x, y * y, x * y, x * x)
         step = (slice(None, None, min(channel.shape) // 200 + 1),) * 2

@@ -1,1 +1,1 @@
-"""The command and the napari window. The modules beside them turn the flags that both take into jobs."""
+"""The command and the napari window. Both take the same flags, which the modules here turn into jobs."""

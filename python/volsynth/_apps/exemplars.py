@@ -13,7 +13,7 @@ from volsynth._core.image import Image
 from volsynth._core.masks import both
 from volsynth._core.messages import flag_name
 from volsynth._core.units import as_pixel_size
-from volsynth._exemplar.arrays import as_mask, as_masked_image
+from volsynth._exemplar.arrays import MOST_CHANNELS, as_mask, as_masked_image
 from volsynth._exemplar.checked import Examined
 from volsynth._exemplar.gathering import VIEWS, as_passed, examine, is_volume, with_grains
 from volsynth._exemplar.stacks import pages
@@ -22,9 +22,6 @@ from volsynth._io.read import npy_array, read, read_all, read_stored, to_image
 from volsynth._synthesis.methods.parametric.statistics import Statistics
 from .flags import PREPARATION
 from .settings import Options, listed
-
-# More channels than this are too many for synthesis.
-_MOST_CHANNELS = 8
 
 
 def load_exemplar(
@@ -83,8 +80,8 @@ def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
     inside = read(mask, pixel_size=size) if isinstance(mask, Path) else None
     images = []
     for stored in found:
-        if len(names := stored.channel_names) > _MOST_CHANNELS:
-            count = f"{len(names)} channels, and at most {_MOST_CHANNELS} can be used: {listing(names)}"
+        if len(names := stored.channel_names) > MOST_CHANNELS:
+            count = f"{len(names)} channels, and at most {MOST_CHANNELS} can be used: {listing(names)}"
             raise ValueError(f"{path} has {count}; --channel picks one or several")
         if inside is not None and inside.shape[: len(stored.size)] == stored.size:
             # The mask was drawn on the stored pixels, so it is resampled with them if they are not square.
@@ -103,7 +100,7 @@ def _wanted(name: str, options: Options) -> bool:
 
 
 def _prepared(image: Image, options: Options, resample: bool = True) -> Image:
-    """Without `resample`, the steps that move pixels are left out."""
+    """Apply the preparation flags in order. Without `resample`, the steps that move pixels are left out."""
     given, turns = image, resample and real("rotate", options.get("rotate", 0), -360, 360)
     if resample and "downscale" in options:
         image = prepare.downscale(image, options["downscale"])

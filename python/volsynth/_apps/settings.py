@@ -24,9 +24,9 @@ Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
 FILES = ("exemplar", "xy", "xz", "yz", "mask", "known", "unknown", "orientation")
-# Those that may name a list of files.
+# The options in `FILES` that may name a list of files.
 _LISTS = FILES[:5]
-# Entries of a result's record that describe it and choose nothing.
+# Entries of a result's record that only describe it, and are not options.
 _FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled", "chosen")
 
 
@@ -175,7 +175,7 @@ def _recorded_path(path: Path, folder: Path) -> str:
 
 
 def moved_record(record: Options, source: Path, output: Path) -> Options:
-    """The record of `source` for a copy at `output`, from where its paths lead to the same files."""
+    """The record of `source` for a copy at `output`, with its relative paths changed to lead to the same files."""
     return record | _with_paths(record, lambda path: _recorded_path(source.parent / as_path(path), output.parent))
 
 

@@ -1,1 +1,1 @@
-"""What every part uses: checks and wording, units, the machine, and one run of a job."""
+"""Shared by the whole package: argument checks, messages, units, the machine's resources, and a job's progress."""

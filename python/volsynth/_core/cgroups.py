@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 ROOT = Path("/")
 
-# By the type of the file system, which is "cgroup2" for version 2 and "cgroup" for version 1.
+# These tables are keyed by the file system's type: "cgroup2" for version 2 and "cgroup" for version 1.
 _USUAL_MOUNT = {"cgroup2": "/sys/fs/cgroup", "cgroup": "/sys/fs/cgroup/memory"}
 _LIMIT_FILE = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
 # Cached files are not counted as used, because the kernel drops them to make room.

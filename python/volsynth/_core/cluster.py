@@ -19,7 +19,7 @@ _CONNECT_SECONDS, _PATIENCE_SECONDS = 10, 3
 
 @dataclass(frozen=True)
 class Call:
-    """`function(shared, *arguments)`, once the calls that it `needs` are done, if they are among those given."""
+    """A call of `function(shared, *arguments)`. It waits for those of its `needs` that were submitted with it."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]

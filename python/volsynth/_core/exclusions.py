@@ -1,4 +1,4 @@
-"""What cannot be combined in one job. What each method can take stands in its own `_takes`."""
+"""Options that cannot be combined in one job. Each method lists what it supports in its own `_takes`."""
 
 from collections.abc import Mapping
 from enum import Enum, auto
@@ -10,7 +10,7 @@ class Use(Enum):
     """Something that a job asks for, or that its exemplar turns out to be."""
 
     BLOCKS = auto()
-    BODY_START = auto()  # A start from bodies, asked for by name.
+    BODY_START = auto()  # The `start` setting names a kind of body, such as spheres.
     FRACTIONS = auto()
     FRINGES = auto()
     GRADED = auto()

@@ -1,4 +1,4 @@
-"""How an option appears in the command and in the window."""
+"""How an option appears in the command and in the napari window."""
 
 from dataclasses import dataclass
 

@@ -46,7 +46,7 @@ class Progress:
         -------
         numpy.ndarray or None
             A new array with the result's shape and values; a coarse level is enlarged. It is None at stages that
-            have no texture to show: the tensors of `Structure`, the last polish of phases, and jobs in blocks.
+            have no texture to show: the tensors of `Structure`, the pattern matching of phases, and jobs in blocks.
 
         Examples
         --------
@@ -75,7 +75,7 @@ class Job:
     span: tuple[float, float] = (0.0, 1.0)
     """The part of the whole job's progress that this stage fills."""
     stream: tuple[int | str, ...] = ()
-    """A name for this part of the job, which gives it other random numbers than the other parts get."""
+    """The name of this part's random stream, which keeps its random numbers apart from those of other parts."""
     preview: Callable[[Floats], Array] | None = None
     """Makes a result from the field of any level, which it leaves unchanged. `Progress.current` calls it."""
 
@@ -97,7 +97,7 @@ class Job:
     def report(
         self, fraction: float, stage: str, field: Callable[[], Floats] | None = None, /, **errors: float
     ) -> None:
-        """Tell the callback of a finished sweep. `field` gives the field as it stands, should the callback ask."""
+        """Report a finished sweep. `field` returns the current field, and is called only by `Progress.current`."""
         if self.callback is None:
             return
         progress, preview = Progress(self.part(0, min(fraction, 1.0)).span[1], stage, errors), self.preview

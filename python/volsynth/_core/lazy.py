@@ -1,4 +1,4 @@
-"""Volumes that stay on disk, as Dask arrays, and are gone through a part at a time."""
+"""Volumes that stay on disk, as Dask arrays, and are read a part at a time."""
 
 import sys
 from collections.abc import Iterator

@@ -30,7 +30,7 @@ def start_workers(threads: int | None = None) -> _kernels.Workers:
 def serial_blas() -> Iterator[None]:
     """Keep numpy's linear algebra on one thread.
 
-    On more it sums in another order, which would change a seed's bytes, and its idle threads take cores from ours.
+    With more threads it sums in another order, which changes a seed's result, and idle ones take cores from ours.
     """
     with threadpool_limits(1, "blas"):
         yield

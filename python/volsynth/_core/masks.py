@@ -20,7 +20,7 @@ def filled(data: Array, mask: Array | None) -> Array:
         return data
     if mask.ndim == 2:
         return np.asarray(data[_nearest(mask)])
-    # A volume is filled slice by slice, which takes far less memory. The slices of a core all have one mask.
+    # A volume is filled slice by slice, which takes far less memory. All slices of a drill core have one mask.
     result, nearest = np.empty_like(data), None
     for index, inside in enumerate(mask):
         if not inside.any():
@@ -78,7 +78,7 @@ def largest_rectangle(mask: Array) -> Rectangle:
 
 
 def _largest_rectangle(mask: Array, smallest: int) -> Rectangle | None:
-    """Each pixel carries the tallest rectangle that ends on it, as wide as that height allows."""
+    """Row by row, each pixel tracks the tallest rectangle whose bottom edge it lies on, at its greatest width."""
     width = mask.shape[1]
     places = np.arange(width)
     starts = np.maximum.accumulate(np.where(mask, 0, places + 1), axis=1)

@@ -35,7 +35,7 @@ def flag_name(name: str) -> str:
 
 
 def spelled(python: str, command: str) -> str:
-    """Advice in the terms of whoever reads it: a Python programmer, or a user of the command or the window."""
+    """Choose the wording for the reader: `python` for a programmer, `command` for a user of the command or window."""
     return command if names_flags.get() else python
 
 
@@ -61,7 +61,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
 
 
 def ascii_spelling(text: str) -> str:
-    """Stand-ins for signs that an encoding lacks: µm becomes um, Å becomes A and m² becomes m2."""
+    """The text in ASCII, for encodings that lack its symbols: µm becomes um, Å becomes A and m² becomes m2."""
     plain = unicodedata.normalize("NFKD", text).translate(_STAND_INS)
     letters = "".join(letter for letter in plain if not unicodedata.combining(letter))
     return letters.encode("ascii", "backslashreplace").decode()

@@ -9,7 +9,7 @@ from scipy import ndimage
 from .types import Array, Shape
 
 MOST_DETECTED_PHASES = 8
-# Resampling leaves the interfaces where they fall if every phase's fraction is then within this of what it was.
+# After resampling, interfaces are moved only if a phase's fraction has changed by more than this.
 _FRACTION_TOLERANCE = 5e-4
 _MOST_FITTED_PIXELS = 1 << 20
 
@@ -65,7 +65,7 @@ def changed_mask(mask: Array | None, change: Callable[[Array], Array]) -> Array 
 
 
 def share_out(covers: list[Array], fractions: Array, mask: Array | None) -> Array:
-    """Each pixel's phase, given how much of it each phase covers.
+    """Assign each pixel a phase, given the share of the pixel that each phase covers.
 
     Giving every pixel to the phase that covers most of it would wipe out thin features, and their share with them.
     So each phase gets a bias, fitted until it has its fraction. No phase appears far from where it was.
@@ -106,10 +106,8 @@ def zoom_to(shape: Shape) -> Callable[[Array], Array]:
     def zoom(channel: Array) -> Array:
         factors = np.divide(shape, channel.shape)
         blurred = ndimage.gaussian_filter(channel, 0.45 * np.sqrt(np.maximum(factors**-2 - 1, 0)))
-        zoomed: Array = ndimage.zoom(
-            blurred, factors, order=3 if channel.ndim == 2 else 1, mode="reflect", grid_mode=True
-        )
-        return zoomed
+        order = 3 if channel.ndim == 2 else 1
+        return np.asarray(ndimage.zoom(blurred, factors, order=order, mode="reflect", grid_mode=True))
 
     return zoom
 

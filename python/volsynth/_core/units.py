@@ -64,7 +64,7 @@ def as_pixel_size(size: float | str | None) -> float | None:
 
 
 def as_bytes(name: str, size: object) -> int:
-    """From a number of bytes, or from text such as "4GB" or "512 MiB"."""
+    """A size in bytes, from a number or from text such as "4GB" or "512 MiB"."""
     count = float(size) if isinstance(size, numbers.Real) and not isinstance(size, bool) else 0.0
     if isinstance(size, str) and (parts := _BYTES.fullmatch(size.lower())):
         count = float(parts[1]) * (1024 if parts[3] else 1000) ** " kmgt".index(parts[2] or " ")

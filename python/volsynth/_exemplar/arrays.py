@@ -15,7 +15,7 @@ from volsynth._core.resample import MOST_DETECTED_PHASES, distinct_values
 from volsynth._core.types import Array, Shape
 
 SMALLEST = 16
-_MOST_CHANNELS = 8
+MOST_CHANNELS = 8  # More channels than this are too many for synthesis.
 _OPAQUE = {"uint8": 255, "uint16": 65535, "float32": 1, "float64": 1}
 
 
@@ -49,9 +49,9 @@ def channels_first(source: Any, channel_axis: int | None, name: str, lazy: bool 
             f"channel_axis={channel_axis} needs an axis of channels, but the {name} has shape {array.shape}"
         )
     array = np.moveaxis(array, whole("channel_axis", channel_axis, -array.ndim, array.ndim - 1), 0)
-    if len(array) > _MOST_CHANNELS:
+    if len(array) > MOST_CHANNELS:
         raise ValueError(
-            f"channel_axis={channel_axis} gives {len(array)} channels; at most {_MOST_CHANNELS} are supported"
+            f"channel_axis={channel_axis} gives {len(array)} channels; at most {MOST_CHANNELS} are supported"
         )
     return array
 
@@ -107,11 +107,11 @@ def _without(shape: Shape, axis: Any) -> Shape:
 
 
 def as_mask(given: Any, size: Shape, name: str) -> Array:
-    """A mask for a picture of `size`, True where `given` is not 0. That of one slice serves a whole stack."""
+    """A mask for a picture of `size`, True where `given` is not 0. A 2D mask applies to every slice of a stack."""
     values = channels_first(given, None, "mask").max(0)
     if values.shape not in (size, size[-2:]):
         raise ValueError(f"the mask is {dimensions(values.shape)} and the {name} {dimensions(size)}; they must agree")
-    # A mask with soft edges, as from a brush or a JPEG, is cut at half its height.
+    # A mask with soft edges, as from a brush or a JPEG, is thresholded at half its maximum.
     is_soft = values.dtype != bool and distinct_values(values, False, MOST_DETECTED_PHASES) is None
     inside = values > values.max() / 2 if is_soft else values != 0
     own = True if getattr(given, "mask", None) is None else _own_mask(given)
@@ -119,12 +119,12 @@ def as_mask(given: Any, size: Shape, name: str) -> Array:
 
 
 def _own_mask(given: Any) -> Array:
-    """Transparent or masked parts of a mask are no material either."""
+    """False where a mask image is itself transparent or masked, since those parts do not count as material."""
     return np.asarray(given.mask) if isinstance(given, Image) else ~np.ma.getmaskarray(given)
 
 
 def _opaque(image: Image) -> Array | None:
-    """The mask of an RGBA array, as picture libraries load one. Four maps of phases, which add up, are not RGBA."""
+    """The opaque pixels of an RGBA array, or None if it is not RGBA, such as four phase maps that add up to one."""
     if image.channel_axis is None or image.shape[-1] != 4 or image.dtype.name not in _OPAQUE:
         return None
     alpha, full = image.data[..., 3], _OPAQUE[image.dtype.name]
@@ -135,6 +135,11 @@ def _opaque(image: Image) -> Array | None:
 def channels_of(image: Image) -> Array:
     """The (channel, ...) data of an image that `as_image` has checked."""
     return image.data[None] if image.channel_axis is None else np.moveaxis(image.data, -1, 0)
+
+
+def central_part(data: Array, side: int) -> Array:
+    """The middle of a (channel, ...) array, at most `side` long on each axis. Data on disk is loaded."""
+    return np.asarray(data[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in data.shape[1:])])
 
 
 def luminance(channels: Array) -> Array:

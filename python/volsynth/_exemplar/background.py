@@ -1,7 +1,7 @@
 """Finding the parts of a picture that show no material: a margin, the outside of a specimen, vacuum, a scale bar.
 
-A pore at the edge or a large grain in a corner is plain too. So plainness is never enough: each search asks for
-something that the material would not show by accident, such as a straight or round edge that cuts through its features.
+A pore at the edge or a large grain in a corner is uniform too, so uniformity is never enough. Each search needs a
+sign that the material would not show by accident, such as a straight or round edge that cuts through its features.
 """
 
 import itertools
@@ -15,7 +15,7 @@ from volsynth._core.types import Array
 from .hull import beyond_outline
 from .scale_bar import find_scale_bars
 
-# The searches work on values from 0 to 1. Two that differ by less than this are alike, as JPEG leaves a plain area.
+# The searches work on values from 0 to 1. Values closer than this count as equal, which allows for JPEG noise.
 _ALIKE = 0.06
 _SMALLEST_SEARCHED = 32
 
@@ -23,7 +23,7 @@ _SMALLEST_SEARCHED = 32
 def find_background(pixels: Array, mask: Array | None) -> tuple[Array | None, list[str]]:
     """The mask of the material in (channel, row, column) `pixels`, and words for what was found outside it.
 
-    `mask` is what is known already.
+    `mask` marks the pixels that have not been left out already.
     """
     inside = np.ones(pixels.shape[1:], bool) if mask is None else np.array(mask)
     found = []
@@ -54,7 +54,7 @@ def find_background(pixels: Array, mask: Array | None) -> tuple[Array | None, li
 
 
 def _scaled(pixels: Array) -> Array:
-    """Halving first keeps values near the limits of float64 finite."""
+    """The pixels scaled to run from 0 to 1. Halving first keeps values near the limits of float64 finite."""
     low, high = float(pixels.min()) / 2, float(pixels.max()) / 2
     halves = np.multiply(pixels, 0.5, dtype=np.promote_types(pixels.dtype, np.float32))
     return np.asarray((halves - low) / (high - low or 1), np.float32)
@@ -65,7 +65,7 @@ def _differs(values: Array, colour: Array, by: float = _ALIKE) -> Array:
 
 
 def _framed(values: Array, inside: Array) -> Array | None:
-    """The paper round a plot, with its ticks, labels and colour bar. The picture is the largest solid rectangle."""
+    """Find the page round a saved plot, with ticks, labels and colour bar. The picture is the largest solid box."""
     border = np.hstack([values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1]])
     paper = np.median(border, axis=1)
     if _differs(border, paper, 0.02).mean() > 0.03:
@@ -88,7 +88,7 @@ def _framed(values: Array, inside: Array) -> Array | None:
     # With no ticks and no frame, this is a plain margin.
     if not ink[outside].any() and np.ptp(values[:, top, left:right], axis=1).max() > _ALIKE:
         return None
-    # The frame's own line, and the blur beside it, go too.
+    # The frame's line and the blur beside it are left out too.
     line = 2 + max(ink.shape) // 400
     outside[:] = True
     outside[top + line : bottom + 1 - line, left + line : right + 1 - line] = False
@@ -96,7 +96,7 @@ def _framed(values: Array, inside: Array) -> Array | None:
 
 
 def _margin(values: Array, inside: Array) -> Array | None:
-    """Plain rows or columns at the edges, where the picture starts all at once and has no plain lines of its own."""
+    """Find uniform rows or columns at the edges, if the picture starts abruptly and has no uniform lines itself."""
     turned = [values, values[:, ::-1], values.swapaxes(1, 2), values.swapaxes(1, 2)[:, ::-1]]
     widths = [_plain_lines(side) for side in turned]
     if not any(widths):
@@ -116,7 +116,7 @@ def _margin(values: Array, inside: Array) -> Array | None:
     all_round = all(widths) and cuts.sum() >= 7 and shares.sum() >= 0.5 * typical.sum() and plain.max() < 0.3
     if cuts[abrupt].sum() < 4 + abrupt.sum() and not all_round:
         return None
-    # Beside sides that are sure, a side that happens to cut few features counts as well.
+    # If other sides clearly have a margin, a side that happens to cut few features counts as having one too.
     top, bottom, left, right = widths * (abrupt | (all_round or abrupt.sum() >= 2))
     outside = np.ones(inside.shape, bool)
     outside[top : len(outside) - bottom, left : inside.shape[1] - right] = False
@@ -139,7 +139,7 @@ def _corners(values: Array) -> list[Array]:
 
 
 def _blank(values: Array, inside: Array) -> Array | None:
-    """Areas at the edge that hold one exact value, which the material hardly has."""
+    """Find areas at the edge that hold one exact value which is rare in the material."""
     equal = (values[:, 1:] == values[:, :-1]).all(0)
     rim = np.pad(np.zeros(np.subtract(inside.shape, 10), bool), 5, constant_values=True)
     for colour in _corners(values):
@@ -150,8 +150,8 @@ def _blank(values: Array, inside: Array) -> Array | None:
         rest = inside & ~ndimage.maximum_filter(blank, 5) & ~(same & rim)
         if np.mean(blank & inside) < 0.02 or not rest[1:].any() or same[rest].mean() > 0.005:
             continue
-        # Among noise nothing but background is of one value. Among labels a large grain is, but not at three corners
-        # of a picture whose other features are small.
+        # In a noisy image only background is constant. In a segmented one a large grain is constant too, but it
+        # does not fill three corners while the other features are small.
         flat = equal[rest[1:]].mean()
         if flat < 0.5 or (blank[:: len(blank) - 1, :: blank.shape[1] - 1].sum() >= 3 and flat < 0.97):
             return np.asarray(ndimage.binary_propagation(blank, mask=same))
@@ -163,13 +163,13 @@ def _at_edge(parts: Array) -> Array:
 
 
 def _plain_outside(values: Array, inside: Array) -> Array | None:
-    """The outside of a core or a turned picture, where it has the colour of one of the phases."""
+    """Find the outside of a drill core or of a rotated picture, where it has the colour of one of the phases."""
     found = (beyond_outline(_differs(values, colour, 2.5 * _ALIKE), inside, 0) for colour in _corners(values))
     return next((outside for outside in found if outside is not None), None)
 
 
 def _noisy_outside(values: Array, inside: Array) -> Array | None:
-    """The air or resin round a core in a grey scan, which is as noisy as the pores are."""
+    """Find the air or resin round a drill core in a grey scan, which is as noisy as the pores are."""
     grey = values.mean(0)
     if np.mean(grey[1:] == grey[:-1], where=inside[1:]) > 0.6:
         return None
@@ -186,7 +186,7 @@ def _noisy_outside(values: Array, inside: Array) -> Array | None:
 
 
 def _vacuum(values: Array, inside: Array) -> Array | None:
-    """Wide, quiet areas at the edge of a grey picture, beside one mass that is textured all through."""
+    """Find wide areas of low gradient at the edge of a grey picture, beside a specimen that is textured throughout."""
     grey = values.mean(0)
     if min(grey.shape) < 96 or np.mean(grey[1:] == grey[:-1], where=inside[1:]) > 0.6:
         return None
@@ -216,10 +216,10 @@ def _vacuum(values: Array, inside: Array) -> Array | None:
     specimen = masses[pieces]
     if specimen.sum() < 0.95 * (~empty).sum() or quiet[specimen].mean() > 0.05 or np.median(thickness[specimen]) < 10:
         return None
-    # The edges of a few pores are busy too, but with calmer places between them.
+    # A few pores also give strong gradients, but only at their edges, and a specimen has them everywhere.
     if np.quantile(activity[specimen & (thickness > 3)], 0.1) < 3 * np.median(activity[empty]):
         return None
-    # The specimen's activity spreads into the vacuum by the width of the blur, which is given back here.
+    # The blur spreads the specimen's gradients into the vacuum, so the specimen is eroded by that width.
     outside = ndimage.distance_transform_edt(specimen) <= 5
     back = np.ix_(*(np.arange(many) * few // many for few, many in zip(activity.shape, grey.shape, strict=True)))
     return np.asarray(outside[back])

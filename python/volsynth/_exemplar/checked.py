@@ -12,10 +12,10 @@ from .picture import Picture, Section
 
 @dataclass(frozen=True, eq=False)
 class Examined(Image):
-    """An image that `gather` has searched and restored. It is not searched again, even after further preparation."""
+    """An image whose background is masked and whose labels are restored. Further preparation repeats neither."""
 
     restored: bool = False
-    """Whether it was nearly segmented."""
+    """Whether it was nearly segmented, and so had its labels restored."""
     unprepared: Image | None = None
     """The material before any resampling or turning."""
     as_given: Image | None = None
@@ -23,7 +23,7 @@ class Examined(Image):
 
 
 class Geometry(Enum):
-    """What is made from what."""
+    """The kind of result, and the kind of exemplar that it is made from."""
 
     IMAGE = auto()
     """An image from an image."""
@@ -78,11 +78,6 @@ class Exemplar:
         return list(groups.values())
 
     @property
-    def images(self) -> dict[str, Image]:
-        """The first source of each plane, if the sources are 2D."""
-        return {plane: self.groups[index][0] for plane, index in self.planes.items()}
-
-    @property
     def shown(self) -> Image | list[Image] | dict[str, Image | list[Image]] | None:
         """The exemplar in the form in which a user would pass it; None if only its statistics are known."""
         groups = [group[0] if len(group) == 1 else group for group in self.groups]
@@ -96,5 +91,5 @@ class Exemplar:
 
 
 def symmetry_count(symmetry: str | None) -> int:
-    """How many mirror images and quarter turns of a picture count as the picture, itself included."""
+    """How many mirror images and quarter turns of a picture are equivalent to it, itself included."""
     return {"layered": 2, "isotropic": 8, None: 1}[symmetry]

@@ -50,7 +50,7 @@ def _gaps(colours: Array, centres: Array) -> Array:
 
 
 def _k_means(colours: Array, count: int, rng: np.random.Generator) -> Array:
-    """Lloyd's rounds from a k-means++ start. With fewer than `count` colours, there are fewer centres."""
+    """Lloyd's algorithm from a k-means++ start. With fewer than `count` colours, there are fewer centres."""
     centres = colours[:, :1].T.copy()
     while len(centres) < count and (gaps := _gaps(colours, centres).min(0).astype(np.float64)).any():
         centres = np.vstack([centres, colours[:, rng.choice(len(gaps), p=gaps / gaps.sum())]])

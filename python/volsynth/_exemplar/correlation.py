@@ -24,12 +24,11 @@ def lagged_products(fields: Array, reach: tuple[int, ...]) -> Array:
     spectra = forward(fields, padded)
     sums = inverse((spectra.real**2 + spectra.imag**2).mean(0), padded)
     lags = np.ix_(*(np.arange(-lag, lag + 1) for lag in reach))
-    products: Array = sums[lags] / math.prod(length - abs(lag) for length, lag in zip(size, lags, strict=True))
-    return products
+    return np.asarray(sums[lags] / math.prod(length - abs(lag) for length, lag in zip(size, lags, strict=True)))
 
 
 def covariance(picture: Picture | Array, reach: int) -> Array:
-    """The autocovariance of a 2D array, or of a picture's first channel, out to `reach` or as far as it shows."""
+    """The autocovariance of a 2D array, or of a picture's first channel, out to `reach` or its size if less."""
     picture = picture.channel(0) if isinstance(picture, Picture) else Picture.of(picture[None])
     rows, columns = (min(reach, length - 1) for length in picture.size)
     if not picture.is_plain or len(picture.sections) * _TILE**2 > 2 * _MOST_PIXELS:
@@ -54,7 +53,7 @@ def _masked_covariance(picture: Picture, reach: tuple[int, int]) -> Array:
         weights[index, : len(pixels), : pixels.shape[1]] = inside
     values -= (values * weights).sum(dtype=np.float64) / weights.sum(dtype=np.float64)
     pairs = lagged_products(weights, reach)
-    # A lag that hardly any pair has says nothing, and fades to zero.
+    # A lag with very few pairs of pixels has no reliable estimate, so its covariance is faded to zero.
     return np.asarray(lagged_products(values * weights, reach) / np.maximum(pairs, 0.02 * pairs[reach]))
 
 

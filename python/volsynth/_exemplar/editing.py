@@ -16,7 +16,7 @@ from volsynth._core.types import Array, Shape
 from volsynth._grains.crystals import GrainMap
 from . import grain_maps
 
-# Shrinking is warned of if a phase loses this share of its separate features, and at least this many.
+# Shrinking gives a warning if a phase loses `_LOST_SHARE` of its separate features, and at least `_FEWEST_LOST`.
 _LOST_SHARE, _FEWEST_LOST = 0.3, 5
 
 
@@ -42,7 +42,7 @@ def crop(image: Image, rows: tuple[int | None, int | None], columns: tuple[int |
 
 
 def cut_out(image: Image, box: tuple[slice, ...]) -> Image:
-    """A box of a checked image or volume. What is masked in it repeats the material that is left."""
+    """A box of a checked image or volume. Masked pixels are refilled from the material in the box."""
     if image.mask is None or image.mask[box].all():
         return replace(image, data=image.data[box], mask=None)
     if not image.mask[box].any():

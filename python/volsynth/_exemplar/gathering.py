@@ -42,7 +42,7 @@ def gather(
     pool: bool | None = None,
     grains: bool | None = False,
 ) -> Gathered:
-    """The arguments are those of `synthesize`."""
+    """Check the exemplar's images and group them by view. The arguments are those of `synthesize`."""
     if mask is True or hasattr(mask, "__fspath__") or (isinstance(mask, str) and mask not in ("auto", "none")):
         raise ValueError(f"mask={mask!r} must be an array, 'auto' or 'none'; open a file with volsynth.read first")
     search = mask is None or (isinstance(mask, str) and mask == "auto")
@@ -111,12 +111,8 @@ def _is_list_of_images(given: Any, channel_axis: int | None) -> bool:
 
 def _is_list_of_slices(given: Any, channel_axis: int | None, mask: Any, pool: bool | None) -> bool:
     """Enough arrays of one shape may be the slices of a volume. `stacks.pages` pools them if they are unrelated."""
-    if (
-        pool
-        or (pool is None and len(given) < SMALLEST)
-        or isinstance(mask, list | tuple)
-        or channel_axis not in (None, -1)
-    ):
+    may_be_volume = len(given) >= SMALLEST if pool is None else not pool
+    if not may_be_volume or isinstance(mask, list | tuple) or channel_axis not in (None, -1):
         return False
     return all(isinstance(item, np.ndarray) and item.shape == np.shape(given[0]) for item in given)
 
@@ -224,17 +220,14 @@ def _nearly_segmented(images: list[Image], declared: bool) -> Levels | None:
     labels = _labels(sections, MOST_PHASES)
     if labels is None:
         return find_levels(sections)
-    # Few values are labels themselves, unless they are what the mildest anti-aliasing makes of two or three: at least
-    # three more values, all between the others and only along their edges.
+    # An image with few values is taken as already segmented, unless it looks like two or three labels after slight
+    # anti-aliasing: it then has at least three more values, all between the labels and only along their edges.
     if declared or len(labels) < 5 or not (levels := find_levels(sections)) or len(labels) < len(levels.values) + 3:
         return None
     between = (labels.min(0) >= levels.values.min(0)).all() and (labels.max(0) <= levels.values.max(0)).all()
     are_numbers = labels.dtype.kind != "f" and int(labels.max()) - int(labels.min()) < 32
-    return (
-        levels
-        if between and not are_numbers and levels.blur < (1 if len(labels) <= MOST_DETECTED_PHASES else 2.5)
-        else None
-    )
+    is_sharp = levels.blur < (1 if len(labels) <= MOST_DETECTED_PHASES else 2.5)
+    return levels if between and is_sharp and not are_numbers else None
 
 
 def restored(image: Image, levels: Levels) -> Image:

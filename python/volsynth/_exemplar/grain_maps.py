@@ -1,4 +1,4 @@
-"""Telling the exemplars that show a polycrystal, and turning them into maps of grain ids."""
+"""Recognising the exemplars that show a polycrystal, and turning them into maps of grain ids."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,9 +22,9 @@ from .symmetry import symmetry_for
 from .working import TOP
 
 _FEWEST_GRAINS = 4
-# Unasked, only the middle of a picture is looked at, so that other exemplars lose next to no time.
+# Unless grains are asked for, only a central square of this side is examined, to keep other exemplars fast.
 _GLANCE = 320
-# The field levels off at this many times the mean depth. It then still has a summit in the largest grains.
+# The depth field saturates at this many times the mean depth, which still leaves a peak in the largest grains.
 _WIDTH_PER_DEPTH = 2.5
 # Grains whose long axes are further than this many degrees from the rows and columns count as tilted.
 _MOST_TILT = 15.0
@@ -88,12 +88,8 @@ def holds_ids(image: Image) -> bool:
     if channels_of(image).ndim < 3:
         return False
     pixels, mask = _middle(image, 2048)
-    if (
-        len(pixels) > 1
-        or min(pixels.shape[1:]) < SMALLEST
-        or not tracing.is_flat(pixels)
-        or not tracing.is_varied(pixels)
-    ):
+    could_be_ids = len(pixels) == 1 and min(pixels.shape[1:]) >= SMALLEST
+    if not (could_be_ids and tracing.is_flat(pixels) and tracing.is_varied(pixels)):
         return False
     traced = tracing.trace_flat(machine.start_workers(1), pixels, mask)
     return traced.style is Style.IDS and traced.is_clear
@@ -168,7 +164,7 @@ def elongation(picture: Picture) -> tuple[float, float]:
 
 
 def choose_symmetry(picture: Picture) -> str:
-    """The symmetry for a picture of ids, with a note. A grain map is never turned unasked."""
+    """The symmetry for a picture of ids, with a note. A grain map is never rotated automatically."""
     share, tilt = elongation(picture)
     symmetry, reason = symmetry_for(share)
     if symmetry == "layered":

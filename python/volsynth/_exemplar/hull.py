@@ -11,14 +11,14 @@ from scipy import ndimage
 
 from volsynth._core.types import Array
 
-# Outlines are sought on every nth pixel of an image with a longer side than this.
+# An image with a longer side than this is subsampled before its outline is sought.
 _LONGEST_SEARCHED = 1024
-# An empty outside counts if this many features would be expected in it.
+# An area with no ink counts as outside the specimen if at least this many features would be expected in it.
 _FEWEST_MISSING = 12
 
 
 def beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
-    """All outside the convex hull of the `ink`, if that hull is the edge of a specimen. `blur` more pixels go too."""
+    """True outside the convex hull of the `ink`, shrunk by `blur` pixels; None unless it is a specimen's edge."""
     step = -(-max(ink.shape) // _LONGEST_SEARCHED)
     known, marks = inside[::step, ::step], (ink & inside)[::step, ::step]
     if marks.sum() < 64 or not _has_empty_corner(marks):
@@ -43,7 +43,7 @@ def beyond_outline(ink: Array, inside: Array, blur: float) -> Array | None:
     # In a blurred, noisy picture specks would pass for features, so there the outside's emptiness proves nothing.
     missing = np.count_nonzero(known & (depth < -spacing / 2)) / spacing**2 - 3 * _count(marks & outside)
     is_empty = not blur and missing >= _FEWEST_MISSING and marks[near].mean() >= 0.7 * share
-    # A core's edge cuts through the solid all the way round. An accidental hull touches it only in places.
+    # A drill core's edge cuts the solid all the way round. An accidental hull touches the solid only in places.
     places = np.argwhere(facing & marks) - np.mean(corners, axis=0)
     sectors = np.unique((np.arctan2(*places.T) * 6 / np.pi // 1).astype(int))
     is_cut = marks[facing].mean() >= max(0.55, 0.8 * share) and len(sectors) >= 8 and features >= 6
@@ -140,7 +140,7 @@ def _depth_in(corners: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _turns_all_round(corners: Array, shape: tuple[int, ...]) -> bool:
-    """Whether the sides that are not on the image's edge face many ways. Those along layers all face two."""
+    """Whether the hull's sides, except on the image's edge, face many directions. Sides along layers face only two."""
     following = np.roll(corners, -1, 0)
     on_edge = ((corners == following) & ((corners == 0) | (corners == np.subtract(shape, 1)))).any(1)
     sides = (following - corners)[~on_edge] @ np.array([1j, 1])

@@ -13,8 +13,8 @@ _MOST_SIGN_SITES = 1 << 16
 def consistently_signed(normals: Array) -> Array:
     """(..., part) unit normals, with the signs that make neighbours point the same way.
 
-    A structure tensor gives a normal only up to its sign, but layers may have an up and a down. Signs are passed on
-    across a coarse grid, first where the layers bend least. On the whole the normals then point
+    A structure tensor gives a normal only up to its sign, but layers may have an up and a down. Signs are propagated
+    over a coarse grid, first where the layers bend least. Overall, the normals then point
     away from the middle if they close round it, and else along the first axis.
     """
     shape, count = normals.shape[:-1], normals.shape[-1]
@@ -23,7 +23,7 @@ def consistently_signed(normals: Array) -> Array:
     sites, flat = np.arange(coarse[..., 0].size).reshape(coarse.shape[:-1]), coarse.reshape(-1, count)
     first, second = (np.concatenate([np.delete(sites, end, axis).ravel() for axis in range(count)]) for end in (-1, 0))
     bends = 1 - np.abs((flat[first] * flat[second]).sum(1, dtype=np.float64))
-    # A step is judged by the bending all round its two ends. A straight line through a centre does not bend itself.
+    # An edge of the grid costs the bending round both its ends, as a straight line through a centre shows none itself.
     around = np.bincount(first, bends, sites.size) + np.bincount(second, bends, sites.size)
     costs = 1 + around[first] + around[second]
     tree = scipy.sparse.csgraph.minimum_spanning_tree(

@@ -1,4 +1,4 @@
-"""What sections show: the size and shape of their bodies, whether those touch, and how far layers keep a direction."""
+"""Measuring sections: the size and shape of their bodies, whether those touch, and how far layers keep a direction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,28 +14,29 @@ from .correlation import lagged_products
 from .phases import signed_distance
 from .picture import Picture
 
-# These were set by hand, so that the known volumes with and without each kind of body fall on their own sides.
-# Two hills of depth are two bodies if the neck between them is narrower than this share of the smaller one.
+# These constants were set by hand, so that the known volumes with and without each kind of body are classed rightly.
+# Two peaks of the distance map are two bodies if the neck between them is under this share of the smaller one.
 _NECK = 0.85
 # A body with less than this depth or area, in pixels, is too small to show its shape.
 _LEAST_DEPTH, _LEAST_AREA = 1.2, 12
-# The bodies represent their phase if there are this many, and they hold this share of its area.
+# The bodies represent their phase if there are at least `_ENOUGH`, and they hold over `_LEAST_MEASURED` of its area.
 _ENOUGH, _LEAST_MEASURED = 15, 0.4
-# An ellipse has a `fill` above the first, less the second over its squared width, since pixels roughen a thin one.
+# A body is an ellipse if its `fill` exceeds _ELLIPSE - _ELLIPSE_PIXELS / width^2, since pixels roughen a thin one.
 _ELLIPSE, _ELLIPSE_PIXELS = 0.96, 0.25
-# A disc has an aspect below the first, plus the second over its squared width, since one pixel changes a small one.
+# An ellipse is a disc if its aspect is below _DISC + _DISC_PIXELS / width^2, since one pixel changes a small one.
 _DISC, _DISC_PIXELS = 1.35, 2
 # Bodies are round if discs have this share of their area. Beads have over 0.9, and sands and cells under 0.4.
 _ROUND_SHARE = 0.45
-# Of fibres' sections, the first share are ellipses, and under the second are narrower than the third of the median.
+# Fibres have `_FIBRE_ELLIPSES` of their area in ellipses, and under `_FIBRE_NARROW_SHARE` of their cuts are narrower
+# than `_NARROW` times the median width.
 _FIBRE_ELLIPSES, _FIBRE_NARROW_SHARE, _NARROW = 0.4, 0.3, 0.8
-# They also run from round to long: this share lies under this aspect, and this share over this aspect.
+# Fibres have over `_ROUND_CUTS` of their area below `_ROUND_ASPECT`, and over `_LONG_CUTS` of it above `_LONG_ASPECT`.
 _ROUND_CUTS, _ROUND_ASPECT, _LONG_CUTS, _LONG_ASPECT = 0.15, 1.5, 0.1, 2
-# Of separate bodies' area, the first share touches nothing, and the second has a `fill` above the third.
+# Bodies are separate if `_ALONE_SHARE` of their area touches nothing, and `_CONVEX_SHARE` has a `fill` over `_CONVEX`.
 _ALONE_SHARE, _CONVEX_SHARE, _CONVEX = 0.97, 0.93, 0.85
-# Cells fill this share of a section or more, and their median aspect is under this.
+# Cells fill over `_CELL_FRACTION` of a section, and their median aspect is under `_CELL_ASPECT`.
 _CELL_FRACTION, _CELL_ASPECT = 0.6, 1.6
-# The blur, in pixels, that takes the steps of the pixels out of depths and gradients.
+# The blur, in pixels, that removes the pixel staircase from depths and gradients.
 _SMOOTHING = 0.7
 # A body is taken to fit into a section with at least this probability along each axis, which bounds its weight.
 _LEAST_ROOM = 0.3
@@ -50,13 +51,13 @@ class Outlines:
     weight: Array
     """Its share of the bodies' area, corrected for the edge effect: large bodies are cut off more often."""
     radius: Array
-    """That of a disc of its area."""
+    """Its equivalent radius: that of a disc with the same area."""
     width: Array
-    """The shorter half axis of the ellipse with its second moments."""
+    """The semi-minor axis of the ellipse that has the same second moments."""
     aspect: Array
     """That ellipse's longer axis over its shorter."""
     angle: Array
-    """Of the longer axis, in radians from the rows' direction toward that down the picture."""
+    """The angle of the major axis, in radians from the horizontal, and positive down the picture."""
     fill: Array
     """Its area over that ellipse's: 1 for an ellipse, 0.83 for a triangle, and less for what is not convex."""
     gap: Array
@@ -139,7 +140,7 @@ def find_outlines(labels: Sequence[Picture], phase: int) -> Outlines:
 
 
 def _sample(picture: Picture, most_pixels: int) -> Array:
-    """Large tiles, since an edge spoils every body that it cuts; of many sections, only some."""
+    """Tiles to measure. They are large because bodies cut by an edge are lost. Of many sections, only some are used."""
     count = max(most_pixels * len(picture.sections) // picture.area, 1)
     return Picture(picture.sections[:: -(-len(picture.sections) // count)]).tiles(512, 2 * most_pixels)
 
@@ -194,8 +195,8 @@ def _gaps(centres: Array, radii: Array) -> Array:
 
 
 def _directions(pictures: Sequence[Picture], window: float) -> list[tuple[Array, Array]]:
-    """The structure tensor of the first channel of each section, averaged over `window` pixels: as a complex number
-    that turns twice as fast as the gradient, and as its trace."""
+    """The structure tensor of the first channel of each section, averaged over `window` pixels. It is given as a
+    complex number with twice the gradient's angle, and as its trace."""
     found = []
     for section in (section for picture in pictures for section in picture.sections):
         down, across = (ndimage.gaussian_filter(section.pixels[0], _SMOOTHING, order) for order in ((1, 0), (0, 1)))

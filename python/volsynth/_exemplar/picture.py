@@ -1,7 +1,7 @@
 """The one place where pixels are taken from an exemplar.
 
 Dictionaries, patterns and spectra ask a `Picture` for `tiles`, histograms for `pixels`, and window tables for
-`places`. None of them knows how many sections stand behind the answer, or what their masks leave out.
+`places`. None of them needs to know how many sections there are, or what their masks leave out.
 """
 
 from collections.abc import Callable, Sequence
@@ -73,9 +73,9 @@ class Picture:
 
     @property
     def size(self) -> Shape:
-        """The size that limits windows, lags and pyramid levels: half the material lies in sections with this room.
+        """The size that limits windows, lags and pyramid levels: the sections' median unbroken size, weighted by area.
 
-        A small image among large ones is thus left out of the coarse levels, and does not take them away.
+        A small image among large ones is thus left out of the coarse levels, and does not reduce their number.
         """
         regions = sorted((section.region for section in self.sections), key=lambda region: min(region.unbroken))
         areas = np.cumsum([region.area for region in regions])
@@ -115,7 +115,7 @@ class Picture:
         )
 
     def halved(self, blur: float, row_blur: float | None) -> "Picture":
-        """Every second pixel after a Gaussian blur: `row_blur` down the rows, where None keeps them all."""
+        """Every second pixel after a Gaussian blur: `blur` across and `row_blur` down, where None keeps all rows."""
 
         def halved(pixels: Floats) -> Floats:
             if row_blur == blur:

@@ -13,18 +13,18 @@ from scipy import fft, ndimage
 
 from volsynth._core.resample import MOST_DETECTED_PHASES, share_out
 from volsynth._core.types import Array
-from .arrays import luminance
+from .arrays import central_part, luminance
 from .picture import Picture, Section
 from .tiling import spread
 
 # Differences of value are given as shares of the image's range. Values this close belong to one level.
 _SAME_LEVEL = 0.12
-# How much a pixel may differ from its neighbours and count as part of a plateau: without JPEG's ringing, and with it.
+# A pixel is on a plateau if it differs from its neighbours by at most `_CALM`, or `_RINGING` with JPEG's ringing.
 _CALM, _RINGING = 0.02, 0.04
 # The least share of the pixels that a level's plateau must have.
 _LEAST_SHARE = 0.002
-# A pixel is part of a rim if it is at least this steep, as a share of the steepest ramps. It was fitted on drawn
-# images of three phases, so that they get back their lengths of interface.
+# A pixel belongs to a false rim between two phases if its gradient is at least this share of the steepest ramps'.
+# The value was fitted on drawn images of three phases, so that they get back their lengths of interface.
 _RIM_SLOPE = 0.8
 _JUDGED_SIDE, _MOST_JUDGED = 512, 6
 
@@ -182,12 +182,11 @@ def _roughness_of(picture: Picture) -> Array:
 
 
 def _middle(section: Section) -> Section:
-    """The part that is judged."""
-    starts = (max(length - _JUDGED_SIDE, 0) // 2 for length in section.size)
-    box = tuple(slice(start, start + _JUDGED_SIDE) for start in starts)
-    if section.mask is not None and not section.mask[box].any():
+    """The central part of a section, on which levels are sought; the whole section if that part is all masked."""
+    mask = None if section.mask is None else central_part(section.mask[None], _JUDGED_SIDE)[0]
+    if mask is not None and not mask.any():
         return section
-    return Section(section.plane, section.pixels[:, *box], None if section.mask is None else section.mask[box])
+    return Section(section.plane, central_part(section.pixels, _JUDGED_SIDE), mask)
 
 
 def _paler(colours: Array) -> Array:
@@ -257,16 +256,15 @@ def _mixtures(levels: Array) -> list[tuple[int, int, int]]:
 
 
 def _has_jpeg_blocks(pixels: Array) -> bool:
-    """Whether JPEG has rounded the cosine transform of 8 x 8 blocks, which leaves many of its terms at zero."""
+    """Whether JPEG has quantised the cosine transform of 8 x 8 blocks, which leaves many of its terms at zero."""
     # The image may have been cropped, so the blocks are tried at each of the 64 places where their grid could lie.
-    top, left = (max(length - 71, 0) // 2 for length in pixels.shape[1:])
-    grey = luminance(pixels[:, top : top + 71, left : left + 71])
+    grey = luminance(central_part(pixels, 71))
     rows, columns = ((length - 7) // 8 for length in grey.shape)
     blocks = np.lib.stride_tricks.sliding_window_view(grey, (8, 8))[: 8 * rows, : 8 * columns]
     terms = np.abs(fft.dctn(blocks, axes=(2, 3), norm="ortho")).reshape(rows, 8, columns, 8, 64)[..., 1:]
     busy = terms.max(-1) > 20
     if busy.sum() < 6 * 64:
         return False
-    # Fine rounding shows only at a strict limit. Where colours were clipped, no term comes back as exactly zero.
+    # The strict limit detects fine quantisation. The loose one is for clipped colours, where no term is exactly zero.
     limits = (((terms < limit).mean(-1) * busy).sum((0, 2)) / np.maximum(busy.sum((0, 2)), 1) for limit in (0.8, 2.5))
     return any(zeros.max() > 1.3 * np.median(zeros) + 0.04 for zeros in limits)

@@ -9,7 +9,7 @@ from volsynth._core.types import Array
 
 # Values run from 0 to 1. Ink may stray this far from its colour, as it does in a JPEG.
 _ALIKE = 0.1
-# More level bars than this are the material's own.
+# If more horizontal bars than this are found, they are features of the material.
 _MOST_BARS = 2
 
 
@@ -81,7 +81,7 @@ def _is_bar(gaps: Array, ink: Array, bar: Rectangle, is_exact: bool, is_noisy: b
     if not is_exact and gaps[bar].mean() > _ALIKE / 3:
         return False
     if ink.sum() < 3 * thickness * length or (is_exact and is_noisy):
-        # The colour is the bar's own.
+        # The material hardly has this colour.
         contrast = min(np.quantile(gaps[side], 0.75 if is_exact else 0.5) for side in sides[:2])
         return min(free[:2]) > 0.7 and bool(contrast > 1.5 * _ALIKE or (is_exact and not is_noisy))
     if min(free) == 1 and length >= 20 and thickness >= 3:
@@ -98,7 +98,7 @@ def _is_bar(gaps: Array, ink: Array, bar: Rectangle, is_exact: bool, is_noisy: b
 
 
 def _is_common(ink: Array, bar: Rectangle) -> bool:
-    """Whether the ink's own features are stubby. Among fibres or walls, a level one may well be straight."""
+    """Whether features of the bar's colour are much thicker or thinner than it. If not, it may be a level fibre."""
     mean_run = ink.sum() / max(np.count_nonzero(ink[1:] & ~ink[:-1]), 1)
     return bool(mean_run > 1.3 * (bar[0].stop - bar[0].start) or mean_run < 0.5 * (bar[0].stop - bar[0].start))
 

@@ -46,7 +46,7 @@ def pages(image: Image, pool: bool | None, name: str) -> list[Image]:
 
 
 def are_unrelated(stack: Image) -> bool:
-    """Whether the features of each page of a stack end with that page, although they span many pixels within it."""
+    """Whether neighbouring pages of a stack are uncorrelated, although neighbouring pixels within a page are not."""
     voxels = channels_of(stack)
     middle = [slice(max(length - 256, 0) // 2, (length + 256) // 2) for length in voxels.shape[2:]]
     starts = np.unique(np.linspace(0, voxels.shape[1] - 3, 8).astype(int))
@@ -92,7 +92,7 @@ def find_background_of_volume(volume: Image) -> tuple[Array | None, list[str]]:
             elif varying is None:
                 varying = axis, found
     if varying and not words:
-        # The specimen leans or tapers, so each slice has its own outline. One that shows none cannot be trusted.
+        # The specimen leans or tapers, so each slice has its own outline. A slice with none is left out.
         axis, words = varying
         slices = (search(axis, index) for index in range(voxels.shape[axis + 1]))
         empty = np.zeros(np.delete(voxels.shape[1:], axis), bool)

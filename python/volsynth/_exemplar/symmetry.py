@@ -7,12 +7,12 @@ from volsynth._core.types import Floats
 from .picture import Picture
 
 SYMMETRIES = ("auto", "layered", "isotropic")
-# These were set by hand on the reference micrographs and on slices of the known volumes.
+# These constants were set by hand on the reference micrographs and on slices of the known volumes.
 # A picture counts as layered if its `alignment` is at least this.
 _LAYERED_FROM = 0.2
-# Thin lines drawn on a grid of pixels, or a few long features, give up to about this much by accident.
+# A firm alignment is at least this. Thin lines on a pixel grid, or a few long features, reach about this by accident.
 _FIRM_FROM = 0.33
-# The alignment of an isotropic picture is up to about this over the root of its area in pixels.
+# Sampling error gives an isotropic picture an alignment of up to about this over the square root of its pixel count.
 _SAMPLING_ERROR = 6
 
 

@@ -10,8 +10,8 @@ from scipy import ndimage
 from volsynth._core import masks
 from volsynth._core.types import Array, Shape
 
-# Tiles shrink until they reach this share of the material, but not below a side that still holds a patch of a
-# diagonal plane.
+# Tiles shrink until they cover `_COVERED` of the material, but not below `_SMALLEST_TILE` pixels, which still holds
+# a patch of a diagonal plane.
 _COVERED, _SMALLEST_TILE = 0.9, 15
 # Neighbouring tiles lie at most this share of a side apart, so that patches across their seams are not lost.
 _STEP = 0.85
@@ -84,7 +84,7 @@ def place_tiles(regions: Sequence[Region], side: int, most_pixels: int) -> tuple
 
 
 def spread(count: int, most: int) -> Array:
-    """Up to `most` of the numbers below `count`: one from each of equal runs, at no fixed place in its run."""
+    """A stratified sample of up to `most` numbers below `count`: one from each equal run, at a varying place in it."""
     if count <= most:
         return np.arange(count)
     return np.unique(((np.arange(most) + np.arange(most) * 0.6180339887 % 1) * count / most).astype(int))

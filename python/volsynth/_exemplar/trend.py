@@ -6,8 +6,8 @@ from volsynth._core.types import Array
 from .picture import Picture
 
 _BANDS = 6
-# A trend is worth a warning if the two ends differ by this many standard deviations of the pixels, and by this many
-# standard errors.
+# A trend gets a warning if the two ends differ by `_LEAST_CHANGE` standard deviations of the pixels, and by
+# `_LEAST_CERTAINTY` standard errors.
 _LEAST_CHANGE, _LEAST_CERTAINTY = 0.6, 5.0
 
 

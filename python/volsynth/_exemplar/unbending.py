@@ -17,11 +17,11 @@ from .normals import consistently_signed
 _SMOOTHING, _PIECE, _OVERLAP = 2.5, 6.0, 1.0
 # Laying a bent piece flat stretches its inner layers and shortens its outer ones, at most by this share.
 _MOST_STRETCH = 0.3
-# Near the middle of an onion that is not enough. A piece is dropped if this many degrees of tilt remain in it.
+# A piece is dropped if this many degrees of tilt remain in it, as near the middle of an onion, which bends too tightly.
 _MOST_TILT_LEFT = 14.0
-# A piece must have this much alignment once it is flat, and this share of the contrast of the strong fringes.
+# Once flat, a piece needs an alignment of `_LEAST_ALIGNMENT`, and `_LEAST_CONTRAST` of the strong fringes' contrast.
 _LEAST_ALIGNMENT, _LEAST_CONTRAST = 0.15, 0.25
-# Pieces are taken in rounds, first those that are all new and last those that mostly repeat others.
+# Pieces are chosen in rounds. In each, at least this share of a piece must not be covered by earlier ones.
 _NEW_SHARES = (0.95, 0.8, 0.6, 0.4)
 _MOST_TRIED = 12
 

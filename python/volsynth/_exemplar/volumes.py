@@ -7,7 +7,7 @@ import numpy as np
 from volsynth._core import masks
 from volsynth._core.image import Image
 from . import editing
-from .arrays import SMALLEST, channels_of, require_contrast
+from .arrays import SMALLEST, central_part, channels_of, require_contrast
 from .checked import Exemplar, Geometry
 from .picture import Picture, Section
 
@@ -17,9 +17,7 @@ _PIXELS_PER_PLANE, _FEWEST_SLICES = 1 << 18, 4
 
 def whole_volume(volume: Image) -> Exemplar:
     """The middle of the volume as one section, with its axes in the order of a field."""
-    voxels = channels_of(volume)
-    starts = (max(length - _LARGEST_SIDE, 0) // 2 for length in voxels.shape[1:])
-    middle = voxels[:, *(slice(start, start + _LARGEST_SIDE) for start in starts)]
+    middle = central_part(channels_of(volume), _LARGEST_SIDE)
     return _exemplar(volume, [Section("solid", middle.transpose(0, 2, 3, 1))], Geometry.FROM_VOLUME)
 
 

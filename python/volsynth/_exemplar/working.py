@@ -15,7 +15,7 @@ TOP = 127.0
 class WorkingScale:
     """The linear map from an exemplar's values to working values.
 
-    Colours are also turned on to their principal axes. The working channels are then uncorrelated, so that each
+    Colours are also rotated on to their principal axes. The working channels are then uncorrelated, so that each
     can be given its histogram alone.
     """
 

@@ -199,7 +199,7 @@ def _maps(
     ]
     if not maps or is_volume(first):
         return [], first.pixel_size
-    # Without a direction the map may lie in any plane. In xy, its orientations stay as the file has them.
+    # An isotropic map may lie in any plane. It is put in xy, where its orientations stay as the file has them.
     is_free = dimensions == 2 or (len(views) == 1 and assign_planes(views, 3, symmetry, False).symmetry == "isotropic")
     frames = [(image, _FRAMES["xy" if is_free else view]) for image, view in maps]
     if not is_free and any(view != "xy" for _, view in maps):

@@ -1,1 +1,1 @@
-"""The table, the JSON, the page and the pictures that every result fills."""
+"""Presenting results: the tables, JSON, HTML page and pictures that all commands share."""

@@ -1,4 +1,4 @@
-"""The one JSON writer."""
+"""Writing results as JSON."""
 
 import json
 import math
@@ -18,5 +18,5 @@ def plain(value: Any) -> Any:
 
 
 def as_json(value: Any, indent: int | None = None) -> str:
-    """What JSON has no type for, such as a date in a record, is written as text."""
+    """The value as JSON text. A type that JSON lacks, such as a date in a record, is written as a string."""
     return json.dumps(plain(value), indent=indent, default=str)

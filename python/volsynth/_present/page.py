@@ -1,4 +1,4 @@
-"""The one HTML page. It is self-contained: no request leaves it, and all text from users is escaped."""
+"""The HTML page of every report. It loads nothing from the network, and all text from users is escaped."""
 
 import base64
 import io

@@ -1,4 +1,4 @@
-"""The one table, for the terminal and the page."""
+"""A table of text that is shown in the terminal or in a report."""
 
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -15,7 +15,7 @@ def marked(cell: str, is_off: object) -> str:
 @dataclass(frozen=True)
 class Table:
     heading: list[str]
-    """It may be empty."""
+    """The columns' titles, or an empty list if there are none."""
     rows: list[list[str]]
     numeric: bool = True
     """Whether the columns after the first are aligned to the right."""

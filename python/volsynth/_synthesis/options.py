@@ -11,7 +11,7 @@ from typing import Any
 from volsynth._core import checks
 from volsynth._core.flags import Flag
 
-# The commands that synthesize, that take several views, that assume a symmetry, and that read an exemplar.
+# `MAKERS` are the commands that synthesize, and `READERS` all those that read an exemplar.
 MAKERS = "synthesize compare predict atoms"
 WITH_VIEWS = "synthesize evaluate compare predict"
 _WITH_SYMMETRY = f"{WITH_VIEWS} atoms"

@@ -38,7 +38,7 @@ ExemplarLike = Images | SavedStatistics | Mapping[str, Images]
 MaskLike = Images | Mapping[str, Images]
 OrientationLike = str | ArrayLike | Image | TensorField | Normals
 
-# A period shorter than a patch cannot hold the texture, so such an axis is cut from a longer one.
+# An axis under `_SHORTEST_PERIOD`, a patch's side, cannot hold the texture, so it is cut from `_STAND_IN_PERIOD`.
 _SHORTEST_PERIOD, _STAND_IN_PERIOD = 8, 32
 _LARGEST_SEED = 2**63 - 1
 
@@ -108,7 +108,7 @@ class Recipe:
             self._found["segmented"] = options.segmented
 
     def record(self, seed: int, chosen: Mapping[str, Any]) -> dict[str, Any]:
-        """`chosen` is what the method decided for itself. A setting that it has overruled is recorded as it acted."""
+        """`chosen` is what the method decided for itself. An overruled setting is recorded with the value used."""
         settings = dataclasses.asdict(self.method)
         settings |= {name: value for name, value in chosen.items() if settings.get(name) not in (None, "auto")}
         return new_record(

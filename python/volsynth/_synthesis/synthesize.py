@@ -189,8 +189,8 @@ def synthesize(
         A masked array of the result's shape. Its unmasked voxels are kept exactly, and the rest join them.
     orientation
         Makes the layers follow a field of normals: `"concentric"`, `"cylindrical"` or `"waves"`, with any
-        parameters as in `"waves:amplitude=8,wavelength=64"`; an array with a last axis of parts; a function
-        from coordinates to parts; or a guide image, volume or `TensorField`.
+        parameters as in `"waves:amplitude=8,wavelength=64"`; an array with a last axis of components; a function
+        from coordinates to components; or a guide image, volume or `TensorField`.
     periodic
         False makes opposite faces unrelated, by cutting the result from a larger one.
     straighten

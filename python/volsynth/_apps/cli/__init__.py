@@ -15,7 +15,7 @@ from . import notes
 
 
 def run() -> int:
-    """`main`, in a process that does nothing else, and so may be set up to start and end quickly."""
+    """Run `main` in a process that does nothing else, and so can be tuned to start and exit quickly."""
     # Linear algebra is kept to one thread anyway, and idle ones would spin on the cores that the job needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading modules makes many objects and no garbage, and at exit there is no need to look for any.

@@ -1,4 +1,4 @@
-"""The one progress bar. It shows on a terminal, and not in a pipe."""
+"""The progress bar of every command. It shows on a terminal, and not in a pipe."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -13,8 +13,8 @@ Advance = Callable[[Progress], None]
 
 @contextmanager
 def progress_bar(title: str, history: list[Progress] | None = None, deferred: bool = False) -> Iterator[Advance]:
-    """The bar releases the notes held back so far. If `deferred`, it waits for the first step, since a job that has
-    yet to check its arguments may still be refused in one line."""
+    """Show a bar, and print the notes held back so far. If `deferred`, both wait for the first step, so that a job
+    that has yet to check its arguments can still be refused in one line."""
     with ExitStack() as stack:
         opened = cache(lambda: _open(title, stack))
 

@@ -44,7 +44,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _conductivities(text: str) -> dict[str, float] | list[float]:
-    # A colour's label has commas of its own, so a pair ends at the first comma after its sign.
+    # A colour's label has commas of its own, so a pair ends at the first comma after its equals sign.
     pairs = re.sub(r"(=[^,]*),", r"\1;", text).split(";")
     parts = [part.split("=") for part in (pairs if "=" in text else _parts(text))]
     try:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -126,28 +127,21 @@ class Result:
             self.verdict = f"No verdict: {error}"
 
     def save(self, output: Path) -> None:
-        """Write what the command would, and the inputs that it needs. The dialog has asked about `output` alone."""
+        """Write the command's outputs, and the inputs that it names. The user agreed to overwrite only `output`."""
         job, image, colour = self.job, self.image, self.image.channel_axis is not None
         files = check_output(output, image.data, image.data.ndim - colour, colour, output.exists())
         files = [*files, *(grain_files(output) if self.record.get("grains") else ())]
         copies = {_beside(output, name): path for name, path in job._drawn.items()}
         protect_inputs(list(inputs(job.options).values()), [*files, *copies])
-        # Files beside a result that is being replaced belong to it. Any others are someone's own.
+        # Files beside a result that is being replaced belong to it. Any others must not be overwritten.
         check_writable([*files, *copies], overwrite := output.exists())
-        write_files({copy: _copier(path) for copy, path in copies.items()}, overwrite)
+        write_files({copy: partial(shutil.copyfile, path) for copy, path in copies.items()}, overwrite)
         options = job._parse(job._words_for(output)) | {"overwrite": overwrite}
         write_result(output, image, job.synthesis.recipe, self.record | describe_source(options, output), options)
 
     def save_report(self, path: Path) -> None:
         assert self.evaluation
         write_report(path, self.evaluation, self.job.options | {"overwrite": True}, to_text(self.record), self._history)
-
-
-def _copier(source: Path) -> Callable[[Path], None]:
-    def copy(target: Path) -> None:
-        shutil.copyfile(source, target)
-
-    return copy
 
 
 def _beside(output: Path, name: str) -> Path:

@@ -10,6 +10,7 @@ import numpy as np
 
 from volsynth._core.image import Image
 from volsynth._core.units import readable_unit
+from volsynth._exemplar.arrays import channels_of
 from volsynth._grains.crystals import GrainMap
 from volsynth._io import records
 from volsynth._io.read import read_stored, to_image
@@ -54,17 +55,13 @@ def as_layer(image: Image, name: str, labels: bool = False) -> LayerData:
         return data, options | {"opacity": 1.0}, "labels"
     if labels and isinstance(data, np.ndarray):
         # A labels layer holds whole numbers, so colours and fractions are numbered in ascending order.
-        numbers = sum((_ranks(channel) * 16**place for place, channel in enumerate(_channels(image)[::-1])), 0)
+        numbers = sum((_ranks(channel) * 16**place for place, channel in enumerate(channels_of(image)[::-1])), 0)
         return _ranks(numbers).astype(np.uint8), options | {"opacity": 1.0}, "labels"
     if colour and not rgb:
         colours = {"colormap": ["red", "green", "blue"]} if data.shape[-1] == 3 else {}
         return data, options | {"channel_axis": -1, "rendering": "translucent", **colours}, "image"
     # The default projection of maxima would show a solid as a white box.
     return data, options | {"rgb": rgb, "rendering": "translucent"}, "image"
-
-
-def _channels(image: Image) -> Any:
-    return image.data[None] if image.channel_axis is None else np.moveaxis(image.data, -1, 0)
 
 
 def _ranks(values: Any) -> Any:

@@ -15,7 +15,7 @@ from .reader import FILE, calibration
 # The key, in the metadata of a layer that the plugin made, of its role: "crop", "mask" or "result".
 ROLE = "volsynth_role"
 _OWNER = "volsynth_exemplar"
-# The key of the scale that `calibrate` gave to an exemplar. It is for display, and must not steer the next job.
+# The key of the scale that `calibrate` gave to an exemplar. It is for display, and must not affect the next job.
 _LENT = "volsynth_scale"
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 

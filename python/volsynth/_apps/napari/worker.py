@@ -21,7 +21,7 @@ class _Cancelled(Exception):
 
 
 class Worker(QObject):
-    """Runs one task at a time. A new task cancels the one before it, of which nothing more is then heard."""
+    """Runs one task at a time. A new task cancels the one before it, whose notes and result are then dropped."""
 
     noted, failed, progressed = Signal(str), Signal(str), Signal(object)
     _posted = Signal(object, object, object)
@@ -64,7 +64,7 @@ class Worker(QObject):
         except MemoryError:
             post(self.failed.emit, "out of memory; close other programs or ask for a smaller size")
         except Exception as error:
-            # This is a fault of ours. The window must come back to life, and the terminal gets the traceback.
+            # This is a bug in volsynth. The window must become usable again, and the terminal gets the traceback.
             logger.exception("unexpected error")
             post(self.failed.emit, f"unexpected {type(error).__name__}: {error}")
 

@@ -29,7 +29,7 @@ _TEXTURE = {Topic.SHARPNESS, Topic.SIZE, Topic.SHAPES, Topic.FRINGES, Topic.DIRE
 _DEFAULT_METHOD = "optimize"
 # The default method has not settled after fewer sweeps than this.
 _FEWEST_ITERATIONS = 5
-# A section should be at least this many correlation lengths across. A grain is about three.
+# A section should be at least this many correlation lengths across. A grain is about three across.
 _FEWEST_LENGTHS = 15
 
 

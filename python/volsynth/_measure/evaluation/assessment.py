@@ -27,7 +27,7 @@ from .volume import describe_volume
 FORMAT = 1
 _VIEWS = ["image", "xz", "yz", "xy", "oblique"]
 _LARGEST_SHOWN = 256
-# The steps are short, so more threads than this would only wait for Python's lock.
+# The steps are short, so more threads than this would only wait for Python's global interpreter lock.
 _MOST_THREADS = 4
 _ASSUMPTIONS = {
     "layered": "Layered: every section that contains z is assumed to look like the exemplar.",
@@ -123,7 +123,7 @@ class Assessment:
             advised.add(finding.advice)
         rest = "The other figures are in the report and the JSON."
         parts = [
-            *map(str, self._key_tables()),
+            *map(str, self._tables(key=True)),
             " ".join([*self._remarks(), rest]),
             self._assumption(),
             "\n".join(lines),
@@ -132,51 +132,42 @@ class Assessment:
 
     __repr__ = __str__
 
-    def _judged_views(self) -> Mapping[str, object]:
-        return self._readings
-
     def _assumption(self) -> str:
         if self._volume is None:
             return "The result is an image, so nothing is assumed of a third dimension."
-        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._judged_views() else ""
+        inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._view_figures() else ""
         return f"{_ASSUMPTIONS[self._symmetry]}{inferred} Sections cannot confirm how features connect in 3D."
 
     @cached_property
     def _shown(self) -> Image:
-        """What the pictures show: of a large volume a corner, in which single voxels can still be seen."""
+        """The result as it is drawn. A large volume is cut to a corner, so that single voxels can still be seen."""
         corner = (slice(_LARGEST_SHOWN),) * 3 if self._volume else ()
         return dataclasses.replace(self._result, data=np.asarray(self._result.data[corner]))
 
     @cached_property
     def _uses(self) -> list[Array]:
-        """For each exemplar, the map of its use."""
+        """For each exemplar, a map of how often its patches are the best match, relative to an even spread."""
         return [comparison.use() for comparison in self._comparisons]
 
     def _exemplar_used(self) -> float:
-        """The share of the exemplar that gets at least a fifth of its fair share of matches."""
+        """The share of the exemplar whose patches are matched over a fifth as often as the average patch."""
         return float(np.mean([np.mean(use > 0.2) for use in self._uses]))
 
     def _left_out(self) -> list[float]:
         """For each image that has a mask, the share of it that shows no material."""
         return [1 - float(np.mean(image.mask)) for image in self._masked if image.mask is not None]
 
-    def _view_tables(self, key: bool) -> list[Table]:
+    def _tables(self, key: bool) -> list[Table]:
+        """With `key`, the few figures that matter most for this kind of image and any that are off; else the rest."""
         tables = []
         for comparison in self._comparisons:
             views = {name: view.readings for name, view in comparison.views.items()}
             leading = key_figures(views, self._segmented)
             names = leading if key else [name for name in shown_figures(views, self._segmented) if name not in leading]
             tables.append(view_table(views, names, self._pixel_size, self._segmented))
+        if self._volume and self._segmented:
+            tables.append(phase_table(self._volume, self._pixel_size, key))
         return tables
-
-    def _key_tables(self) -> list[Table]:
-        """The few figures that matter most for this kind of image, and any that are off."""
-        phases = [phase_table(self._volume, self._pixel_size, key=True)] if self._volume and self._segmented else []
-        return self._view_tables(key=True) + phases
-
-    def _other_tables(self) -> list[Table]:
-        phases = [phase_table(self._volume, self._pixel_size, key=False)] if self._volume and self._segmented else []
-        return self._view_tables(key=False) + phases
 
     def _remarks(self) -> list[str]:
         remarks = [f"{self._exemplar_used():.0%} of the exemplar is used."]

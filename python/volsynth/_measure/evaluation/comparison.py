@@ -9,10 +9,10 @@ import numpy as np
 from volsynth import analysis
 from volsynth._core.types import Array
 from .description import Description, Frame, Mapper, describe
-from .fringes import Layers, Window, common_window
+from .fringes import Layers, common_window
 from .likeness import Likeness, Patches
 from .sections import Section
-from .tallies import Scatter, Tally
+from .tallies import Scatter
 
 # A result's sections may widen the standard error that the exemplar's own parts give by this factor at most.
 # Otherwise a result would be forgiven for being erratic.
@@ -39,7 +39,7 @@ class View:
     description: Description
     readings: dict[str, Reading]
     matches: Array
-    """How many of its patches match each of the exemplar's best."""
+    """For each patch of the exemplar, how many of this view's patches have it as their best match."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +52,8 @@ class Comparison:
     views: dict[str, View]
 
     def use(self) -> Array:
-        """A map of how often each part of the exemplar is matched, over its fair share."""
+        """A map of how often each part of the exemplar is matched, relative to an even spread."""
         return self.likeness.search.use(np.sum([view.matches for view in self.views.values()], axis=0))
-
-    def window(self, view: View) -> Window:
-        """The window through which the fringes of both sides are seen."""
-        return common_window(self.exemplar.layers, view.description.layers)
 
 
 def compare(
@@ -68,7 +64,7 @@ def compare(
     for name, sections in views.items():
         # An oblique cut through labels is a staircase, whose shapes say nothing of the volume.
         found[name] = describe(sections, frame, mapper, shapes=name != "oblique" or frame.phases is None)
-        # A search needs no lock on Python, so a mapper with threads runs it beside the next view's measures.
+        # A search releases Python's interpreter lock, so with threads it runs beside the next view's measures.
         searches[name] = mapper(likeness.measure, [found[name]])
     patches: dict[str, Patches] = {name: next(iter(search)) for name, search in searches.items()}
     own_tallies = own.tallies | {"patch_gap": likeness.own_gap}
@@ -84,7 +80,7 @@ def compare(
         others = (tallies[name][key].scatter(found[name].by_section) for name in straight if key in tallies[name])
         variance = _variance(tally.scatter(own.by_section), Scatter.pooled(others))
         for name in found:
-            value = _value(tallies[name].get(key))
+            value = tallies[name][key].value() if key in tallies[name] else math.nan
             readings[name][key] = Reading(value, tally.value(), tally.gap_between_halves(), error(variance, name))
     for curve, parts in own.curve_parts.items():
         key, squared_gap, power = _curve_figure(curve)
@@ -106,16 +102,12 @@ def compare(
 
 
 def _independent_area(view: Description, frame: Frame) -> float:
-    """The area of a view's sections, but for those that lie so close together that they cut the same features.
+    """The effective area of a view's sections: those so close together that they cut the same features count once.
 
     The volume is taken to be as deep as its sections are wide, and a feature to be three correlation lengths across.
     """
     independent = max(min(view.greys[0].shape) / (3 * frame.feature_size), 1)
     return float(view.area * min(independent / len(view.greys), 1))
-
-
-def _value(tally: Tally | None) -> float:
-    return math.nan if tally is None else tally.value()
 
 
 def _variance(exemplar: Scatter, result: Scatter) -> float:
@@ -129,7 +121,7 @@ def _variance(exemplar: Scatter, result: Scatter) -> float:
 
 
 def _curve_figure(curve: str) -> tuple[str, Callable[[Array, Array], float], float]:
-    """The key of a curve's figure, a gap that grows as a square does, and the power of that gap which is reported."""
+    """The key of a curve's figure, a function for the squared gap between two curves, and the power to report it in."""
     kind, bracket, phase = curve.partition("[")
     if kind in ("grey", "orientation"):
         return f"{kind}_divergence", analysis.divergence, 1.0

@@ -14,6 +14,7 @@ from volsynth._present.canvas import new_figure
 from .assessment import Assessment
 from .comparison import Comparison, View
 from .description import Description
+from .fringes import common_window
 from .grain_curves import grain_distributions
 from .grains import GrainAssessment
 from .table import length_unit
@@ -43,7 +44,8 @@ def _curves(
     for name in frame.names()[:3]:
         curves[f"two-point function of {name}: lag ({unit})"] = (lags, side.curves[f"two_point[{name}]"].mean(0))
     if side.layers and frame.spacing:
-        lengths, tortuosities, weights = side.layers.sample(comparison.window(view))
+        window = common_window(comparison.exemplar.layers, view.description.layers)
+        lengths, tortuosities, weights = side.layers.sample(window)
         spans = {
             f"fringes: length L2 ({unit})": (lengths * scale, 0, 8 * frame.spacing * scale),
             "fringes: tortuosity": (tortuosities, 1, 1.24),

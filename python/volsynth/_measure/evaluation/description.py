@@ -25,8 +25,8 @@ _SHORTEST_LAG = 15
 _BORDER = 4
 # Tracking is the slowest measure, so it stops once it has covered this many pixels of a view.
 _TRACKED_PIXELS = 40_000
-# A grey image is split so that neither part has less than this share. A phase below the second has too few features
-# for its shape to be measured.
+# A grey image is split so that neither part has a share under `_LEAST_PART`. A phase with a share under
+# `_LEAST_PHASE` has too few features for its shape to be measured.
 _LEAST_PART, _LEAST_PHASE = 0.15, 0.02
 
 # Like the built-in `map`, but perhaps on several threads.
@@ -177,7 +177,7 @@ def _are_enough(sections: Sequence[object]) -> bool:
 
 
 def _standardized(grey: Array) -> Array:
-    """With zero mean and unit variance, so that figures of the pattern do not depend on brightness and contrast."""
+    """The grey values with zero mean and unit variance, so that figures do not depend on brightness and contrast."""
     centred = grey - grey.mean(dtype=np.float64)
     return np.asarray(centred / (centred.std() or 1), np.float32)
 

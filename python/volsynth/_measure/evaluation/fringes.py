@@ -33,7 +33,7 @@ class Layers:
 
     @classmethod
     def of(cls, traces: Sequence[tuple[Fringes, list[Array]]], spacing: float) -> "Layers":
-        """From what `trace` found in each section."""
+        """Collect the fringes that `trace` found in each section, and measure their stacks."""
         stacks = measure_stacks([[*fringes.curves, *cut_off] for fringes, cut_off in traces], spacing)
         return cls([fringes for fringes, _ in traces], {name: stacks[key] for key, name in _STACK_FIGURES.items()})
 

@@ -1,7 +1,7 @@
 """Judging a polycrystal: its sections' grains beside the exemplar's, and the sizes of its grains in 3D."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,7 +38,7 @@ _SHAPE_ADVICE = "the symmetry layered for flat or columnar grains, or a second v
 class _Figure:
     label: str
     words: tuple[str, str]
-    """What to say if it is too low and too high. An empty one means that this is no fault."""
+    """The wording for a figure that is too low, and for one that is too high. An empty string means no fault."""
     tolerance: float
     """A gap of this share of the exemplar's figure does not matter."""
     scatter: float
@@ -86,7 +86,7 @@ class Side:
     profiles: Profiles
 
     def __init__(self, sections: Sequence[Array], exemplar: "Side | None" = None) -> None:
-        """Many maps were cleaned of small profiles, which every volume has. So a result's are left out likewise."""
+        """Profiles smaller than the `exemplar`'s are left out: every volume has some, but many maps were cleaned."""
         own = exemplar.profiles.areas if exemplar else ()
         least = min(np.min(own), np.median(own) / 3) if len(own) else 0
         stack, self.profiles = profiles.stacked(sections), Profiles.of(sections).at_least(least)
@@ -212,10 +212,9 @@ class GrainAssessment(Assessment):
     def _exemplar_used(self) -> float:
         return math.nan
 
-    def _judged_views(self) -> Mapping[str, object]:
-        return self._sides
-
-    def _key_tables(self) -> list[Table]:
+    def _tables(self, key: bool) -> list[Table]:
+        if not key:
+            return []
         (unit, scale), tables = length_unit(self._pixel_size), []
         for index in dict.fromkeys(self._planes[view] for view in self._sides):
             views, rows = [view for view in self._sides if self._planes[view] == index], []
@@ -237,9 +236,6 @@ class GrainAssessment(Assessment):
             rows = [["grains", str(volume["grains"])], *([name, number(value)] for name, value in figures.items())]
             tables.append(Table(["in 3D", ""], rows))
         return tables
-
-    def _other_tables(self) -> list[Table]:
-        return []
 
     def _remarks(self) -> list[str]:
         remarks = [f"The exemplar shows {sum(side.count for side in self._exemplar_sides)} grains."]

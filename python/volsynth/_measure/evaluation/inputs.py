@@ -18,7 +18,7 @@ from volsynth._core.messages import dimensions, note
 from volsynth._core.types import Array
 from volsynth._core.units import as_pixel_size, format_length
 from volsynth._exemplar import editing
-from volsynth._exemplar.arrays import as_image, channels_of, luminance
+from volsynth._exemplar.arrays import as_image, central_part, channels_of, luminance
 from volsynth._exemplar.checked import Examined
 from volsynth._exemplar.correlation import lagged_products
 from volsynth._exemplar.gathering import Gathered, gather, is_volume
@@ -51,7 +51,7 @@ class Pairing:
     fractions: Array | None = None
     """Each phase's share of all the material, of which `exemplar` may hold only a part."""
     unprepared_fractions: Array | None = None
-    """The same before the exemplar was resampled or turned, if it was."""
+    """Each phase's share before the exemplar was resampled or rotated; None if it was neither."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def read_inputs(
     mask: Any = None,
     pool: bool | None = None,
 ) -> Inputs:
-    """The arguments are those of `evaluate`."""
+    """Check the exemplar and the result, and cut both into sections. The arguments are those of `evaluate`."""
     gathered = gather(exemplar, channel_axis, mask, segmented, pool)
     given = next(iter(gathered.values()))[0]
     coloured = given.channel_axis is not None and not isinstance(result, Image)
@@ -181,7 +181,7 @@ def _rectangles(picture: Picture) -> list[Section]:
             found += [section.pixels[:, *box] for box in boxes]
         elif min(section.size) >= smallest:
             found.append(section.pixels)
-    return [Section(_centre(pixels)) for pixels in found or [picture.whole()]]
+    return [Section(central_part(pixels, _LARGEST_EXEMPLAR)) for pixels in found or [picture.whole()]]
 
 
 def _shown(image: Image) -> Image:
@@ -201,11 +201,6 @@ def _fractions(images: Sequence[Image], phases: Array | None) -> Array | None:
     return None if counts[255] else np.asarray(counts[: len(phases)] / counts.sum())
 
 
-def _centre(picture: Array) -> Array:
-    top, left = (max(length - _LARGEST_EXEMPLAR, 0) // 2 for length in picture.shape[1:])
-    return picture[:, top : top + _LARGEST_EXEMPLAR, left : left + _LARGEST_EXEMPLAR]
-
-
 def _extent(size: tuple[int, ...], view: str) -> int:
     """The shorter side of a view's sections."""
     if view == "oblique":
@@ -220,12 +215,8 @@ def _tilt(data: Array) -> float:
 
 
 def calibrated(result: Image, exemplar: Image, given: float | str | None) -> Image:
-    if (
-        given is None
-        and result.pixel_size
-        and exemplar.pixel_size
-        and abs(result.pixel_size / exemplar.pixel_size - 1) > 0.02
-    ):
-        sizes = f"{format_length(exemplar.pixel_size)} and the result's {format_length(result.pixel_size)}"
+    own, other = result.pixel_size, exemplar.pixel_size
+    if given is None and own and other and abs(own / other - 1) > 0.02:
+        sizes = f"{format_length(other)} and the result's {format_length(own)}"
         raise ValueError(f"the exemplar's pixels are {sizes}; downscale the finer one, or give one pixel size for both")
-    return dataclasses.replace(result, pixel_size=as_pixel_size(given) or exemplar.pixel_size or result.pixel_size)
+    return dataclasses.replace(result, pixel_size=as_pixel_size(given) or other or own)

@@ -28,7 +28,7 @@ class Likeness:
     """The exemplar, made ready for searches. Of several sections, the largest is searched.
 
     The exemplar's own figure is the gap from the patches of its left half to its right half, and back. A result is
-    also held against one half at a time, because a search among more patches would find nearer ones.
+    also compared with one half at a time, because a search among more patches would find nearer ones.
     """
 
     def __init__(self, exemplar: Description, frame: Frame) -> None:

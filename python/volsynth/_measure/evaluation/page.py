@@ -87,11 +87,11 @@ def _left_out(evaluation: Assessment) -> str:
 
 def _key_figures(evaluation: Assessment) -> str:
     legend = "A figure marked ! is off: its gap from the exemplar's exceeds both the sampling error and a tolerance."
-    return tables_tag(*evaluation._key_tables()) + paragraphs(" ".join([legend, *evaluation._remarks()]))
+    return tables_tag(*evaluation._tables(key=True)) + paragraphs(" ".join([legend, *evaluation._remarks()]))
 
 
 def _other_figures(evaluation: Assessment) -> str:
-    return folded("Other figures", tables_tag(*evaluation._other_tables()))
+    return folded("Other figures", tables_tag(*evaluation._tables(key=False)))
 
 
 def notebook_fragment(evaluation: Assessment) -> str:

@@ -50,7 +50,7 @@ def measure_shapes(phase: Array, scale: float, window: int, tiling: Tiling) -> d
     border = 1 + int(min(scale, _WIDEST_BORDER, window // 8))
     inner = (slice(border, -border),) * 2
     distance = tiling.mean(depth[inner], phase[inner])
-    # Levels follow the section's own mean depth, so that a difference in size is not counted again as one in shape.
+    # Thresholds scale with the section's own mean depth, so that a change of size does not count as one of shape too.
     level = float(np.nan_to_num(distance.value()))
     smooth = ndimage.gaussian_filter(depth, max(1.0, scale / 3))
     outline = np.pi / 4 * sum(np.count_nonzero(np.diff(phase, axis=axis)) for axis in (0, 1)) / phase.size
@@ -76,7 +76,7 @@ def _is_convex(depth: Array) -> Array:
     y, x = padded[2:, 1:-1] - padded[:-2, 1:-1], padded[1:-1, 2:] - padded[1:-1, :-2]
     yy, xy, xx = y[2:, 1:-1] - y[:-2, 1:-1], y[1:-1, 2:] - y[1:-1, :-2], x[1:-1, 2:] - x[1:-1, :-2]
     y, x = y[1:-1, 1:-1], x[1:-1, 1:-1]
-    # This is the second derivative along the contour, but for a positive factor. Straight counts as convex.
+    # This is the second derivative along the contour, up to a positive factor. Straight counts as convex.
     return np.asarray(xx * y * y - 2 * xy * x * y + yy * x * x <= 1e-6)
 
 

@@ -29,7 +29,7 @@ class Scatter:
 
     @classmethod
     def between(cls, squares: Array, areas: Array) -> "Scatter":
-        """From each part's squared gap to the mean of them all."""
+        """The scatter of parts with these `areas`, whose squared gaps from the overall mean are `squares`."""
         freedom = len(areas) - 1
         return cls(float(squares @ areas) / freedom, freedom) if freedom > 0 else cls(0.0, 0)
 
@@ -52,9 +52,9 @@ class Tally:
 
     @classmethod
     def of_parts(cls, whole: float, parts: Array, areas: Array) -> "Tally":
-        """For a figure that is no sum over pixels, from its value in a whole section and in a grid of its parts.
+        """Tally a figure that is not a sum over pixels, from its value in a whole section and in a grid of its parts.
 
-        The parts give the scatter alone: they are moved together so that their mean is the whole's value.
+        The parts give the scatter alone: they are all shifted so that their mean is the whole's value.
         """
         known = np.isfinite(parts)
         if not known.any():
@@ -86,7 +86,7 @@ class Tally:
         return mean_of_known(map(abs, gaps))
 
     def scatter(self, by_section: bool) -> Scatter:
-        """Between whole sections or between tiles, by the usual linear approximation for a ratio."""
+        """The scatter between whole sections or between tiles, by the delta method for a ratio."""
         amounts, bases, areas = (
             one.sum((1, 2)) if by_section else one.ravel() for one in (self.amounts, self.bases, self.areas)
         )
@@ -110,7 +110,7 @@ class Tiling:
         self._counts = {shape: self.areas}
 
     def sums(self, values: Array) -> Array:
-        """A map that is smaller than the section, as differences are, is taken to lie in its middle."""
+        """Sum a map over each tile. One that is smaller than the section, as differences are, is taken as centred."""
         rows, columns = (
             slice((full - part) // 2, (full + part) // 2) for full, part in zip(self._shape, values.shape, strict=True)
         )

@@ -29,8 +29,8 @@ class _Unit(Enum):
     """What a rule's tolerance is a share of."""
 
     OWN = auto()  # The exemplar's figure.
-    AMOUNT = auto()  # The same, but a tiny fraction or interface counts as a small one.
-    EXCESS = auto()  # What the exemplar's figure has above 1.
+    AMOUNT = auto()  # The exemplar's figure, but at least 0.02, for tiny fractions and interfaces.
+    EXCESS = auto()  # The excess of the exemplar's figure over 1.
     STD = auto()  # The exemplar's standard deviation.
     SHARPNESS = auto()  # The exemplar's sharpness, or its mean over both directions if that is more.
     PLAIN = auto()  # Nothing: the figure is a pure number.
@@ -43,7 +43,7 @@ class _Rule:
     words: tuple[str, str]
     """The words for too low and for too high. An empty one means that this is no fault."""
     tolerance: float
-    """A gap this small does not matter, however sure it is. Real scans differ this much between their planes."""
+    """A gap this small is no fault even if it is significant. Real scans differ this much between their planes."""
     unit: _Unit
     topic: Topic
 
@@ -135,7 +135,7 @@ def _unit(rule: _Rule, reading: Reading, readings: Readings) -> float:
         case _Unit.STD:
             return readings["std"].exemplar
         case _Unit.SHARPNESS:
-            # Along clean layers next to nothing changes, and a share of that would be no fault.
+            # Along clean layers the sharpness is nearly 0, so a share of it alone would be too strict a tolerance.
             both = readings["sharpness_down"].exemplar + readings["sharpness_across"].exemplar
             return max(reading.exemplar, both / 2)
     return 1.0

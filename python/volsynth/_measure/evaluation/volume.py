@@ -8,6 +8,7 @@ import numpy as np
 from volsynth import analysis
 from volsynth._core.lazy import slabs
 from volsynth._core.types import Array
+from volsynth._exemplar.arrays import central_part
 from volsynth.analysis._correlations import along_axis, decay_length
 from .inputs import label, luminance
 
@@ -15,23 +16,19 @@ from .inputs import label, luminance
 _LARGEST_BLOCK, _TENSOR_BLOCK = 256, 32
 
 
-def _centre(data: Array, side: int) -> Array:
-    return np.asarray(data[:, *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in data.shape[1:])])
-
-
 def describe_volume(data: Array, phases: Array | None, names: list[str]) -> dict[str, Any]:
     """The figures of (channel, z, y, x) data. All but the phase fractions come from a central block."""
-    core = luminance(_centre(data, _TENSOR_BLOCK + 8))
+    core = luminance(central_part(data, _TENSOR_BLOCK + 8))
     tensors = analysis.structure_tensor(((core - core.mean()) / (core.std() or 1)).astype(np.float32)).tensors
     field = analysis.TensorField(tensors[(slice(4, -4, 2),) * 3] if min(core.shape) > 8 else tensors)
     shares, edges = analysis.orientation_histogram(field, 90)
     found: dict[str, Any] = {
-        "correlation_length": _correlation_lengths(_centre(data, 128)),
+        "correlation_length": _correlation_lengths(central_part(data, 128)),
         "coherence": float(field.coherence.mean()),
         "median_tilt_from_z_degrees": float(np.interp(0.5, np.cumsum(shares), edges[1:])),
     }
     if phases is not None:
-        block = label(_centre(data, _LARGEST_BLOCK), phases)
+        block = label(central_part(data, _LARGEST_BLOCK), phases)
         labelled = (
             [block]
             if block.size == data[0].size
@@ -48,7 +45,7 @@ def describe_volume(data: Array, phases: Array | None, names: list[str]) -> dict
 
 
 def _correlation_lengths(block: Array) -> dict[str, float]:
-    """Neighbouring lines say nearly the same, so every third one is enough."""
+    """The correlation length along each axis. Neighbouring lines are nearly alike, so every third one is enough."""
     found = {}
     for axis, name in enumerate("zyx"):
         lines = luminance(np.moveaxis(block, axis + 1, -1)[:, ::3, ::3])

@@ -35,7 +35,7 @@ class Plan:
     labels: Array
     """Each phase's value in the exemplar, as (phase, channel)."""
     sample: Sample
-    """The phases' names and the pixel size. Its voxels are a stand-in."""
+    """The phases' names and the pixel size. Its `indices` are only a placeholder."""
     phases: list[int]
     figures: set[str]
     axes: str
@@ -52,7 +52,7 @@ class Plan:
 class Realisation:
     figures: Figures
     fractions: dict[str, float]
-    """Those of all the phases, chosen or not."""
+    """The volume fraction of every phase, including those that were not chosen for measuring."""
     recut: dict[str, list[Figures]] = field(default_factory=dict)
     """For each phase, the figures once it is shrunk to the lower end of its fraction, and grown to the upper."""
     converged: bool = True
@@ -77,8 +77,8 @@ def make_realisation(plan: Plan, number: int, progress: Callable[[Progress], obj
 
 
 def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Realisation:
-    """Only the first is measured at other fractions too: a difference within one volume has little sampling error."""
-    # Of axes that are alike, each realisation takes the next.
+    """Measure a realisation. Only the first is measured at other fractions too: differences vary little by seed."""
+    # Where the symmetry makes several axes equivalent, each realisation measures one of them, in turn.
     groups = {group[number % len(group)]: group for group in plan.alike if set(group) & set(plan.axes)}
     stands_for = {axis: [one for one in group if one in plan.axes] for axis, group in groups.items()}
     ends = {} if number else plan.ends

@@ -1,7 +1,7 @@
 """From the realisations' figures to an interval for each.
 
-Errors are those of a figure's logarithm, so that no interval reaches below 0. Four independent ones add as squares:
-the sampling errors of the pictures' fractions, of their shapes and of the seeds, and the method's own error.
+Errors are those of a figure's logarithm, so that no interval reaches below 0. Four independent errors add in
+quadrature: the sampling errors of the pictures' fractions, of their shapes and of the seeds, and the method's error.
 """
 
 import math
@@ -16,8 +16,9 @@ from .plan import DEVIATIONS, fraction_ends
 
 # A phase that barely spans counts as having a tortuosity factor of 100, so that its interval stays finite.
 _LEAST_STRAIGHTNESS = 0.01
-# Cutting a volume again leaves steps on its interface, which move a figure the same way at both ends. Up to this much
-# of such a shift is taken off. More is real: near the threshold of spanning a figure falls faster than it rises.
+# Changing a phase's fraction leaves steps on its interface, which shift a figure the same way at both ends of the
+# interval. Up to this much is subtracted. More is real: near the percolation threshold a figure falls faster than it
+# rises.
 _ROUGHENING = 0.1
 
 
@@ -28,11 +29,11 @@ class Calibration:
     method: float = 0.109
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
     shapes: float = 1.4
-    """In the same unit, the sampling error of the shapes in a picture that is worth one independent sample."""
+    """The sampling error of the shapes, in the same unit as `method`, for a picture with one independent sample."""
     surface: float = 0.03
-    """The method's error in surface. The fit finds almost none, but the volumes that it leaves out come 3% short."""
+    """The method's error in surface. The fit finds almost none, but volumes outside the fit come out 3% low."""
     surface_shapes: float = 0.8
-    """The sampling error of the surface, for a picture that is worth one independent sample."""
+    """The sampling error of the surface, for a picture with one independent sample."""
     sizes: float = 0.15
     """Assumed, not fitted: the method's error in radii, triple lines and the interfaces among several phases."""
 
@@ -45,10 +46,10 @@ class Estimate:
     image: float = 0.0
     """The squared half width, in logarithms, that is due to the pictures' sampling error."""
     rest: float = 0.0
-    """The squared half width that more image leaves as it is."""
+    """The part of the squared half width that a larger area of pictures would not reduce."""
 
     def floor(self) -> float:
-        """The share of the width that no more image removes; NaN if the width is no ratio, or none at all."""
+        """The share of the width that remains however large the pictures; NaN if the width is 0 or not a ratio."""
         whole = self.image + self.rest
         return math.sqrt(self.rest / whole) if 0 < whole < math.inf else math.nan
 
@@ -62,30 +63,26 @@ class Estimate:
         return Estimate(value, low, high, self.image, self.rest)
 
 
+@dataclass(frozen=True)
 class Ensemble:
     """The realisations, and what is known of the pictures that they were made from."""
 
-    def __init__(
-        self,
-        realisations: Sequence[Realisation],
-        samples: Mapping[str, float],
-        conductivities: Mapping[str, float],
-        calibration: Calibration,
-    ) -> None:
-        """`samples` is the number of independent samples that the pictures are worth, for each phase."""
-        self._realisations, self._first, self._samples = realisations, realisations[0], samples
-        self._conductivities, self._calibration = conductivities, calibration
+    realisations: Sequence[Realisation]
+    samples: Mapping[str, float]
+    """For each phase, the effective number of independent samples in the pictures."""
+    conductivities: Mapping[str, float]
+    calibration: Calibration
 
     def estimates(self) -> dict[Key, Estimate]:
         # Two rare phases may touch in some realisations only.
-        keys = dict.fromkeys(key for realisation in self._realisations for key in realisation.figures)
+        keys = dict.fromkeys(key for realisation in self.realisations for key in realisation.figures)
         return {key: self._estimate(key) for key in keys}
 
     def _estimate(self, key: Key) -> Estimate:
         name = _figure(key)
         if name == "fraction":
             return self._fraction(key[1])
-        values = [_read(realisation.figures, key) for realisation in self._realisations]
+        values = [_read(realisation.figures, key) for realisation in self.realisations]
         value, (method, shapes) = statistics.fmean(values), self._errors(key)
         recut = [[_read(one, key) for one in pair] for pair in self._recut(key)]
         if min(values) > 0 and math.isfinite(value):
@@ -95,7 +92,7 @@ class Ensemble:
             below, above = (math.sqrt(side + sampling + rest) for side in (down, up))
             low, high, image = value * math.exp(-below), value * math.exp(above), (down + up) / 2 + sampling
         else:
-            # At the threshold of spanning no ratio means anything, so the interval takes in all that was seen.
+            # At the percolation threshold ratios are meaningless, so the interval spans every value that was found.
             seen = [*values, *(one for pair in recut for one in pair)]
             low, high = min(seen), max(seen) * math.exp(DEVIATIONS * math.hypot(method, shapes))
             image, rest = math.inf, 0.0
@@ -104,18 +101,18 @@ class Ensemble:
         return estimate.inverted() if name == "tortuosity" else estimate
 
     def _mean(self, *key: str) -> float:
-        return statistics.fmean(_read(realisation.figures, key) for realisation in self._realisations)
+        return statistics.fmean(_read(realisation.figures, key) for realisation in self.realisations)
 
     def _fraction(self, phase: str) -> Estimate:
-        value = statistics.fmean(realisation.fractions[phase] for realisation in self._realisations)
-        if not self._first.recut:
+        value = statistics.fmean(realisation.fractions[phase] for realisation in self.realisations)
+        if not self.realisations[0].recut:
             return Estimate(value, value, value)
-        low, high = fraction_ends(value, self._samples[phase])
+        low, high = fraction_ends(value, self.samples[phase])
         return Estimate(value, low, high, image=(math.log(high / low) / 2) ** 2 if low > 0 else math.inf)
 
     def _recut(self, key: Key) -> list[list[Figures]]:
         """The pairs of volumes that show how the figure follows the fractions."""
-        recut = self._first.recut
+        recut = self.realisations[0].recut
         if key[0] == "phases":
             return [recut[key[1]]] if recut else []
         return [pair for pair in recut.values() if key in pair[0] or key in pair[1]]
@@ -126,16 +123,16 @@ class Ensemble:
             changes = [np.log(np.divide(pair, value)) for pair in recut]
         changes = [np.append(one - np.clip(one.mean(), -_ROUGHENING, _ROUGHENING), 0) for one in changes]
         # The fractions sum to 1, so moving each in turn counts the same change more than once.
-        weight = min((len(self._samples) - 1) / max(len(recut), 1), 1)
+        weight = min((len(self.samples) - 1) / max(len(recut), 1), 1)
         return weight * sum(one.min() ** 2 for one in changes), weight * sum(one.max() ** 2 for one in changes)
 
     def _errors(self, key: Key) -> tuple[float, float]:
         """The standard deviations that are due to the method, and to the sampling of the pictures' shapes."""
-        name, known = _figure(key), self._calibration
-        samples = self._samples[key[1]] if key[0] == "phases" else min(self._samples.values())
-        # A count of that many features is this uncertain.
+        name, known = _figure(key), self.calibration
+        samples = self.samples[key[1]] if key[0] == "phases" else min(self.samples.values())
+        # This is the relative Poisson error of a count of that many features.
         counting = 1 / math.sqrt(samples)
-        if name == "surface" or (name == "interfaces" and len(self._samples) == 2):
+        if name == "surface" or (name == "interfaces" and len(self.samples) == 2):
             return known.surface, known.surface_shapes * counting
         if name in ("pore_radius", "interfaces", "triple_lines"):
             return known.sizes, counting
@@ -153,19 +150,19 @@ class Ensemble:
     def _winding(self, key: Key) -> float:
         """The logarithm of the tortuosity factor. Straight channels leave the method nothing to get wrong."""
         if key[0] == "conductivity":
-            straight = sum(self._fraction(phase).value * one for phase, one in self._conductivities.items())
+            straight = sum(self._fraction(phase).value * one for phase, one in self.conductivities.items())
             share = self._mean(*key) / straight if straight else 0.0
         else:
             share = self._mean("phases", key[1], "tortuosity", key[3])
         return -math.log(min(max(share, _LEAST_STRAIGHTNESS), 1))
 
     def _bounds(self, key: Key) -> tuple[float, float]:
-        """What no material with fractions in their intervals can pass. For conduction these are Wiener's bounds."""
+        """The figure's physical limits for fractions within their intervals. Conduction has Wiener's bounds."""
         name = _figure(key)
         if name == "diffusivity":
             return 0.0, self._fraction(key[1]).high
         if name == "conductivity":
-            values = self._conductivities
+            values = self.conductivities
             highs = {phase: self._fraction(phase).high for phase in values}
             series = 1 / sum(highs[phase] / one for phase, one in values.items()) if all(values.values()) else 0.0
             parallel = sum(highs[phase] * one for phase, one in values.items())

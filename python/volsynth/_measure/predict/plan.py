@@ -33,7 +33,7 @@ def make_plan(
     conductivities: Any = None,
     threads: int | None = None,
 ) -> tuple[Plan, dict[str, float]]:
-    """The plan, and for each phase the number of independent samples that the pictures are worth."""
+    """The plan, and for each phase the effective number of independent samples in the pictures."""
     exemplar, encoding = synthesis.recipe.exemplar, synthesis.recipe.encoding
     if exemplar.geometry is not Geometry.FROM_SECTIONS:
         raise ValueError("the exemplar is a volume, so it needs no prediction; measure its `properties`")
@@ -43,7 +43,7 @@ def make_plan(
             f"or declare up to 16 labels with {argument('segmented', True)}"
         )
     labels = encoding.values
-    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), labels, as_pixel_size(pixel_size) or exemplar.pixel_size)
+    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), list(labels), as_pixel_size(pixel_size) or exemplar.pixel_size)
     chosen, values = measure.chosen_phases(phases, sample), measure.as_conductivities(conductivities, sample)
     wanted = measure.chosen_figures(_DEFAULT_FIGURES if figures is None else figures, bool(values))
     if wanted & {"permeability", "throat_radius"}:
@@ -72,7 +72,7 @@ def _alike(exemplar: Exemplar, shape: tuple[int, ...]) -> list[str]:
     """Two axes are alike if they are equally long, and the planes across them share a picture."""
     groups: dict[tuple[int | str, int], str] = {}
     for axis, across, length in zip("zyx", ("xy", "xz", "yz"), shape, strict=True):
-        # Unless it is isotropic, a picture has a direction of its own, and that runs along z.
+        # Only isotropy makes z equivalent to another axis. With no symmetry, no two axes are equivalent.
         is_free = (axis == "z" and exemplar.symmetry != "isotropic") or exemplar.symmetry is None
         kind = (axis if is_free else exemplar.planes.get(across, axis), length)
         groups[kind] = groups.get(kind, "") + axis

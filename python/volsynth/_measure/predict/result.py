@@ -38,7 +38,7 @@ class Prediction:
     Attributes
     ----------
     shape, members, seed
-        The shape of the volumes that were measured, their number, and the first one's seed. The others' count up.
+        The shape of the volumes that were measured, their number, and the first one's seed. Later seeds count up.
     symmetry
         What was assumed of the third dimension. The intervals do not cover a wrong assumption.
     pixel_size
@@ -49,10 +49,10 @@ class Prediction:
         As in `Properties`.
     more_image
         For each interval, under the same names: `"area"`, how many times the pictures' area would halve it, which is
-        infinite if none would; and `"floor"`, the share of its width that no more image removes. Both are NaN if
-        they cannot be told.
+        infinite if none would; and `"floor"`, the share of its width that remains with any area. Both are NaN if
+        they cannot be estimated.
     samples
-        For each phase, the number of independent samples that the pictures are worth.
+        For each phase, the effective number of independent samples in the pictures.
     notes
         What a reader of the figures must know, such as that a phase spans only some of the volumes.
 

@@ -17,7 +17,7 @@ from .intervals import Calibration, Ensemble, Estimate
 from .plan import make_plan
 from .result import Prediction
 
-# The calibration's pictures were worth 300 samples or more, and its volumes were 10 or more features across.
+# Smaller inputs get a note: the calibration had 300 or more independent samples, and volumes 10 or more features wide.
 _FEW_SAMPLES, _FEW_FEATURES = 100, 7
 
 
@@ -54,7 +54,7 @@ def predict(
         A segmented image, a list of them, or a mapping of views, as for `synthesize`. Split a grey one with
         `prepare.threshold` first.
     shape
-        That of each volume. It should be ten or more features across.
+        The shape of each volume. It should be ten or more features across.
     phases, axes, conductivities
         As for `properties`. The solid's permeability is slow and seldom wanted, so name the phase.
     figures
@@ -66,11 +66,11 @@ def predict(
     members
         How many realisations (volumes) to make, at least 2. More shrink only the seeds' error, which is small.
     seed
-        That of the first volume; the others count up from it. With None it is drawn and logged.
+        The seed of the first volume; the others count up from it. With None it is drawn and logged.
     symmetry, mask, pool, segmented, straighten, channel_axis
         As for `synthesize`.
     threads
-        For each volume. By default there is one for each core, or just one on a cluster.
+        The number of threads for each volume. By default there is one for each core, or just one on a cluster.
     client
         A Dask `Client`, or a scheduler's address, on which to make the volumes. The figures are the same.
     progress

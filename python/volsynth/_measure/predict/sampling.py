@@ -1,7 +1,7 @@
 """How far a phase's fraction in the pictures may be from that in the material.
 
 The variance of a mean over an area A is f (1 - f) R / A, where R, the integral range, is the integral of the
-autocorrelation. A picture is thus worth A / R independent samples, and that number is what this module finds.
+autocorrelation. A picture thus holds A / R independent samples, and that number is what this module finds.
 """
 
 import math
@@ -13,10 +13,10 @@ from scipy import fft, ndimage
 from volsynth._core.types import Array
 from volsynth._exemplar.picture import Section
 
-# The correlation is summed over its peak, where it is above `_PEAK`, enlarged `_REACH` times. That takes in the trough
-# around packed grains. Farther out there is mostly noise, and over all lags the sum is 0 whatever the material.
+# The correlation is summed over the region where it exceeds `_PEAK`, enlarged `_REACH` times to include the negative
+# lobe round packed grains. Farther out it is mostly noise, and over all lags the sum is 0 whatever the material.
 _PEAK, _REACH = 0.15, 3.0
-# A sum over more than this share of all pairs of pixels says little, so the reach is shortened until it is not.
+# A sum over more than this share of all pairs of pixels is unreliable, so the reach is shortened to stay below it.
 _MOST_PAIRS = 0.25
 # Larger sections are averaged over squares first, which leaves the variance of their mean as it is.
 _MOST_PIXELS = 1 << 20
@@ -56,7 +56,7 @@ def _variance_of_mean(inside: Array, mask: Array) -> float:
             break
     # The picture's own mean was taken off, which lowers every product by the very variance that is sought.
     whole = (products * window).sum() / max(1 - (pairs * window).sum(), 1 - _MOST_PAIRS)
-    # Through sampling error, the trough may cancel the whole peak.
+    # Through sampling error, the negative lobe may cancel the whole peak.
     return float(max(whole, products[peak].sum() / 2))
 
 

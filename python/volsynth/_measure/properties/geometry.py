@@ -20,7 +20,7 @@ _MARGIN = 2
 
 
 def _spread(workers: _kernels.Workers, values: Floats) -> Floats:
-    """In place: each value becomes the least, over all voxels, of their value plus their squared distance."""
+    """The squared distance transform, in place: each voxel gets the minimum of value plus squared distance over all."""
     _kernels.squared_distances(workers, values if values.ndim == 3 else values[None])
     return values
 
@@ -31,7 +31,7 @@ def depths(workers: _kernels.Workers, phase: Array) -> Floats:
 
 
 class Balls:
-    """The largest ball around each voxel of a phase that holds no centre of another phase's voxel.
+    """For each voxel of a phase, the largest ball centred on it that holds no voxel centre of another phase.
 
     The faces of the box are no walls, so a phase that fills it has balls of infinite radius.
     """

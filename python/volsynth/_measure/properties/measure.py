@@ -21,7 +21,7 @@ from .sample import BYTES_PER_VOXEL, SMALLER, Sample, as_sample
 FIGURES = ("diffusivity", "permeability", "throat_radius", "pore_radius", "surface", "triple_lines", "conductivity")
 TOLERANCE = 1e-3
 _PERCENTILES = (10, 50, 90)
-# What a solver takes for each voxel that conducts, on top of `BYTES_PER_VOXEL`.
+# The bytes that a solver needs for each voxel that conducts, on top of `BYTES_PER_VOXEL`.
 _SOLVER_BYTES = {"diffusivity": 60, "conductivity": 70, "permeability": 80}
 # The time that a figure takes along one axis, roughly, to pace the progress. The rest count as 1.
 _EFFORT = {"permeability": 15, "conductivity": 4}
@@ -197,7 +197,7 @@ class Measurement:
         )
 
     def _check_memory(self) -> None:
-        """Before any solver runs, so that no work is lost."""
+        """Refuse a job that is too large before any solver runs, so that no work is lost."""
         shape, largest = self.sample.indices.shape, max((self.counts[index] for index in self.phases), default=0)
         conducting = sum(count for count, value in zip(self.counts, self.conductivities, strict=False) if value)
         for figure in filter(self.figures.__contains__, _SOLVER_BYTES):
@@ -300,6 +300,6 @@ class Measurement:
         return found
 
     def _named(self, figures: dict[tuple[int, ...], float]) -> dict[str, float]:
-        """Those that concern a chosen phase, under their phases' names."""
+        """The figures that involve a chosen phase, keyed by their phases' names."""
         chosen = {group: value for group, value in figures.items() if set(group) & set(self.phases)}
         return {"|".join(self.sample.names[index] for index in group): value for group, value in chosen.items()}

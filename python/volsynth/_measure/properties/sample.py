@@ -1,7 +1,7 @@
 """From what the user passes to numbered phases on cubic voxels."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from volsynth._core.units import as_pixel_size, format_length
 MOST_PHASES = 16
 # The solvers number their nodes in 31 bits, and Stokes flow adds a plane.
 _MOST_VOXELS = 2_000_000_000
-# What labelling the pieces, or a distance transform, takes at most. The solvers need more, and check for it.
+# The peak memory of labelling connected components, or of a distance transform. The solvers check their own needs.
 BYTES_PER_VOXEL = 20
 _BYTES_TO_THRESHOLD = 32
 SMALLER = "cut out a part of it"
@@ -38,9 +38,8 @@ class Sample:
     pixel_size: float | None
 
     @classmethod
-    def of(cls, indices: Array, labels: Iterable[Array], pixel_size: float | None) -> "Sample":
+    def of(cls, indices: Array, labels: Sequence[Array], pixel_size: float | None) -> "Sample":
         """`labels` holds each phase's channels."""
-        labels = list(labels)
         return cls(indices, [_name(label) for label in labels], [label.tolist() for label in labels], pixel_size)
 
     @property
@@ -88,7 +87,7 @@ def as_sample(source: Any, pixel_size: Any, channel_axis: int | None, threshold:
 
 
 def _channels_last(source: Any, channel_axis: int | None) -> Array:
-    """With one channel if there is no colour. A volume on disk stays there."""
+    """The checked data with a last axis of channels, of length 1 for grey. A volume on disk stays there."""
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         raise ValueError("the volume is a path; open it with volsynth.read first")
     known = source if isinstance(source, Image) else Image(source)
@@ -167,7 +166,7 @@ def _name(label: Array) -> str:
 
 
 def _make_cubic(indices: Array, spacing: Sequence[float], phases: int) -> Array:
-    """As `read` does for a file."""
+    """Resample to cubic voxels of the smallest spacing, as `read` does for a file."""
     shape = tuple(round(length * step / min(spacing)) for length, step in zip(indices.shape, spacing, strict=True))
     _check_size(shape, 12 * phases)
     steps = " x ".join(map(format_length, spacing))

@@ -1,4 +1,4 @@
-"""Conduction and flow along one axis. The solvers are in Rust; here they are fed, followed and stopped."""
+"""Conduction and flow along one axis. The solvers are in Rust; this module sets them up and decides when to stop."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,9 @@ from volsynth._core.types import Array
 
 # Real volumes take 4 to 40 steps.
 MOST_STEPS = 300
-# When fresh sums keep differing from the steps' tally, rounding has set a limit and more steps are of no use.
+# A restart recomputes the figure from the field. If it still drifts after this many, rounding limits the accuracy.
 _MOST_RESTARTS = 12
-# Each step's gain is rounded relative to the figure at the last restart, so restart when that is this much larger.
+# Rounding errors scale with the figure at the last restart, so the solver restarts once it has fallen by this factor.
 _FALL_BEFORE_RESTART = 1e4
 # Beyond this ratio to the phase that limits the flux, a phase is as good as an insulator or a perfect conductor.
 _LARGEST_CONTRAST = 1e8
@@ -50,14 +50,14 @@ class Pieces:
 
 
 def diffusivity(job: Job, stage: str, paths: Array, axis: int, tolerance: float) -> Solution:
-    """The flux through `paths`, as a share of an empty box's."""
+    """The relative diffusivity: the flux through `paths`, as a share of that through an empty box."""
     if not paths.any():
         return Solution(0.0)
     return _descend(job, stage, _kernels.Descent.conduction(job.workers, _along(paths, axis), [1.0]), tolerance)
 
 
 def permeability(job: Job, stage: str, paths: Array, axis: int, tolerance: float) -> Solution:
-    """In square voxels. With no wall to hold the fluid back it is infinite."""
+    """The permeability in square voxels. With no wall to hold the fluid back it is infinite."""
     if paths.all() or not paths.any():
         return Solution(math.inf if paths.all() else 0.0)
     return _descend(job, stage, _kernels.Descent.stokes(job.workers, _along(paths, axis), tolerance), tolerance)
@@ -81,18 +81,18 @@ def conductivity(
 
 
 def _along(labels: Array, axis: int) -> Array:
-    """As the solvers take them: bytes in three dimensions, the flux along the first."""
+    """The labels as the solvers take them: a 3D array of bytes, with the flux along its first axis."""
     return np.ascontiguousarray(np.atleast_3d(np.moveaxis(labels, axis, 0)), np.uint8)
 
 
 def _error_left(gains: list[float]) -> float:
-    """At most what the last steps gained together. The slower the descent has been, the more of them count."""
+    """Estimate the remaining error as the summed decrease of the last steps. A slower descent counts more of them."""
     judged = max(2, len(gains) // 3)
     return sum(gains[-judged:]) if len(gains) > judged else math.inf
 
 
 def _descend(job: Job, stage: str, descent: _kernels.Descent, tolerance: float) -> Solution:
-    """Steps until the figure has settled, and a fresh sum over the field confirms it."""
+    """Step the solver until the figure has settled, and recomputing it from the field confirms that."""
     value = restarted = descent.restart(job.workers)
     gains, error, done, restarts = list[float](), math.inf, 0.0, 0
     while len(gains) < MOST_STEPS and restarts < _MOST_RESTARTS:

@@ -14,7 +14,7 @@ from ..fields.problem import Problem
 
 # A feature is about this many times as wide as the lag at which the correlation has fallen to a half.
 _WIDTH_PER_LAG = 4
-# A result should be this many features wide, and an exemplar should have room for this many.
+# A result should be `_FEWEST_ACROSS` features wide, and an exemplar should have room for `_FEWEST_SHOWN` features.
 _FEWEST_ACROSS, _FEWEST_SHOWN = 2, 16
 # The width in pixels to which large features are best reduced.
 _GOOD_WIDTH = 24

@@ -57,7 +57,7 @@ def choose_encoding(exemplar: Exemplar, method: Method, options: SynthesisOption
     method._require(Ability.PHASES, bool(segmented))
     values = find_phases([one.pixels() for one in exemplar.pictures], segmented)
     if values is None:
-        # Bent layers are no bodies, and a channel of depth would only slow them.
+        # Curved layers have no bodies to measure depth in, and a depth channel would only slow the job.
         return Tones(exemplar, method._needs if options.orientation is None else replace(method._needs, depth=False))
     if Ability.PHASES not in method._takes:
         note(f"method {method.name} takes the {len(values)} labels for grey levels; optimize keeps phases apart")

@@ -61,7 +61,7 @@ def _write(plan: Plan, job: Job, path: Path, level: int, box: Box) -> None:
 
 
 def _halved(values: Array, averaged: bool) -> Array:
-    """Half the resolution. Labels are sampled, because a majority vote would let the largest phase grow."""
+    """The values at half the resolution. Labels are subsampled, as a majority vote would let the largest phase grow."""
     if not averaged:
         return values[(slice(None, None, 2),) * values.ndim].copy()
     values = np.pad(values, [(0, length % 2) for length in values.shape], "edge")

@@ -22,7 +22,7 @@ from .layout import OVERLAP, Index, inside
 from .plan import PILOT_VOXELS, Plan
 from .tasks import Stage, Task
 
-# How far beyond a window the start's filter reaches, or a body that is drawn there.
+# The start is drawn this many voxels beyond a window, which is as far as its filter or one of its bodies reaches.
 _START_REACH = 32
 
 
@@ -101,7 +101,7 @@ def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: I
 
 
 def _start(level: Level, job: Job, window: Box) -> Floats:
-    """Every block cuts its start from the same field. Layers that began apart would meet in a wall of faults."""
+    """Cut a block's start from one field for the whole level. Layers started separately would meet in a fault plane."""
     wider = tuple(
         range(span.start - _START_REACH, span.stop + _START_REACH) if span != range(length) else span
         for span, length in zip(window, level.shape, strict=True)

@@ -14,8 +14,8 @@ from scipy import fft
 
 from volsynth._core.types import Array, Box, Shape
 
-# A block is swept in a window this much wider on each side. The window wraps round like any field, and the damage
-# that does stays in the outer part, which is thrown away.
+# A block is swept in a window this much wider on each side. The window is treated as periodic, and the artefacts
+# of that stay in the outer part, which is thrown away.
 HALO = 16
 # This much of the halo is kept. Neighbours overlap there, and the later block fades from the earlier one's voxels to
 # its own.
@@ -24,7 +24,8 @@ OVERLAP = 8
 # two effects cancel.
 _FADE = 3
 _SMALLEST_CORE = 32
-# Cutting an axis into four blocks instead of two adds about a fifth in halos, and lets two be made at once.
+# A layout that runs one block at a time counts as this much dearer. Four blocks on an axis instead of two add about
+# a fifth in halos, and let two be made at once.
 _SERIAL_COST = 1.25
 _LONGEST_WINDOW = 1 << 14
 
@@ -88,9 +89,9 @@ class Layout:
         return sorted(wanted, key=lambda overlap: colour(overlap[0]))
 
     def earlier_share(self, index: Index) -> Array:
-        """How much of each voxel of the block's window, out of 255, belongs to the neighbours before it.
+        """The weight, out of 255, that earlier neighbours have in each voxel of the block's window.
 
-        The fall from all to none zigzags through the overlap, so that no slice has it all.
+        The fade from 255 to 0 zigzags through the overlap, so that no single slice holds the whole seam.
         """
         window, share = self.window(index), np.zeros((1, 1, 1), np.uint8)
         room = 2 * OVERLAP - _FADE

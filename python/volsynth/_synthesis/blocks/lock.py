@@ -16,12 +16,10 @@ LOCK_FILE = ".volsynth.lock"
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
-@contextlib.contextmanager
-def locked(store: Path) -> Iterator[None]:
+def locked(store: Path) -> contextlib.AbstractContextManager[None]:
     """Hold the store's folder for this process. Raises ValueError if another job holds it."""
     file = store / LOCK_FILE
-    with _system_lock(file) if _has_locks(file) else _signed(file):
-        yield
+    return _system_lock(file) if _has_locks(file) else _signed(file)
 
 
 def _in_use(file: Path) -> ValueError:

@@ -17,10 +17,10 @@ from ..recipe import Recipe
 from .layout import OVERLAP, Layout
 from .scratch import Layer
 
-# The memory that does not depend on a block's size: the interpreter and its libraries, one level's dictionaries,
-# and the start's spectrum. Each further colour or phase adds to it.
+# `FIXED_BYTES` is the memory that does not depend on a block's size: the interpreter and its libraries, one level's
+# dictionaries, and the start's spectrum. Each further colour or phase adds `_CHANNEL_BYTES`.
 FIXED_BYTES, _CHANNEL_BYTES = 190_000_000, 12_000_000
-# What a guiding channel adds to each voxel of a block.
+# The bytes that a guiding channel, such as depth, adds to each voxel of a block.
 _GUIDE_BYTES = 14
 # Smaller windows would be mostly halo, and a pilot of that size would not be representative.
 _FEWEST_VOXELS = 64**3
@@ -41,7 +41,7 @@ class Plan:
         """The part of the finest field that is the result."""
 
         channels = recipe.problem.channels
-        # Beside the sweeps, a block holds its neighbours' voxels and its share in them.
+        # Beside the sweeps, a block holds its neighbours' voxels and their blending weights.
         per_voxel = math.ceil(self.method._bytes_per_voxel(recipe.problem) + 4 * channels + 2)
         fixed = FIXED_BYTES + _CHANNEL_BYTES * (channels - self.encoding.guides - 1) + self.encoding.table_bytes()
         fixed += 4 * sum(section.pixels.nbytes for picture in recipe.problem.pictures for section in picture.sections)
@@ -79,7 +79,7 @@ class Plan:
         return f"blocks: {math.prod(self.layout.counts)} of {core}, up to {self.layout.at_once} at a time"
 
     def identity(self) -> dict[str, Any]:
-        """What decides the result besides the settings. A store goes on only if this is unchanged."""
+        """What decides the result besides the settings. A store is resumed only if this is unchanged."""
         problem = self.problems[-1]
         pixels = [section.pixels for index in problem.planes.values() for section in problem.pictures[index].sections]
         pixels += [one.mask for picture in problem.pictures for one in picture.sections if one.mask is not None]

@@ -59,7 +59,7 @@ def synthesize_zarr(
 ) -> Image:
     """Make a volume of any size block by block, into an OME-Zarr store. Needs the extra `cluster`.
 
-    If it is stopped, the same call goes on from the finished blocks.
+    If it is stopped, the same call resumes from the finished blocks.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def synthesize_zarr(
     shape, symmetry, method
         As for `synthesize`. Only method "optimize" works in blocks.
     seed
-        As for `synthesize`. With None, an unfinished store goes on with the seed that it began with.
+        As for `synthesize`. With None, an unfinished store resumes with the seed that it began with.
     mask, pool
         As for `synthesize`.
     graded
@@ -87,7 +87,7 @@ def synthesize_zarr(
     client
         A Dask `Client`, or a scheduler's address, to run the blocks on a cluster. Its workers must see `path`.
     overwrite
-        Whether to replace a store of volsynth's that holds another job. It stays whole until the new one is.
+        Whether to replace a store of volsynth's that holds another job. It is kept until the new one is done.
     progress
         Called with a `Progress` after each block.
 
@@ -156,7 +156,7 @@ class Blockwise:
         return self.recipe.record(self.first_seed + number, self._plan.chosen) | {"memory": self._plan.memory}
 
     def _job(self, number: int) -> dict[str, Any]:
-        """What two runs must share for one to go on from the other, as it reads back from JSON."""
+        """What two runs must share for one to resume the other, as it reads back from JSON."""
         settings = self.recipe.record(self.first_seed + number, self._plan.chosen)
         settings |= settings.pop("settings")
         return dict(json.loads(json.dumps(settings | self._identity)))

@@ -1,4 +1,4 @@
-"""What the passes leave for one another. A file appears whole or not at all, so that it marks its task as done."""
+"""The files that one pass leaves for the next. Each is written atomically, so that it marks its task as done."""
 
 import contextlib
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""The folder of a blockwise job: whose it is, whether it can go on, and the step that makes it a finished store.
+"""The folder of a blockwise job: which job it holds, whether that can resume, and the step that completes the store.
 
 Until that step everything lies in one inner folder, and no reader of Zarr finds a group or an array.
 """
@@ -71,7 +71,10 @@ class Store:
     @contextlib.contextmanager
     def claimed(self, job: Identity, overwrite: bool) -> Iterator[Path | None]:
         """The folder for the job's files, with what an earlier run left in it; None if there is nothing to do."""
-        with self._locked():
+        with contextlib.ExitStack() as held:
+            with self._explaining():
+                self.path.mkdir(exist_ok=True)
+                held.enter_context(locked(self.path))
             self._look()
             if self.is_done(job, overwrite):
                 if self.started in (None, job):
@@ -90,20 +93,11 @@ class Store:
                     leftover.unlink(missing_ok=True)
             yield folder.resolve()
 
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        with contextlib.ExitStack() as held:
-            with self._explaining():
-                self.path.mkdir(exist_ok=True)
-                held.enter_context(locked(self.path))
-            yield
-
     def _clear_work(self) -> None:
-        with self._explaining():
-            # Without its job file, what a kill leaves of the folder counts for nothing.
-            self._job_file.unlink(missing_ok=True)
-            if self._work.exists():
-                shutil.rmtree(self._work)
+        # The job file goes first, so that if the process is killed, what is left of the folder is ignored.
+        self._job_file.unlink(missing_ok=True)
+        if self._work.exists():
+            shutil.rmtree(self._work)
 
     def finish(self, folder: Path, image: ome_zarr.Multiscale, job: Identity, record: Mapping[str, Any]) -> None:
         """Put the arrays in place, and then the metadata. After a kill at any point it can be called again."""

@@ -1,7 +1,7 @@
 """Depth: working values that say how far inside a body a pixel lies.
 
-A patch is 8 pixels wide. To it, the inside of a larger grain is a flat plateau with no middle, so grains melt into one
-another and the pores between them pinch off. A value that goes on rising toward the middle tells the patch where it is.
+A patch is 8 pixels wide, so the inside of a larger grain looks uniform to it. Grains then merge, and the pores
+between them pinch off. A value that keeps rising toward the middle of a grain tells the patch where it is.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,19 +19,19 @@ from volsynth._exemplar.phases import signed_distance
 from volsynth._exemplar.picture import Picture, all_pixels
 from volsynth._exemplar.working import TOP
 
-# These were set by hand on the known volumes, and those for grey on the micrographs of gravel and cement.
+# These constants were set by hand on the known volumes, and those for grey on the micrographs of gravel and cement.
 # The width in pixels over which a field rises across an interface. Wider fields join pores that a section shows
 # apart; narrower ones cut throats.
 EDGE = 1.5
 # The fields level off at this quantile of the depths.
 _DEPTH_QUANTILE = 0.9
-# A patch spans layers up to this deep. They count as layers from this local alignment on.
+# Features up to `_SEEN_DEPTH` deep fit in a patch, and count as fine layers above a local alignment of `_LAYERED_FROM`.
 _SEEN_DEPTH, _LAYERED_FROM = 4.0, 0.4
-# A crack is closed if the grey in it is below this share of that of the dimmer body beside it.
+# A faint crack counts as a boundary if the grey in it is below this share of that of the dimmer body beside it.
 _CRACK = 0.9
-# The bottom of a crack is this quantile from the median grey, and a body rises this many standard deviations above it.
+# A crack's bottom is the grey at quantile 0.5 ± `_CRACK_QUANTILE`. A body is `_BODY_STEP` standard deviations from it.
 _CRACK_QUANTILE, _BODY_STEP = 0.48, 0.6
-# These blurs are tried in turn, until lone pixels are under this share. More would cut most bodies' depth short.
+# `_BLURS` are tried in turn until lone pixels are under `_FEW_SPECKS`. More would cut most bodies' depth short.
 _BLURS, _FEW_SPECKS = (0.0, 0.5, 1.0, 2.0), 0.002
 
 
@@ -71,8 +71,8 @@ class GreySplit:
     blur: float
     """The width in pixels of the Gaussian that takes the noise off first."""
     cracks: tuple[float, float] | None = None
-    """If the faint cracks between bodies are to be closed: the grey at the bottom of a crack, and the step of grey
-    toward the bodies that counts as a body of its own."""
+    """None, unless faint cracks between bodies count as boundaries. It then holds the grey at the bottom of a crack,
+    and the signed difference from that grey which makes a body of its own."""
 
     @classmethod
     def at_otsu(cls, pictures: Sequence[Picture]) -> "GreySplit":
@@ -123,7 +123,7 @@ def find_grey_bodies(pictures: Sequence[Picture]) -> GreySplit | None:
     depth = typical_depth(all_pixels([one.map(lambda side: signed_distance(side[0] == 1)[None]) for one in labels]))
     if depth <= EDGE or (depth <= _SEEN_DEPTH and local_alignment(sample, 2 * depth) > _LAYERED_FROM):
         return None
-    # Round bodies are outlined by the split already, and the faint films between bubbles are no part of the liquid.
+    # The threshold outlines round bodies already, and faint films between bubbles must not be counted as liquid.
     if any(find_outlines(labels, side).are_round for side in (0, 1)):
         return split
     # Otherwise the bodies are the side that fills most of the picture, and the cracks belong to the other.

@@ -1,4 +1,4 @@
-"""Polycrystals: ids become the depth of each pixel in its grain, and the hills of the finished field become grains."""
+"""Polycrystals: ids become the depth of each pixel in its grain, and the peaks of the finished field become grains."""
 
 from typing import Any
 
@@ -16,11 +16,11 @@ from volsynth._grains.splitting import Target, split
 from ..fields.grid import PLANES, as_field, field_shape
 from .base import Encoding, KnownVoxels
 
-# A piece with fewer voxels than this is a speck, and so is one with fewer pixels in an image.
+# A piece of a grain is a speck if it has under `_LEAST_VOXELS` in a volume, or under `_LEAST_PIXELS` in an image.
 _LEAST_VOXELS, _LEAST_PIXELS = 9, 3
 # A result with fewer grains than this says little of the material.
 _FEW_GRAINS = 20
-# Grains whose intercepts are within the first ratio are made as they are, and no stretch is beyond the second.
+# The grid is stretched only if mean intercepts differ between axes by a ratio of 1.15, and by a factor of 6 at most.
 _STRETCH_LIMITS = (1.15, 6.0)
 # Squeezing must leave the field and the exemplar this many pixels along each axis.
 _SHORTEST_FIELD, _SHORTEST_EXEMPLAR = 24, 40

@@ -15,7 +15,7 @@ from volsynth._exemplar.picture import Picture
 from ..fields.grading import BANDS
 from ..fields.grid import PLANES
 
-# The flags of a voxel in `PatternMatcher`: it must not change; it does not count toward the fractions.
+# The flags of a voxel in `PatternMatcher`: a `FIXED` one must not change, and the fractions ignore an `UNCOUNTED` one.
 FIXED, UNCOUNTED = 1, 2
 # A pattern that holds a voxel reaches this far from it.
 REACH = 3
@@ -27,7 +27,7 @@ Patterns = list[tuple[Shape, Floats]]
 
 
 def count_patterns(workers: _kernels.Workers, exemplar: Exemplar, labels: Sequence[Picture], phases: int) -> Patterns:
-    """`labels` holds the exemplar's pictures as phase numbers."""
+    """Count the patterns in each plane's picture. `labels` holds the exemplar's pictures as phase numbers."""
 
     @functools.cache
     def shares(index: int, transposed: bool) -> Floats:
@@ -45,7 +45,7 @@ def count_patterns(workers: _kernels.Workers, exemplar: Exemplar, labels: Sequen
 def match_patterns(
     job: Job, labels: Array, flags: Array, patterns: Patterns, fractions: Array, wraps: Sequence[bool] = (True,) * 3
 ) -> None:
-    """Roughen `labels` in place. Cut from smooth fields alone, they would lack a fifth of the interface."""
+    """Roughen `labels` in place. Thresholded from smooth fields alone, they would lack a fifth of the interface."""
     matcher = _kernels.PatternMatcher(job.workers, labels, flags, patterns, fractions.tolist(), wraps)
     for sweep in range(_SWEEPS):
         matcher.sweep(job.workers, labels, flags, job.key("patterns", sweep))

@@ -26,17 +26,17 @@ from .base import Block, BlockwiseEncoding, KnownVoxels, Needs
 from .depth import encode_under, to_depth, typical_depth
 from .patterns import FIXED, REACH, UNCOUNTED, count_patterns, match_patterns, restore_profile
 
-# These were set by hand on the known volumes.
+# These constants were set by hand on the known volumes.
 # The share of a field's range that the step across an interface takes, when the rest is given to depth.
 _EDGE_SHARE = 0.4
-# Two separate bodies that touch are cut apart if the neck is under this share of the smaller one's height, and that
-# height is over `_LEAST_PEAK` working values. A wall would cut a lower one from the body that it is a bump on.
+# Two touching bodies are cut apart if their neck is under `_NECK` of the smaller one's peak in the field, and that
+# peak is over `_LEAST_PEAK` working values. A lower peak is only a bump on its neighbour, and must not be cut off.
 _NECK, _LEAST_PEAK = 0.9, 8.0
-# Biases are refitted at most this often, until every fraction is this close.
+# Biases are refitted up to `_BIAS_ROUNDS` times, until every fraction is within `_FRACTION_TOLERANCE`.
 _BIAS_ROUNDS, _FRACTION_TOLERANCE = 40, 2e-4
-# Interfaces move in patches of this width in pixels, chosen by noise that stays under half a pixel of depth.
+# The noise that chooses where interfaces move is blurred by `_PATCH_SIGMA` pixels, and stays under half a pixel deep.
 _PATCH_SIGMA, _PATCH_NOISE = 4, 0.45
-# A survey of this many voxels gives each phase's fraction to 0.0003. Fitting the biases is slower, and takes fewer.
+# `_SURVEYED_VOXELS` give each phase's fraction to 0.0003. Fitting the biases is slower, so it uses `_FITTED_VOXELS`.
 _SURVEYED_VOXELS, _FITTED_VOXELS = 2_000_000, 200_000
 
 
@@ -148,7 +148,7 @@ class Phases(BlockwiseEncoding):
         return self.values
 
     def table_bytes(self) -> int:
-        """The matcher keeps counts and slopes beside each wanted share."""
+        """The memory of the pattern matcher, which keeps counts and slopes beside each pattern's wanted share."""
         return 8 * sum(shares.nbytes for _, shares in self._patterns)
 
     def survey(self, workers: _kernels.Workers, field: Floats, share: float) -> Array:

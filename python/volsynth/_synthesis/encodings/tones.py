@@ -17,7 +17,7 @@ from ..fields.grid import as_field, field_shape
 from .base import BlockwiseEncoding, KnownVoxels, Needs
 from .depth import GreySplit, encode_under, find_grey_bodies, to_depth, typical_depth
 
-# The spread of the depth channel over that of the exemplar's own channels, set by hand on the known volumes.
+# The standard deviation of the depth channel over that of the exemplar's channels, set by hand on the known volumes.
 _DEPTH_WEIGHT = 2.0
 
 

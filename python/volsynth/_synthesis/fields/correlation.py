@@ -25,7 +25,7 @@ def axis_correlations(problem: Problem) -> list[Array]:
 def sweep(table: Array, symmetry: str, lags: tuple[Array, Array, Array]) -> Array:
     """The 3D covariance at all (y, x, z) `lags`, from the (z, x) covariance `table` with lag 0 at its centre.
 
-    For a layered material the table is spun about z: r3(y, x, z) = r2(z, hypot(y, x)). For an isotropic one,
+    For a layered material the table is rotated about z: r3(y, x, z) = r2(z, hypot(y, x)). For an isotropic one,
     r3 is the mean of r2 on the circle whose radius is the length of the lag.
     """
     row, column = np.array(table.shape) // 2
@@ -36,15 +36,13 @@ def sweep(table: Array, symmetry: str, lags: tuple[Array, Array, Array]) -> Arra
         half = (table + table[:, ::-1])[row:] / 2
         distinct, place = np.unique(squares, return_inverse=True)
         rings = interpolate(half, column + np.minimum(np.sqrt(distinct), column), axis=1)
-        swept: Array = rings.T[:, np.minimum(z, row)][place]
-        return swept
+        return np.asarray(rings.T[:, np.minimum(z, row)][place])
     radius = np.arange(0, min(row, column) + 0.1, 0.25)
     angle = np.linspace(0, np.pi, 48, endpoint=False)[:, None]
     circles = [row + radius * np.sin(angle), column + radius * np.cos(angle)]
     profile = ndimage.map_coordinates(table, circles, order=3, mode="mirror").mean(0)
     squares = squares[:, :, None] + z**2
-    swept = np.interp(np.sqrt(np.arange(squares.max() + 1)), radius, profile).astype(np.float32)[squares]
-    return np.asarray(swept)
+    return np.asarray(np.interp(np.sqrt(np.arange(squares.max() + 1)), radius, profile).astype(np.float32)[squares])
 
 
 def parzen(x: Array) -> Array:
@@ -56,5 +54,4 @@ def parzen(x: Array) -> Array:
 
 def tukey(x: Array) -> Array:
     """A lag window that is flat to |x| = 0.5 and zero from 1 on."""
-    window: Array = np.cos(np.pi / 2 * np.clip(2 * np.abs(x) - 1, 0, 1), dtype=np.float32) ** 2
-    return window
+    return np.asarray(np.cos(np.pi / 2 * np.clip(2 * np.abs(x) - 1, 0, 1), dtype=np.float32) ** 2)

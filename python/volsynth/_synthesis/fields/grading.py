@@ -20,7 +20,7 @@ from .pyramids import interpolate
 
 # The trend is the mean of each of this many bands. Finer changes count as texture.
 BANDS = 10
-# Bands are shifted this often, by at most this much each time. Both were set by hand on drawn, graded rocks.
+# Bands are shifted `_ROUNDS` times, by at most `_MOST_SHIFT` each time. Both were set by hand on drawn, graded rocks.
 _ROUNDS, _MOST_SHIFT = 3, TOP / 16
 
 

@@ -46,7 +46,7 @@ class Anchor:
     """Holds a field to its known voxels.
 
     Overwriting them alone would leave a step. Each nearby voxel also takes part of the correction of the
-    nearest known one, times the exemplar's correlation over the way between, as in kriging.
+    nearest known one, times the exemplar's correlation over the distance between them, as in kriging.
     """
 
     def __init__(self, known: Known, correlations: list[Array]) -> None:
@@ -88,5 +88,4 @@ class Anchor:
 def _moved(indices: Array, shape: Shape, axis: int, step: int) -> Array:
     stride = int(np.prod(shape[axis + 1 :]))
     position = indices // stride % shape[axis]
-    moved: Array = indices + ((position + step) % shape[axis] - position) * stride
-    return moved
+    return np.asarray(indices + ((position + step) % shape[axis] - position) * stride)

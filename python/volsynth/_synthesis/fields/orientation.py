@@ -13,7 +13,7 @@ from volsynth._exemplar.picture import Picture
 from volsynth._exemplar.symmetry import alignment
 from .grid import result_order
 
-# From coordinates in the result's axis order, as arrays that broadcast, to the normal's parts in that order.
+# From coordinates in the result's axis order, as arrays that broadcast, to the normal's components in that order.
 Normals = Callable[..., Sequence[Any]]
 
 
@@ -46,7 +46,7 @@ class Orientation:
         return replace(self, origin=origin, period=period)
 
     def at(self, shape: Shape) -> Array:
-        """(3, *shape) normals of length 127, with parts and voxels in field order."""
+        """(3, *shape) normals of length 127, with components and voxels in field order."""
         normals, (first, *rest) = np.empty((3, *shape), np.int8), self.positions(shape)
         for start in range(0, len(first), 16):
             grid = np.ix_(first[start : start + 16], *rest)
@@ -79,8 +79,7 @@ def stretched(values: Array, shape: Shape, position: Sequence[Array]) -> Array:
 
 
 def _turned_part(source: Picture) -> Array:
-    part: Array = Picture.of(source.whole()).tiles(384, 384**2)[0]
-    return part
+    return np.asarray(Picture.of(source.whole()).tiles(384, 384**2)[0])
 
 
 def turned_side(source: Picture, most: int) -> int:
@@ -105,7 +104,7 @@ def turned_tiles(source: Picture, turns: int, spacing: tuple[float, float], side
         hand = 1 - 2 * (turn % 2)
         angle = math.tau * turn / turns - hand * tilt
         cosine, sine = math.cos(angle), math.sin(angle)
-        # Each turn takes another part, as far as the picture has room.
+        # Each turn is cut from another place, as far as the picture has room.
         room = np.subtract(picture.shape[1:], 1) - side * (abs(cosine) + abs(sine))
         centre = np.subtract(picture.shape[1:], 1) / 2 + room * (turn * np.array([0.7549, 0.5698]) % 1 - 0.5)
         points = [centre[0] + down * cosine + across * sine, centre[1] + hand * (across * cosine - down * sine)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from volsynth._core.types import Array, Floats, Shape
-from volsynth._exemplar.checked import Geometry, symmetry_count
+from volsynth._exemplar.checked import Geometry
 from volsynth._exemplar.picture import Picture
 from volsynth._exemplar.symmetry import alignment
 from .known import Known
@@ -35,11 +35,6 @@ class Problem:
     """Saved statistics that stand in for the exemplar. The picture is then only a row of its grey levels."""
     graded: float | None = None
     """If the trend down the pictures' rows is to be kept: the share of the field's depth over which it runs."""
-
-    @property
-    def symmetries(self) -> int:
-        """How many mirror images and quarter turns of a picture count as the picture."""
-        return symmetry_count(self.symmetry)
 
     @property
     def channels(self) -> int:

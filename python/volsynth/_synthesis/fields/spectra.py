@@ -15,7 +15,7 @@ from .problem import Problem
 
 Lags = tuple[Array, Array, Array]
 
-# These were set by hand on the reference micrographs.
+# These constants were set by hand on the reference micrographs.
 # The longest lag, in voxels, at which a field is held to the exemplar's covariance.
 _REACH = 32
 # A layered start has its spectrum raised to this power, which favours the strongest waves. That gives it fewer
@@ -25,15 +25,15 @@ _SHARPENING = 1.9
 # A power of 0.5 restores the spectrum exactly, but the next vote smooths it again, and the sweeps would
 # settle short of it.
 _GAIN_POWER = 0.85
-# Two frequencies, in cycles per voxel, and the most that the last filter may amplify each. The limit rises with
-# frequency, because votes average fine noise away.
+# The last filter may amplify by 2 at 0.1 cycles per voxel, and by 4 at 0.35. The limit rises with frequency,
+# because votes average fine noise away.
 _LAST_LIMITS = ((0.1, 0.35), (2.0, 4.0))
-# Spectral power below this share of the variance is not worth matching, and its ratio is noise.
+# Spectral power below `_FLOOR` of the variance (`_LAST_FLOOR` in the last filter) is not matched: its ratio is noise.
 _FLOOR, _LAST_FLOOR = 5e-3, 2e-4
 
 
 class Evidence:
-    """The covariance that one picture gives: swept into 3D by a symmetry, or within its own plane."""
+    """The covariance that one picture gives: extended to 3D by a symmetry, or within its own plane only."""
 
     @classmethod
     def of(cls, picture: Picture, plane: str, symmetry: str | None) -> "Evidence":
@@ -124,14 +124,8 @@ class SpectrumTarget:
             for plane, index in problem.planes.items()
             if problem.symmetry is None or index > 0
         ]
-        reach = [
-            min(
-                _REACH,
-                length // 2,
-                min((one.seen[axis] for one in self._evidence if one.seen[axis] > 1), default=0) * 3 // 4,
-            )
-            for axis, length in enumerate(self._shape)
-        ]
+        shown = [min((one.seen[axis] for one in self._evidence if one.seen[axis] > 1), default=0) for axis in range(3)]
+        reach = [min(_REACH, length // 2, seen * 3 // 4) for length, seen in zip(self._shape, shown, strict=True)]
         self._grid = tuple(max(2 * lag, 1) for lag in reach)
         self._terms = []
         for evidence in self._evidence:
@@ -140,7 +134,7 @@ class SpectrumTarget:
             self._terms.append(_Term(grid, taper, self._pooled(_power(evidence.at(_lags(grid)) * taper, grid))))
 
     def _pooled(self, power: Array) -> Array:
-        """Curved layers have no one spectrum, but turning them moves no power from one radius to another."""
+        """For curved layers, average the power over directions, since rotating them does not change that mean."""
         if not self._any_direction:
             return power
         rings = np.rint(_frequencies(self._grid) * max(self._grid)).astype(np.intp)
@@ -192,7 +186,7 @@ class SpectrumTarget:
         planes, lines, columns = (min(length, 128) for length in self._shape)
         grid = (planes, lines, columns + columns % 2)
         wanted = [evidence.long_range_power(grid) + self._floor for evidence in self._evidence]
-        # A section's spectrum is the volume's, averaged along the normal: proportional fitting finds the
+        # A section's spectrum is the volume's, averaged along the normal. Iterative proportional fitting finds the
         # flattest 3D spectrum that has all the given ones.
         power = wanted[0]
         for target in wanted * 6 if len(wanted) > 1 else ():

@@ -23,8 +23,8 @@ def as_bytes(values: Array) -> Array:
 
 
 def repeated(coarse: Array, shape: Shape) -> Array:
-    """(channel, ...) values on the finer grid, each site holding its parent's. A step of two is then the
-    step to the parent's neighbour."""
+    """Enlarge (channel, ...) values to the finer grid by repeating them. A step of two sites there is one step on
+    the coarser level."""
     for axis, length in enumerate(shape, 1):
         coarse = coarse.take(np.arange(length) * coarse.shape[axis] // length, axis)
     return coarse

@@ -26,9 +26,9 @@ class Place:
     """The part of a level that is to be drawn."""
 
     shape: Shape
-    """Of the whole level."""
+    """The shape of the whole level."""
     box: Box
-    """It may reach beyond the level's ends, which wrap."""
+    """The part to draw. It may reach beyond the level's ends, which wrap round."""
     voxel: float
     """The size of the level's voxels, in the exemplar's pixels."""
 
@@ -36,15 +36,10 @@ class Place:
         """For each cell within `margin` voxels of the box: random points, `density` to a voxel, and its stream."""
         counts = [max(round(length / CELL), 1) for length in self.shape]
         sides = np.divide(self.shape, counts)
-        spans = (
-            sorted(
-                {
-                    at % count
-                    for at in range(math.floor((span.start - margin) / side), math.ceil((span.stop + margin) / side))
-                }
-            )
-            for span, side, count in zip(self.box, sides, counts, strict=True)
-        )
+        spans = []
+        for span, side, count in zip(self.box, sides, counts, strict=True):
+            first, end = math.floor((span.start - margin) / side), math.ceil((span.stop + margin) / side)
+            spans.append(sorted({at % count for at in range(first, end)}))
         for cell in itertools.product(*spans):
             rng = np.random.default_rng(job.key("bodies", *cell))
             yield (cell + rng.random((int(density * sides.prod() + rng.random()), 3))) * sides, rng
@@ -78,7 +73,7 @@ class Bodies(ABC):
 
     @abstractmethod
     def draw(self, job: Job, place: Place) -> Floats:
-        """Values that are the higher the deeper a voxel lies in a body. Only their order counts."""
+        """Draw values that rise with a voxel's depth inside a body. Only their order counts."""
 
 
 class OutlinedBodies(Bodies):

@@ -12,7 +12,7 @@ from ..fields.grid import PLANES
 from ..fields.problem import Problem
 from .base import OutlinedBodies, Place
 
-# These were set by hand on the known volume felt, and on the felts that the tests draw.
+# These constants were set by hand on the known volume "felt", and on the felts that the tests draw.
 # Sections do not show how long fibres are. At this many radii their ends hardly matter to the flow along them.
 _FIBRE_LENGTH = 100
 # A fibre is at most this many sides of the volume long. One that wound round many times would use up the whole phase.
@@ -21,7 +21,7 @@ _MOST_WINDINGS = 1.5
 _WIDEST_SINGLE = 1.1
 # Directions come from the ellipses above this quantile of elongation, since a near circle has no reliable angle.
 _ELONGATED_FROM = 0.6
-# In a layered felt, a slope over this many median slopes plus this margin is taken for two fibres that overlap.
+# In a layered felt, a slope over `_STEEPEST` times the median plus `_SLOPE_MARGIN` is taken for two overlapping fibres.
 _STEEPEST, _SLOPE_MARGIN = 3, 0.02
 # Fibres are drawn in pieces of this many radii, which keeps the box that is searched round each one small.
 _PIECE_LENGTH = 6

@@ -15,19 +15,19 @@ from ..fields.grid import box_shape
 from ..fields.problem import Problem
 from .base import CELL, Bodies, Place
 
-# These were set by hand on a micrograph of a block copolymer.
-# Lamellae need this period in pixels or more, an alignment under the second over the picture, and the third locally.
+# These constants were set by hand on a micrograph of a block copolymer.
+# Lamellae need a period of `_LEAST_PERIOD` pixels, and an alignment that is low over the picture but high locally.
 _LEAST_PERIOD, _MOST_ALIGNMENT, _LEAST_LOCAL_ALIGNMENT = 2.5, 0.2, 0.45
 # The true period over that in a section, which cuts the lamellae at a slant.
 _TRUE_PERIOD = 6 / 7
 # Two points lie in one domain half of the time if they are this share of the domains' spacing apart.
 _HALF_DOMAIN = 0.3
-# A volume is at least this many domains across, and lamellae curve with a radius of this many domains.
+# A volume is at least `_FEWEST_DOMAINS` across, and lamellae curve with a radius of `_BEND_RADIUS` domains.
 _FEWEST_DOMAINS, _BEND_RADIUS = 1.5, 1.5
 
 
 class Lamellae(Bodies):
-    """Domains of evenly spaced, gently curved lamellae: each is the part of space that is nearest to one point."""
+    """Domains of evenly spaced, gently curved lamellae: each is the Voronoi cell of one random point."""
 
     name = "lamellae"
     # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.

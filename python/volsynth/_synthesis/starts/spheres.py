@@ -13,18 +13,18 @@ from ..fields.grid import box_shape, whole_box
 from ..fields.problem import Problem
 from .base import OutlinedBodies, Place
 
-# These were set by hand on the known volumes: beads, inclusions, froth, foam and nmc.
+# These constants were set by hand on the known volumes: beads, inclusions, froth, foam and nmc.
 # The number of steps in which overlapping spheres are pushed apart.
 _PACKING_STEPS = 64
-# The packing on which the flattening is fitted: its side, and the most that a radius may be, in voxels.
+# Flattening is fitted on a trial packing `_TRIAL_SIDE` voxels wide, with a radius of at most `_TRIAL_RADIUS` voxels.
 _TRIAL_SIDE, _TRIAL_RADIUS = 72, 7
-# The quantile of the sections' gaps that is taken for the closest approach of two spheres, and its limits.
+# Two spheres' closest approach is the `_CLOSEST_SHARE` quantile of the gaps in the sections, within `_GAP_LIMITS`.
 _CLOSEST_SHARE, _GAP_LIMITS = 0.1, (0.5, 1.5)
-# How flat the contacts are drawn in the trials. Over 1, walls part the spheres.
+# The flattenings of contacts that are tried. Those in `_WALLS`, which are over 1, leave a wall between the spheres.
 _FLATTENINGS, _WALLS = (0.0, 0.35, 0.7, 1.0), (1.3, 2.0)
 # Round bodies are left unflattened if more than this share of their area touches no other body.
 _LOOSE_SHARE = 0.5
-# Unfolding uses this many classes of radius. More iterations would fit the sampling error of their counts.
+# Unfolding uses `_RADIUS_CLASSES` size classes. More than `_UNFOLDING_STEPS` would fit their counts' sampling error.
 _RADIUS_CLASSES, _UNFOLDING_STEPS = 24, 30
 
 

@@ -12,28 +12,28 @@ from ...fields import histograms
 from ...fields.grid import PLANES
 from ...fields.problem import Problem
 
-# These were set by hand on the reference micrographs and on drawn, noisy crystal fringes.
+# These constants were set by hand on the reference micrographs and on drawn, noisy crystal fringes.
 # The grids of the two coarser levels repeat after this many voxels.
 _PERIOD = 4
-# Slices are shifted in at most this many passes, and by at most this share of a voxel in each.
+# Slices are shifted in at most `_MOST_PASSES` passes, and by at most `_MOST_SHIFT` of a voxel in each.
 _MOST_PASSES, _MOST_SHIFT = 6, 0.3
-# Steps that differ by less than this share need no correction.
+# A step is the mean difference between neighbouring slices. Steps that differ by less than this share are left alone.
 _EVEN = 0.01
 # An exemplar whose own steps differ by more than this has layers of four or eight pixels, whose pattern is real.
 _REAL_PATTERN = 0.25
 # The least and the most of the last filter's effect that may be kept.
 _EFFECTS = (0.7, 1.3)
-# One unit of misfit in the logarithm of the mean step, and in the correlation between the edges' directions.
+# One unit of misfit is `_STEP_UNIT` in the log of the mean step, and `_DIRECTION_UNIT` in the directions' correlation.
 _STEP_UNIT, _DIRECTION_UNIT = 0.04, 0.02
-# For layers, weakening the filter by this share also costs a unit: their directions have a large sampling error, and
-# a weaker filter lets them run together.
+# For layers, weakening the filter by this share costs one unit of misfit, because their directions have a large
+# sampling error, and a weaker filter lets them run together.
 _DOUBT = 0.2
-# Edge directions come from gradients at this scale, averaged over this window, and are compared this far apart.
+# Edge directions are gradients at `_GRADIENT_SIGMA`, averaged over `_TENSOR_WINDOW`, compared `_DIRECTION_LAG` apart.
 _GRADIENT_SIGMA, _TENSOR_WINDOW, _DIRECTION_LAG = 0.8, 7, 8
 
 
 def _unevenness(workers: _kernels.Workers, values: Floats) -> Array:
-    """For each axis, how far the mean step from each of every four slices to the next is above the mean of all."""
+    """For each axis and each slice number modulo 4, the relative excess of the step to the next slice over the mean."""
     found = np.zeros((3, _PERIOD))
     for axis, sums in enumerate(_kernels.measure_steps(workers, values)):
         if values.shape[axis] > 4 * _PERIOD and sum(sums) > 0:
@@ -53,7 +53,7 @@ def axes_to_even(workers: _kernels.Workers, problem: Problem) -> list[int]:
 
 
 def even_steps(workers: _kernels.Workers, field: Floats, axes: list[int]) -> None:
-    """Move the slices of `field` by fractions of a voxel, until it changes as fast at each of every four.
+    """Move the slices of `field` by fractions of a voxel, until its steps have no pattern that repeats every four.
 
     Edges lock on to the grids of the coarser levels, straight layers most of all. Reading slice k from u[k] further on
     multiplies the step after it by 1 + u[k + 1] - u[k]. That holds only for smooth fields, so it is repeated.

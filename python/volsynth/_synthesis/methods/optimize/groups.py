@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from volsynth._core.types import Floats
+from volsynth._exemplar.checked import symmetry_count
 from volsynth._exemplar.picture import all_pixels
 from ...fields import pyramids
 from ...fields.grid import DIAGONAL_COLUMNS, DIAGONAL_ROWS, PLANES, Plane
 from ...fields.orientation import turned_tiles
 from ...fields.problem import Problem
 
-# These were set by hand on the reference micrographs.
-# A dictionary is cut from tiles of this side, with this many pixels at most; more would leave the cache.
+# These constants were set by hand on the reference micrographs.
+# A dictionary is cut from tiles of side `_TILE`, with at most `_MOST_PIXELS`; more would not fit the CPU's cache.
 _TILE, _MOST_PIXELS = 40, 1 << 16
-# A principal colour that stays within this share of all colours' standard deviation is left out of the search.
+# A principal colour is not searched if its `_EXTREME_QUANTILE` is under `_FAINT` of all colours' standard deviation.
 _FAINT, _EXTREME_QUANTILE = 0.2, 0.9995
-# For curved layers the exemplar is rotated to this many angles, and a square of this side is cut from each.
+# For curved layers the exemplar is rotated to `_TURNS` angles, and a square of `_TURNED_SIDE` is cut from each.
 _TURNS, _TURNED_SIDE = 48, 64
 
 # Planes, the tiles that they are matched against, and how many symmetries of those count.
@@ -32,7 +33,7 @@ def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[
 
 
 def channels_to_search(problem: Problem) -> list[int]:
-    """A faint tint, such as the third principal colour of a stain, would cost a full channel and decide no match."""
+    """The channels that matching compares. A faint tint, such as a stain's third colour, costs time for nothing."""
     if problem.luminance is None or problem.known:
         return list(range(problem.channels))
     pixels = all_pixels(problem.pictures)
@@ -44,12 +45,13 @@ def channels_to_search(problem: Problem) -> list[int]:
 
 def _flat_groups(problem: Problem, finest: bool) -> list[Group]:
     groups: list[Group] = []
+    symmetries = symmetry_count(problem.symmetry)
     for index, picture in enumerate(problem.pictures):
         planes = [PLANES[name] for name in problem.planes_of(index)]
         tiles = planes[0].orient(picture.tiles(_TILE, _MOST_PIXELS))
-        groups.append((planes, tiles, problem.symmetries))
+        groups.append((planes, tiles, symmetries))
         if problem.symmetry == "layered" and index == 0:
-            groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), problem.symmetries))
+            groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), symmetries))
         # Axial planes alone line shapes up with the axes. On the finest level nine planes would only blur.
         if problem.symmetry == "isotropic" and not finest:
             squeezed = _squeeze_rows(tiles)
@@ -69,7 +71,7 @@ def _stretch_rows(problem: Problem, stretch: float) -> Floats:
 
 
 def _turned_groups(problem: Problem) -> list[Group]:
-    """Curved layers take all nine lattice planes, so that some cut them square everywhere."""
+    """The groups for curved layers: all nine lattice planes, so that everywhere some cut them at near right angles."""
     families = {(1.0, 1.0): [PLANES["image"]]}
     if not problem.is_image:
         axial = [PLANES[name] for name in ("xz", "yz", "xy")]

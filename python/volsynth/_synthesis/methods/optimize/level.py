@@ -25,16 +25,16 @@ from .pyramid import Pyramid
 from .sweeps import Settling, strength
 from .tape import Tape
 
-# These were set by hand on the known volumes, and the last two on the reference micrographs with curved layers.
-# How often in one search the best patch so far hands on to the patches that resemble it.
+# These were set by hand on the known volumes, and those of contrast on the reference micrographs with curved layers.
+# How many times in one search the patches that resemble the best match so far are tried as well.
 _HOPS = 1
-# Patches lie this many voxels apart, and half as far on a level of up to this many voxels, to steady the vote.
+# Patches lie `_STRIDE` voxels apart, and half as far on a level of up to `_SMALL_LEVEL` voxels, to steady the vote.
 _STRIDE, _SMALL_LEVEL = 4, 32**3
-# After each vote, the channel that shows drawn bodies best goes this far back to them. Votes would slowly dent them.
+# Votes slowly dent the start's bodies, so after each the channel that shows them best is pulled back by this share.
 _HOLD = 0.5
 # A channel whose correlation with the bodies is under this starts with noise mixed in, to tell the other phases apart.
 _FOLLOWS_FULLY = 0.8
-# Local contrast is measured over this many voxels, and a variance under this share of the mean is not amplified fully.
+# Local variance is measured over `_CONTRAST_SIGMA` voxels, and is taken to be at least `_LEAST_CONTRAST` of its mean.
 _CONTRAST_SIGMA, _LEAST_CONTRAST = 5.0, 0.25
 
 
@@ -163,7 +163,7 @@ class Level:
         return list(range(len(self._spectra))) if last else self._searched
 
     def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:
-        """Restore the histogram, and before it the spectrum if given a transform to work with."""
+        """Restore the exemplar's histogram. If `spectrum` is given, restore the exemplar's spectrum first."""
         workers = job.workers
         # Mapping the histogram brings a little of the grid's pattern back, so it is evened before and after.
         if last and self._uneven_axes:
@@ -210,7 +210,7 @@ def _standardise(values: Floats) -> Floats:
 
 
 def _even_contrast(workers: _kernels.Workers, spectrum: _kernels.Spectrum, values: Floats) -> None:
-    """Where layers are easiest to lay, they would otherwise take all the contrast, and grow long and coarse."""
+    """Equalise local contrast. Otherwise it gathers where layers form most easily, and they grow long and coarse."""
     mean = float(values.mean())
     values -= mean
     power = values * values

@@ -31,9 +31,9 @@ class Optimize(Method):
         default is three, or more when the exemplar's features are large; from bodies it is one or two.
     iterations : int, optional
         The number of sweeps on the finest level; coarser ones get up to three times as many. Time grows in
-        step. By default each level is swept until its patch error has settled. Try 3 for a quick look.
+        proportion. By default each level is swept until its patch error has settled. Try 3 for a quick look.
     diversity : float, optional
-        How fast overused patches get dear. At 0 the most regular part of the exemplar takes over, and
+        How fast the penalty on overused patches rises. At 0 the most regular part of the exemplar takes over, and
         fringes come out too long. The default runs from 0.5 for particles to 1.15 for layers, and is 0.25
         for curved layers.
     spectrum : bool
@@ -41,7 +41,7 @@ class Optimize(Method):
         A start from lamellae turns it off.
     start : {"auto", "noise", "spheres", "fibres"}
         What the sweeps start from. Sections alone cannot make beads round or fibres long, but a packing of
-        spheres or a felt of straight fibres, fitted to the sections, stays one. `"auto"` takes bodies only where
+        spheres or a felt of straight fibres, fitted to the sections, keeps its form. `"auto"` takes bodies only if
         the exemplar shows them clearly, and says so in the `volsynth` log.
 
     Examples
@@ -83,7 +83,7 @@ class Optimize(Method):
             return Analysis(partial(sample, list(found)[::-1]), self._chosen(levels))
 
     def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
-        # Whoever sets the levels wants the coarse ones swept, and bodies would be too small to draw there.
+        # A user who sets `levels` wants the coarse ones swept, and bodies would be too small to draw there.
         start = "noise" if self.start == "auto" and self.levels else self.start
         # The fit must not depend on the seed, since all seeds share it.
         return pyramid(problem, self.levels, choose_start(problem, start, Job(workers, 0, None)))

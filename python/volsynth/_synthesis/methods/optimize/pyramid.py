@@ -1,4 +1,4 @@
-"""The levels of `optimize`: how many, and how layers fare on them."""
+"""The pyramid of `optimize`: how many levels it has, and how fine layers are kept on the coarser ones."""
 
 import itertools
 import math
@@ -22,18 +22,19 @@ _SMALLEST_EXEMPLAR = 12
 _SMALLEST_TURNED = 18
 # The Gaussian blur before an exemplar is halved, in pixels.
 _BLUR = 0.9
-# From noise there are at least this many levels, if the exemplar then keeps this side (the second, for curved layers).
+# A start from noise gets `_FEWEST_LEVELS` or more, if the exemplar keeps a side of 16 pixels (24 for curved layers).
 _FEWEST_LEVELS, _COARSEST_SIDES = 3, (16, 24)
 # Curved layers get levels until their period falls below twice this many pixels.
 _FINEST_CURVED_PERIOD = 1.6
-# Layers that would lie between these many voxels apart on a level lock on to its grid.
+# Layers whose spacing on a level would be in this range, in voxels, lock on to its grid.
 _LOCKING_SPACINGS = (2, 3)
-# Waves above this frequency are fine layers if they hold this share of the power, and this many times that across.
+# Waves above `_FINE_FREQUENCY` are fine layers if they hold `_FINE_SHARE` of the power, and are `_FINE_RATIO` times
+# stronger down the picture than across it.
 _FINE_FREQUENCY, _FINE_SHARE, _FINE_RATIO = 1 / 6, 0.3, 1.5
 # Bodies are drawn on the finest level where their radius is at most this. A patch cannot round larger ones, and on
 # coarser levels the sweeps would bend fibres and dent spheres.
 _LARGEST_RADIUS = 12
-# Bodies that are flatter than this count as layers.
+# Bodies whose ratio of width to height is above this count as layers.
 _MOST_STRETCH = 4
 
 
@@ -67,7 +68,7 @@ def pyramid(problem: Problem, levels: int | None, start: Start | None) -> Pyrami
 
 
 def _stretch(problem: Problem) -> float | None:
-    """Flakes and flat grains are taken for an isotropic material that has been squashed along z.
+    """How much flakes or flat grains are flattened, if they are taken for an isotropic material squashed along z.
 
     Side views alone would let them run together into sheets. True layers are not like that, and stay as they are.
     """
@@ -92,8 +93,8 @@ def _choose_levels(problem: Problem) -> int:
 
 
 def _row_blur(level: Problem) -> float | None:
-    """Layers about two voxels apart lock on to their level's grid, and the result is then sharper on every fourth
-    slice. So the next level keeps all the rows if it would have them so, and blurs them away if closer still."""
+    """The blur down the rows for the next level. Layers about two voxels apart lock on to the grid, which sharpens
+    every fourth slice. So all rows are kept (None) if halving gives that spacing, and closer layers are blurred out."""
     spacing = _layer_spacing(level) / 2
     if spacing < _LOCKING_SPACINGS[0]:
         return 2 * _BLUR

@@ -7,15 +7,15 @@ from dataclasses import astuple, dataclass
 from ...fields.problem import Problem
 
 # These were set by hand on the reference micrographs, and those for bodies on the known volumes.
-# Each coarser level has an eighth of the voxels, so it can afford this many times the sweeps. Levels beyond the
-# third are swept as the third is, because their sweeps cost little but overhead.
+# Each coarser level has an eighth of the voxels, so it can afford `_GROWTH` times the sweeps. That stops `_DEEPEST`
+# levels above the finest, because the time of still coarser sweeps is mostly overhead.
 _GROWTH, _DEEPEST = 1.7, 2
-# The finest level has settled when its patch error has stayed within this share for this many sweeps.
+# The finest level has settled when its patch error has stayed within the share `_TOLERANCE` for `_PATIENCE` sweeps.
 _TOLERANCE, _PATIENCE = 0.07, 3
 # A level that never settles stops after this many times its patience.
 _MOST_PATIENCES = 3
-# Curved layers get this many sweeps. On coarse levels that is scaled by the first factor, plus the second times the
-# alignment to the power of the third.
+# Curved layers get `_CURVED_SWEEPS` sweeps. On coarse levels that number is multiplied by
+# _DISORDERED + _ORDERLY * alignment ** _ORDER_POWER.
 _CURVED_SWEEPS, _DISORDERED, _ORDERLY, _ORDER_POWER = 7, 0.3, 2.2, 5
 # An exemplar with this alignment or more is treated wholly as layers.
 _WHOLLY_LAYERED = 0.5
@@ -33,21 +33,22 @@ class Strength:
     """The largest gain of the filter between two sweeps."""
 
 
-# Particles want a narrow vote, which keeps them round, and gentle prices, which leave them smooth.
+# Particles need a narrow vote, which keeps them round, and slowly rising prices, which leave them smooth.
 _PARTICLES = Strength(vote_width=1.8, diversity=0.5, most_gain=1.9)
-# Layers want a wider vote, which joins them; firmer prices, which keep their ordered and disordered parts in
-# proportion; and a gentler filter, whose ringing would break them. This is added to the above.
+# Layers add this to `_PARTICLES`: a wider vote, which joins them; faster-rising prices, which keep their ordered and
+# disordered parts in proportion; and a gentler filter, since its ringing would break them.
 _MORE_FOR_LAYERS = Strength(vote_width=1.7, diversity=0.65, most_gain=-0.25)
-# Curved layers are seen by few planes at a time, and firm prices would turn them off their course.
+# Few planes constrain curved layers at any one place, and fast-rising prices would turn them from their normals.
 _CURVED = Strength(vote_width=4.0, diversity=0.25, most_gain=1.5)
 # Fitted bodies have the right mix of shapes, so prices would only dent them. A strong filter restores their films.
 _BODIES_DIVERSITY, _BODIES_GAIN = 0.1, 2.5
-# A coarse level has few patches, so its prices would oscillate if they rose faster than this, plus this for layers.
+# A coarse level has few patches, so its prices would oscillate with a diversity above `_COARSE_DIVERSITY`, plus
+# `_COARSE_MORE_FOR_LAYERS` for layers. `_COARSE_GAIN` is its filter's largest gain.
 _COARSE_DIVERSITY, _COARSE_MORE_FOR_LAYERS, _COARSE_GAIN = 0.25, 0.2, 1.7
 
 
 def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: bool) -> Strength:
-    """For the level `depth` above the finest. `diversity` is the user's setting."""
+    """The strength of the sweeps `depth` levels above the finest. `diversity` is the user's setting."""
     layered = 0.0 if finest.symmetry == "isotropic" else min(finest.alignment / _WHOLLY_LAYERED, 1.0)
     pairs = zip(astuple(_PARTICLES), astuple(_MORE_FOR_LAYERS), strict=True)
     width, rate, gain = astuple(_CURVED) if finest.orientation else (own + more * layered for own, more in pairs)
@@ -68,8 +69,8 @@ class Settling:
         self._patience, self._tolerance = round(_PATIENCE * growth), _TOLERANCE / growth**2
         self._fixed = iterations and round(iterations * growth)
         if finest.orientation:
-            # The patch error does not show whether shells have found one another all round the field. Orderly ones
-            # need long for that, but in as many sweeps disordered ones would grow into flat facets.
+            # The patch error does not show whether curved layers have joined up across the field. Well-ordered ones
+            # need many sweeps for that, but in as many sweeps disordered ones would grow into flat facets.
             patience = _DISORDERED + _ORDERLY * finest.alignment**_ORDER_POWER if depth else 1
             self._fixed = math.ceil((iterations or _CURVED_SWEEPS) * growth * patience)
         self.expected = self._fixed or 3 * self._patience
