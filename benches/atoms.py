@@ -12,7 +12,17 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from common import exemplar, in_new_process, make_parser, peak_megabytes, print_heading, print_row, timed
+from common import (
+    announce,
+    exemplar,
+    in_new_process,
+    labelled,
+    make_parser,
+    peak_megabytes,
+    print_heading,
+    print_row,
+    timed,
+)
 from scipy.spatial import KDTree
 
 import volsynth as vs
@@ -113,24 +123,32 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--all", action="store_true")
     options = parser.parse_args()
+    announce(options.shared, "carbon.png", *["soot.png"] * options.all)
+
+    def title(text: str, file: str = "carbon.png") -> str:
+        return labelled(text, options.shared, file)
+
     carbon = vs.synthesize(exemplar(options.shared, "carbon.png"), 96, seed=SEED)
+    scattered = title("from random positions, for as long")
     print_heading("Model", "Processor s", *COLUMNS)
-    seconds, model, volume = report("carbon.png, 96³, geometric", carbon, anneal=0)
-    print_row(["from random positions, for as long", f"{seconds:.0f}", *from_random(len(model), volume, seconds)])
-    seconds, model, volume = report("carbon.png, 96³", carbon)
+    seconds, model, volume = report(title("carbon.png, 96³, geometric"), carbon, anneal=0)
+    print_row([scattered, f"{seconds:.0f}", *from_random(len(model), volume, seconds)])
+    seconds, model, volume = report(title("carbon.png, 96³"), carbon)
     if options.all:
-        print_row(["from random positions, for as long", f"{seconds:.0f}", *from_random(len(model), volume, seconds)])
-        print_row(["carbon.png, 96³, then held", "", *held(model, volume)])
-        print_row(["the same, with a free box", "", *held(model, volume, free_box=True)])
+        print_row([scattered, f"{seconds:.0f}", *from_random(len(model), volume, seconds)])
+        print_row([title("carbon.png, 96³, then held"), "", *held(model, volume)])
+        print_row([title("the same, with a free box"), "", *held(model, volume, free_box=True)])
         for size in (64, 96):
-            report(f"soot.png, {size}³", vs.synthesize(exemplar(options.shared, "soot.png"), size, seed=SEED))
+            soot = vs.synthesize(exemplar(options.shared, "soot.png"), size, seed=SEED)
+            report(title(f"soot.png, {size}³", "soot.png"), soot)
     report("drawn flat layers, 64³", np.cos(np.arange(64) * np.pi / 4)[:, None, None] * np.ones((64, 64, 64)))
     print()
     print_heading(
         "Atoms", "Seconds", "Processor s", "Processor µs an atom", "Peak MB", "Threefold", "Hexagons", "On dark"
     )
     for tiles in [(2, 3, 3), *[(3, 4, 4), (5, 6, 6)] * options.all]:
-        print_row(in_new_process(growth, carbon, tiles))
+        count, *figures = in_new_process(growth, carbon, tiles)
+        print_row([title(count), *figures])
 
 
 if __name__ == "__main__":

@@ -6,12 +6,17 @@ Prints the tables of docs/grains.md. The figures are measured here, by other cod
 import time
 from pathlib import Path
 
+import common
 import numpy as np
-from common import make_parser, print_heading, print_row, timed
-from scipy.spatial import KDTree
+from common import labelled, make_parser, print_heading, print_row, timed, volume_files
+from drawn import voronoi
 from skimage.measure import label
 
 import volsynth as vs
+
+VOLUMES = ("grains", "in100")
+MAPS = ("superalloy_grains.tif", "formats/titanium.ang")
+GREYS = ("gravel.png", "carbon.png")
 
 
 def describe(ids: np.ndarray) -> np.ndarray:
@@ -36,16 +41,19 @@ def touching(ids: np.ndarray) -> np.ndarray:
     return np.stack(np.divmod(np.unique(np.concatenate(codes)), span), 1)
 
 
-def voronoi(count: int, stretch: tuple[float, float, float], seed: int) -> np.ndarray:
-    """Periodic cells around random points in 96^3, lengthened along each axis by `stretch`."""
-    box = np.divide(96, stretch)
-    tree = KDTree(np.random.default_rng(seed).random((count, 3)) * box, boxsize=box)
-    return (tree.query(np.moveaxis(np.indices((96,) * 3), 0, -1) / stretch)[1] + 1).astype(np.uint16)
+def title(shared: Path, file: str) -> str:
+    return labelled(f"`{Path(file).name}`", shared, file)
 
 
-def true_volumes(data: Path, place: float, seed: int) -> None:
+def polycrystals(shared: Path) -> dict[str, np.ndarray]:
+    """The known volumes of grains, by the titles of their rows."""
+    files = volume_files(*common.known_volumes(shared, VOLUMES))
+    return {title(shared, file): common.exemplar(shared, file).data for file in files}
+
+
+def true_volumes(shared: Path, place: float, seed: int) -> None:
     print_heading("Volume", "Grains per 10⁶ voxels", "Median radius", "Boundary area", "Neighbours")
-    cases = {f"`{name}`": (vs.read(data / "volumes" / name).data, (0, 1, 2)) for name in ("grains.tif", "in100.tif")}
+    cases = {name: (truth, (0, 1, 2)) for name, truth in polycrystals(shared).items()}
     cases["Voronoi cells"] = voronoi(600, (1, 1, 1), seed), (0, 1, 2)
     cases["The same, flat, 1 : 2.5"] = voronoi(600, (1, 2.5, 2.5), seed), (1, 2, 1)
     cases["The same, columnar, 3 : 1"] = voronoi(600, (3, 1, 1), seed), (1, 2, 1)
@@ -59,18 +67,20 @@ def true_volumes(data: Path, place: float, seed: int) -> None:
         print_row([name, *cells, f"{neighbours:.1f}"])
 
 
-def real_maps(data: Path, seed: int) -> None:
+def real_maps(shared: Path, seed: int) -> None:
     print_heading("Map", "Grains in 128³", "Section area", "Elongation", "Intercept across / down", "Verdict")
-    for name in ("exemplars/superalloy_grains.tif", "formats/titanium.ang"):
-        image = vs.read(data / name)
+    for name in MAPS:
+        image = common.exemplar(shared, name)
         volume = vs.synthesize(image, 128, seed=seed)
         evaluation = vs.evaluate(image, volume)
         view, sides = evaluation.to_dict()["views"]["xz"], ("result", "exemplar")
         cells = [[view[figure][side] for side in sides] for figure in ("grain_area", "elongation")]
         cells.append([view["intercept_across"][side] / view["intercept_down"][side] for side in sides])
         pairs = (f"{a:.3g} against {b:.3g}" for a, b in cells)
-        print_row([f"`{Path(name).name}`", volume.max(), *pairs, "Good" if evaluation.good else "Off"])
-    print(f"\nTitanium's misorientations are within a total variation of {misorientation_gap(image, volume):.3f}.")
+        print_row([title(shared, name), volume.max(), *pairs, "Good" if evaluation.good else "Off"])
+    # A drawn map has no orientations.
+    if common.has(shared, MAPS[-1]):
+        print(f"\nTitanium's misorientations are within a total variation of {misorientation_gap(image, volume):.3f}.")
 
 
 def misorientation_gap(image: vs.Image, volume: np.ndarray) -> float:
@@ -89,15 +99,15 @@ def misorientation_gap(image: vs.Image, volume: np.ndarray) -> float:
     return float(np.abs(histogram(volume, vs.GrainTable(volume, image).orientations) - own).sum() / 2)
 
 
-def speed(data: Path) -> None:
+def speed(shared: Path) -> None:
     print_heading("128³ from", "Seconds", "Processor seconds")
-    exemplars = {name: vs.read(data / "exemplars" / name) for name in ("gravel.png", "carbon.png")}
-    exemplars |= {name: vs.read(data / "volumes" / name).data[50] for name in ("grains.tif", "in100.tif")}
+    exemplars = {title(shared, name): common.exemplar(shared, name) for name in GREYS}
+    exemplars |= {name: truth[50] for name, truth in polycrystals(shared).items()}
     for name, image in exemplars.items():
         vs.synthesize(image, 16, seed=0)
         start = time.process_time()
         seconds = timed(lambda image=image: vs.synthesize(image, 128, seed=0))[0]
-        print_row([f"`{name}`", f"{seconds:.1f}", f"{time.process_time() - start:.1f}"])
+        print_row([name, f"{seconds:.1f}", f"{time.process_time() - start:.1f}"])
 
 
 def main() -> None:
@@ -106,11 +116,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=10)
     parser.add_argument("--only", choices=["volumes", "maps", "speed"])
     options = parser.parse_args()
-    data = options.shared / "data"
+    shared, files = options.shared, volume_files(*VOLUMES)
+    needs = {"volumes": files, "maps": MAPS, "speed": [*GREYS, *files]}
+    common.announce(shared, *needs.get(options.only, [*files, *MAPS, *GREYS]))
     parts = {
-        "volumes": lambda: true_volumes(data, options.place, options.seed),
-        "maps": lambda: real_maps(data, options.seed),
-        "speed": lambda: speed(data),
+        "volumes": lambda: true_volumes(shared, options.place, options.seed),
+        "maps": lambda: real_maps(shared, options.seed),
+        "speed": lambda: speed(shared),
     }
     for name in [options.only] if options.only else parts:
         parts[name]()

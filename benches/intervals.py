@@ -8,7 +8,6 @@ from --slices 8. Realisations are kept in --cache, so a run can be resumed; empt
 """
 
 import argparse
-import json
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,8 +16,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import common
 import numpy as np
-from common import make_parser, print_heading, print_row
+from common import CASES, make_parser, print_heading, print_row, volume_files
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
@@ -60,11 +60,23 @@ def kept(file: Path, work: Callable[[], Any]) -> Any:
     return pickle.loads(file.read_bytes())
 
 
+def own_case(name: str, case: dict[str, Any], volume: np.ndarray) -> dict[str, Any]:
+    """The case with true figures from `properties`, for want of the judges'."""
+    true = common.own_properties(volume)
+    if name == "separator":
+        # Its lamellae lie across z, so the manual judges it along x only.
+        del true["dark_flow_z"]
+    return case | {"true": true}
+
+
 def trials(name: str, case: dict, options: argparse.Namespace) -> Iterator[Trial]:
+    volume, is_own = common.volume(options.shared, name), "true" not in case
+    case = own_case(name, case, volume) if is_own else case
     fraction, phase = case["true"]["fraction"], options.phase
-    volume = segmented(vs.read(options.shared / "data" / "volumes" / f"{name}.tif").data, fraction)
+    volume = segmented(volume, fraction)
     flows = {key[-1]: value for key, value in case["true"].items() if key.startswith("dark_flow")}
     suffix = "-measured" * options.fractions + "-solid" * (phase == "1") + "-permeability" * options.permeability
+    suffix += "-own" * is_own
     # The cases give the pores' diffusivity, from an independent solver. Other true figures are measured here.
     others = ["surface"] + ["diffusivity"] * (phase == "1") + ["permeability"] * options.permeability
     measure = partial(vs.properties, volume, phases=phase, figures=others, axes=min(flows))
@@ -149,13 +161,23 @@ def main() -> None:
     parser.add_argument("--volumes", nargs="+", default=FITTED + HELD_OUT, choices=FITTED + HELD_OUT)
     parser.add_argument("--cache", type=Path, help="default: a temporary folder")
     options = parser.parse_args()
-    cases = json.loads((options.shared / "data" / "volumes" / "cases.json").read_text())
+    common.announce(options.shared, *volume_files(*options.volumes), CASES)
+    cases = common.known_volumes(options.shared, options.volumes)
     with tempfile.TemporaryDirectory() as scratch:
         options.cache = options.cache or Path(scratch)
         options.cache.mkdir(parents=True, exist_ok=True)
-        found = {name: list(trials(name, cases[name], options)) for name in options.volumes}
-    fitted, held_out = ([trial for name in names for trial in found.get(name, ())] for names in (FITTED, HELD_OUT))
-    groups = {**found, "**fitted**": fitted, "**held out**": held_out, "**all**": fitted + held_out}
+        found = {name: list(trials(name, case, options)) for name, case in cases.items()}
+    # A drawn stand-in had no part in the calibration, so it counts as held out.
+    unseen = [name for name in dict.fromkeys([*HELD_OUT, *found]) if name in found and name not in FITTED]
+    seen = [name for name in FITTED if name in found]
+    fitted, held_out = ([trial for name in names for trial in found[name]] for names in (seen, unseen))
+
+    def title(text: str, names: list[str]) -> str:
+        return common.labelled(text, options.shared, *volume_files(*names), CASES)
+
+    groups = {title(name, [name]): group for name, group in found.items()}
+    groups |= {title("**fitted**", seen): fitted, title("**held out**", unseen): held_out}
+    groups[title("**all**", seen + unseen)] = fitted + held_out
     figure = "permeability" if options.permeability else "diffusivity"
     heading = ("Value / true", "Holds the truth", "Half width", "Width / needed")
     print_heading(figure.capitalize(), *heading)
@@ -166,12 +188,11 @@ def main() -> None:
     print()
     print_heading("Held out", *heading)
     for figure in ("fraction", "surface"):
-        print_row([figure, *cells(held_out, figure, Calibration())])
-    print_row(
-        ["diffusivity, from the fraction's sampling error alone", *cells(held_out, "diffusivity", Calibration(0, 0))]
-    )
+        print_row([title(figure, unseen), *cells(held_out, figure, Calibration())])
+    alone = title("diffusivity, from the fraction's sampling error alone", unseen)
+    print_row([alone, *cells(held_out, "diffusivity", Calibration(0, 0))])
     if options.slices > 1:
-        print(f"\nIn use: {Calibration()}\nFitted: {fit([found[name] for name in FITTED if name in found])}")
+        print(f"\nIn use: {Calibration()}\n{title('Fitted', seen)}: {fit([found[name] for name in seen])}")
 
 
 if __name__ == "__main__":

@@ -37,6 +37,9 @@ class Job:
     path: str = ""
     published: str = ""
 
+    def needs(self) -> list[str]:
+        return [self.file, *[common.REFEREE] * self.judged]
+
     def set_up(self, image: vs.Image) -> Callable[[int], Any]:
         source, options = self.change(image), {"channel_axis": image.channel_axis} | self.options
         return lambda threads: vs.synthesize(source, self.shape, seed=0, threads=threads, **options)
@@ -68,7 +71,7 @@ def jobs() -> dict[str, Job]:
             shape=(256, 256), options={"method": vs.Structure(levels=3)}, published="20 to 1,114 s"
         ),
         "`structure`, fibres 64³ from 64³": Job(
-            "../volumes/fibres.tif", 64, {"method": vs.Structure(window=11)}, judged=False
+            "volumes/fibres.tif", 64, {"method": vs.Structure(window=11)}, judged=False
         ),
         "`evaluate` 512³": Evaluation(shape=512, judged=False),
         **{f"{path} path: `optimize`, carbon 128³": Job(path=path, judged=False) for path in slower_paths},
@@ -80,9 +83,10 @@ def jobs() -> dict[str, Job]:
 
 
 def quality(shared: Path, source: Any, result: Any) -> list[str]:
-    """The referee's figures for xz sections, of a corner if the result is large."""
+    """The referee's figures for xz sections, of a corner if the result is large. Without it, `evaluate`'s."""
     if not (referee := common.referee(shared)):
-        return [""] * 3
+        scores = common.own_scores(vs.evaluate(source, result))
+        return [f"{scores[key]:.2f}" for key in common.OWN_FIGURES[:3]]
     sections = referee.sections(result[(slice(128),) * 3] if result.ndim == 3 else result, "xz")
     figures = referee.score(source.astype(float), [one.astype(float) for one in sections], mirror=result.ndim == 3)
     return [f"{figures['contrast_ratio']:.2f}", f"{figures['acf']:.2f}", f"{figures['angle_deg']:.1f}"]
@@ -101,7 +105,7 @@ def measure(name: str, shared: Path, repeat: int) -> list[str]:
     serial = first < SERIAL_UNDER and not job.path and not isinstance(job, Evaluation)
     gain = f"{min(common.timed(lambda: run(1))[0] for _ in range(again or 1)) / two:.2f}" if serial else ""
     figures = quality(shared, job.change(image), result) if job.judged else [""] * 3
-    return [name, f"{two:.2f}", f"{peak:.0f}", gain, *figures, job.published]
+    return [common.labelled(name, shared, *job.needs()), f"{two:.2f}", f"{peak:.0f}", gain, *figures, job.published]
 
 
 def main() -> None:
@@ -109,14 +113,14 @@ def main() -> None:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--repeat", type=int, default=2)
     options = parser.parse_args()
-    if not options.shared.is_dir():
-        print(f"No {options.shared}: timing a drawn sample instead.")
+    chosen = [name for name in jobs() if not options.names or any(part in name for part in options.names)]
+    common.announce(options.shared, *(file for name in chosen for file in jobs()[name].needs()))
     print(f"The vector path is {_kernels.vector_paths()[0]}.\n")
     figures = ("Contrast ratio", "Autocorr. distance", "Angle (°)")
+    figures = figures if common.has(options.shared, common.REFEREE) else common.OWN_FIGURES[:3]
     common.print_heading("Job", "Seconds", "Peak MB", "2 threads over 1", *figures, "Published (other hardware)")
-    for name in jobs():
-        if not options.names or any(part in name for part in options.names):
-            common.print_row(common.in_new_process(measure, name, options.shared, options.repeat))
+    for name in chosen:
+        common.print_row(common.in_new_process(measure, name, options.shared, options.repeat))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     python benches/methods.py [PART...] [--shared FOLDER]
 
 The parts are searches, published, structure, stages and curved. Each takes up to two minutes on two cores, and
-by default only the first runs. All but the first need the reference micrographs and the referee.
+by default only the first runs. docs/data.md says what each needs, and what stands in for it.
 """
 
 import time
@@ -21,9 +21,23 @@ from volsynth import _kernels
 from volsynth._core.job import Job
 from volsynth._core.machine import start_workers
 from volsynth._exemplar.picture import Picture
-from volsynth._exemplar.working import to_working
+from volsynth._exemplar.working import WorkingScale
 from volsynth._synthesis.fields import sites
 from volsynth._synthesis.fields.windows import Window
+from volsynth.analysis._correlations import lagged_products
+
+TEXTURES = ("soot", "carbon", "pearlite_wavy", "copolymer", "reptile")
+SOOT = "raw/soot_hrtem.tif"
+NEEDS = {
+    "searches": ["carbon.png"],
+    "published": ["carbon.png", "pearlite_wavy.png", common.REFEREE],
+    **{part: [*(f"{name}.png" for name in TEXTURES), common.REFEREE] for part in ("structure", "stages")},
+    "curved": [SOOT, "carbon.png", "pearlite.png"],
+}
+
+
+def print_result(shared: Path, part: str, title: str, *cells: str) -> None:
+    common.print_row([common.labelled(title, shared, *NEEDS[part]), *cells])
 
 
 def squared_distances(queries: np.ndarray, table: np.ndarray) -> np.ndarray:
@@ -32,7 +46,8 @@ def squared_distances(queries: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 def searches(shared: Path) -> None:
-    workers, image = start_workers(1), to_working(common.exemplar(shared, "carbon.png").data[None])
+    workers, grey = start_workers(1), common.exemplar(shared, "carbon.png").data[None]
+    image = WorkingScale([Picture.of(grey)]).apply(grey)
     window = Window(9, 0, False)
     table, values = window.table(Picture.of(image[:, :64, :64]), None)
     queries = window.table(Picture.of(image[:, 64:, 64:]), None)[0]
@@ -45,7 +60,7 @@ def searches(shared: Path) -> None:
             found = np.array(source.nearest(workers, queries))[:, 1]
             times.append((time.process_time() - start) / len(queries) * 1e6)
         recall, excess = np.mean(found == least), found.mean() / least.mean()
-        common.print_row([f"`{search}`", f"{recall:.0%}", f"{excess:.2f}", f"{min(times):.1f}"])
+        print_result(shared, "searches", f"`{search}`", f"{recall:.0%}", f"{excess:.2f}", f"{min(times):.1f}")
 
     print()
     common.print_heading(
@@ -66,15 +81,13 @@ def searches(shared: Path) -> None:
         count = offered.shape[1]
         excess = given.mean() / ordered[:, :count].mean()
         rank = f"{np.median(ranks):.0f} of {len(rows):,}"
-        common.print_row([title, f"{np.mean(ranks <= count):.0%}", f"{excess:.2f}", rank])
+        print_result(shared, "searches", title, f"{np.mean(ranks <= count):.0%}", f"{excess:.2f}", rank)
 
 
 def starting_noise(image: np.ndarray, side: int, seed: int) -> np.ndarray:
     """The noise with the exemplar's spectrum from which `kopf`, `chen-wang` and `likelihood` start."""
-    synthesizer, job = vs.Synthesizer(image, side, method="kopf"), Job(start_workers(), seed)
-    return synthesizer._decode(
-        job, sites.starting_field(job.workers, synthesizer._job.problem, "spectrum", job.key("start"))
-    )
+    synthesis, job = vs.Synthesizer(image, side, method="kopf")._job, Job(start_workers(), seed)
+    return synthesis._decode(job, sites.starting_field(job.workers, synthesis.problem, "spectrum", job.key("start")))
 
 
 def published(shared: Path) -> None:
@@ -87,6 +100,7 @@ def published(shared: Path) -> None:
         "acf": "Autocorr. distance",
         "angle_deg": "Angle (°)",
     }
+    figures = figures if referee else {key: key for key in common.OWN_FIGURES}
     methods: dict[str, Any] = {"the starting noise alone": None}
     for name in ("wei-levoy", "kopf", "chen-wang"):
         methods |= {f"`{name}`": name, f"`{name}-thesis`": f"{name}-thesis"}
@@ -97,10 +111,29 @@ def published(shared: Path) -> None:
         scores = []
         for image in images:
             volume = starting_noise(image, 64, 1) if method is None else vs.synthesize(image, 64, method=method, seed=1)
-            sections = [one for view in ("xz", "yz") for one in referee.sections(volume.astype(float), view, 6)]
-            scores.append(referee.score(image.astype(float), sections, with_fringes=True, mirror=True))
+            if referee:
+                sections = [one for view in ("xz", "yz") for one in referee.sections(volume.astype(float), view, 6)]
+                scores.append(referee.score(image.astype(float), sections, with_fringes=True, mirror=True))
+            else:
+                scores.append(common.own_scores(vs.evaluate(image, volume)))
         cells = (" / ".join(f"{one[key]:.{1 if key == 'angle_deg' else 2}f}" for one in scores) for key in figures)
-        common.print_row([title, *cells])
+        print_result(shared, "published", title, *cells)
+
+
+class OwnMeasures:
+    """What `structure` and `stages` ask of the referee, from volsynth's own analysis."""
+
+    @staticmethod
+    def sections(result: np.ndarray, view: str) -> list[np.ndarray]:
+        return [result] if result.ndim == 2 else list(np.moveaxis(result, ("xy", "xz", "yz").index(view), 0)[::4])
+
+    @staticmethod
+    def orientation(image: np.ndarray) -> np.ndarray:
+        return vs.analysis.structure_tensor(image).double_angle
+
+    @staticmethod
+    def autocorrelation(field: np.ndarray) -> np.ndarray:
+        return lagged_products(field[None], (15, 15))
 
 
 def orientation_distances(referee: Any, image: np.ndarray, shape: Any, method: Any) -> Iterator[float]:
@@ -118,7 +151,7 @@ def orientation_distances(referee: Any, image: np.ndarray, shape: Any, method: A
 
 
 def structure(shared: Path) -> None:
-    referee, names = common.referee(shared), ("soot", "carbon", "pearlite_wavy", "copolymer", "reptile")
+    referee, names = common.referee(shared) or OwnMeasures, TEXTURES
     # Tensors do not count at this weight, so their stage is cut to the least.
     unguided = vs.Structure(weight=0.9999, structure_levels=1, structure_iterations=1, structure_window=3)
     jobs = {
@@ -135,12 +168,13 @@ def structure(shared: Path) -> None:
         images = (common.exemplar(shared, f"{name}.png").data for name in names)
         found = np.array([list(orientation_distances(referee, image, shape, method)) for image in images])
         error = np.sqrt(found.var(1, ddof=1).mean() / found.size)
-        common.print_row([title, *(f"{one:.3f}" for one in found.mean(1)), f"{found.mean():.3f} ± {error:.3f}"])
+        means = (f"{one:.3f}" for one in found.mean(1))
+        print_result(shared, "structure", title, *means, f"{found.mean():.3f} ± {error:.3f}")
 
 
 def stages(shared: Path) -> None:
     """Each stage of `structure` by itself. A distance is negative if the result is less ordered than the exemplar."""
-    referee, names = common.referee(shared), ("soot", "carbon", "pearlite_wavy", "copolymer", "reptile")
+    referee, names = common.referee(shared) or OwnMeasures, TEXTURES
     rows: dict[str, list[str]] = {"The tensors alone, 160²": [], "The texture, under the exemplar's own tensors": []}
     for name in names:
         image = common.exemplar(shared, f"{name}.png").data
@@ -156,7 +190,7 @@ def stages(shared: Path) -> None:
             cells.append(f"{np.sqrt(np.mean(gap**2)) * np.sign(gap.mean()):+.3f}")
     common.print_heading("", *(name.replace("_", " ") for name in names))
     for title, cells in rows.items():
-        common.print_row([title, *cells])
+        print_result(shared, "stages", title, *cells)
 
 
 def spacing(images: list[np.ndarray], near: float, mask: np.ndarray | None = None) -> float:
@@ -173,21 +207,22 @@ def spacing(images: list[np.ndarray], near: float, mask: np.ndarray | None = Non
 
 
 def curved(shared: Path) -> None:
-    raw = vs.read(shared / "data" / "raw" / "soot_hrtem.tif").data
+    raw = common.exemplar(shared, SOOT).data
     mask, level = vs.prepare.mask_background(raw).mask, vs.prepare.unbend(raw).data
     flat = vs.synthesize(level, 128, seed=1)
     common.print_heading("Exemplar", "Result", "Layer spacing over the source's", "Angle to the imposed normals (°)")
     soot = spacing([raw], 7, mask)
-    common.print_row(["the soot particle", "`unbend`", f"{spacing([level], 7) / soot:.3f}", ""])
-    common.print_row(["that, unbent", "flat", f"{spacing(list(flat.swapaxes(0, 1)[::16]), 7) / soot:.3f}", ""])
+    particle, unbent = (common.labelled(title, shared, SOOT) for title in ("the soot particle", "that, unbent"))
+    common.print_row([particle, "`unbend`", f"{spacing([level], 7) / soot:.3f}", ""])
+    common.print_row([unbent, "flat", f"{spacing(list(flat.swapaxes(0, 1)[::16]), 7) / soot:.3f}", ""])
     radii = np.moveaxis(np.indices((128,) * 3), 0, -1) - 63.5
     lengths = np.linalg.norm(radii, axis=-1)
     sample = (slice(None, None, 3),) * 3
-    jobs = [("that, unbent", level, 7.0, soot)]
+    jobs = [(unbent, level, 7.0, soot)]
     for name in ("carbon", "pearlite"):
         image = common.exemplar(shared, f"{name}.png").data
         near = vs.analysis.layer_spacing(image)
-        jobs.append((name, image, near, spacing([image], near)))
+        jobs.append((common.labelled(name, shared, f"{name}.png"), image, near, spacing([image], near)))
     for title, image, near, wanted in jobs:
         onion = vs.synthesize(image, 128, orientation="concentric", seed=1)
         normals = vs.analysis.TensorField(vs.analysis.structure_tensor(onion, 2).tensors[sample]).normal
@@ -202,9 +237,10 @@ def main() -> None:
     parser = common.make_parser(__doc__)
     parser.add_argument("parts", nargs="*", default=["searches"])
     options = parser.parse_args()
+    if unknown := [name for name in options.parts if name not in parts]:
+        parser.error(f"{unknown[0]} is no part; choose from {', '.join(parts)}")
+    common.announce(options.shared, *(file for name in options.parts for file in NEEDS[name]))
     for name in options.parts:
-        if name not in parts or (name != "searches" and not options.shared.is_dir()):
-            parser.error(f"{name} is no part, or needs {options.shared}")
         parts[name](options.shared)
         print()
 

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+BEREA = "volumes/berea.tif"
 PEERS = ("PoreSpy", "TauFactor")
 # For simple cubic arrays, the spheres' share of the volume and their drag over that of a lone sphere.
 ZICK_AND_HOMSY = {0.027: 2.008, 0.064: 2.810, 0.125: 4.292, 0.216: 7.442, 0.343: 15.4, 0.45: 28.1, 0.5236: 42.1}
@@ -56,19 +57,19 @@ def along_z(volume: np.ndarray, figure: str) -> float:
     return vs.properties(volume, phases=0, figures=figure, axes="z").phases["0"][figure]["z"]
 
 
-def speed(volume: np.ndarray, peers: str | None) -> None:
+def speed(volume: np.ndarray, peers: str | None, title: Callable[[str], str]) -> None:
     print_heading("Diffusivity along z", "Seconds", "Value", "Times as long")
     ours, value = sorted(timed(lambda: along_z(volume, "diffusivity")) for _ in range(5))[2]
-    print_row(["volsynth", f"{ours:.2f}", f"{value:.5f}", 1])
+    print_row([title("volsynth"), f"{ours:.2f}", f"{value:.5f}", 1])
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder) / "pores.npy", volume == 0)
         for name in PEERS if peers else ():
             run = subprocess.run([peers, __file__, "--as-peer", name, file], capture_output=True, text=True)
             if run.returncode:
-                print_row([name, "failed", run.stderr.strip().rpartition("\n")[2], ""])
+                print_row([title(name), "failed", run.stderr.strip().rpartition("\n")[2], ""])
                 continue
             seconds, value = json.loads(run.stdout.splitlines()[-1])
-            print_row([name, f"{seconds:.1f}", f"{value:.5f}", f"{seconds / ours:.0f}"])
+            print_row([title(name), f"{seconds:.1f}", f"{value:.5f}", f"{seconds / ours:.0f}"])
 
 
 def cost(file: Path, options: dict) -> tuple[float, float]:
@@ -86,7 +87,7 @@ def own_peak() -> float:
     return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else 1e6 * peak_megabytes()
 
 
-def costs(rock: np.ndarray) -> None:
+def costs(rock: np.ndarray, title: Callable[[str], str]) -> None:
     one = {"phases": 0, "axes": "z"}
     jobs = [
         ("Diffusivity of the pores", rock, one | {"figures": "diffusivity"}),
@@ -102,10 +103,10 @@ def costs(rock: np.ndarray) -> None:
     ]
     print_heading("Job, along one axis", "Seconds", "Bytes a voxel")
     with tempfile.TemporaryDirectory() as folder:
-        for title, volume, options in jobs:
+        for name, volume, options in jobs:
             np.save(file := Path(folder) / "volume.npy", volume)
             seconds, size = in_new_process(cost, file, options)
-            print_row([title, f"{seconds:.1f}", f"{size:.0f}"])
+            print_row([title(name), f"{seconds:.1f}", f"{size:.0f}"])
 
 
 def errors() -> None:
@@ -131,9 +132,16 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=128, help="the side of the corner that is cut from Berea")
     parser.add_argument("--tables", nargs="+", choices=["speed", "costs", "errors"], help="default: all")
     options = parser.parse_args()
-    berea, corner = options.shared / "data" / "volumes" / "berea.tif", (slice(options.size),) * 3
+    berea, corner = locate(options.shared, BEREA), (slice(options.size),) * 3
     rock = vs.read(berea).data[corner] if berea.exists() else blobs(options.size, 0.2)
-    tables = {"speed": lambda: speed(rock, options.peers), "costs": lambda: costs(rock), "errors": errors}
+
+    def title(text: str) -> str:
+        return labelled(text, options.shared, BEREA)
+
+    tables = {"speed": lambda: speed(rock, options.peers, title), "costs": lambda: costs(rock, title), "errors": errors}
+    # The errors are against exact answers, so they are the manual's figures in any case.
+    if options.tables != ["errors"]:
+        announce(options.shared, BEREA)
     print(f"{'Berea' if berea.exists() else 'Drawn blobs'}, {len(rock)}³\n")
     for name in options.tables or tables:
         tables[name]()
@@ -145,7 +153,17 @@ if sys.argv[1:2] == ["--as-peer"]:
 else:
     # The peers' environment has none of these.
     import psutil
-    from common import in_new_process, make_parser, peak_megabytes, print_heading, print_row, timed
+    from common import (
+        announce,
+        in_new_process,
+        labelled,
+        locate,
+        make_parser,
+        peak_megabytes,
+        print_heading,
+        print_row,
+        timed,
+    )
 
     import volsynth as vs
 

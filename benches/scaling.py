@@ -6,7 +6,7 @@ python benches/scaling.py [--shared FOLDER]
 import logging
 from functools import partial
 
-from common import exemplar, make_parser, print_heading, print_row, timed
+from common import announce, exemplar, labelled, make_parser, print_heading, print_row, timed
 
 import volsynth as vs
 
@@ -16,7 +16,9 @@ SHAPES = [(128, 128, 128), (256, 256, 320)]
 def main() -> None:
     shared = make_parser(__doc__).parse_args().shared
     logging.disable()
-    images = {"grey": exemplar(shared, "carbon.png"), "phases": exemplar(shared, "berea.png")}
+    files = {"grey": "carbon.png", "phases": "berea.png"}
+    announce(shared, *files.values())
+    images = {labelled(name, shared, file): exemplar(shared, file) for name, file in files.items()}
     images["grains"] = vs.draw_sample("polycrystal", 192)
     print_heading("Exemplar", "128³, seconds", "256 x 256 x 320, seconds", "Ratio")
     for name, image in images.items():

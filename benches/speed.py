@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import make_parser, print_heading, print_row, timed
+from common import announce, exemplar_file, labelled, make_parser, print_heading, print_row, timed
 
 SYNTHESIS = "vs.synthesize(image, 128, seed=1, threads=2)"
 THESIS = "vs.Likelihood(start='noise', window=9, levels=3, grey_levels=32)"
@@ -66,14 +66,16 @@ def main() -> None:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
+    chosen = [name for name in JOBS if not options.names or any(part in name for part in options.names)]
+    announce(options.shared, *(JOBS[name][0] for name in chosen))
     print_heading("Job, 128³", "Seconds", "Peak MB", "Other version's seconds", "Speed-up")
-    for name, (file, work) in JOBS.items():
-        if options.names and not any(part in name for part in options.names):
-            continue
-        exemplar, pythons = options.shared / "data" / "exemplars" / file, (sys.executable, options.other)
-        runs = [measure(python, exemplar, work) for _ in range(options.rounds) for python in pythons]
+    for name in chosen:
+        file, work = JOBS[name]
+        with tempfile.TemporaryDirectory() as scratch:
+            exemplar, pythons = exemplar_file(options.shared, file, Path(scratch)), (sys.executable, options.other)
+            runs = [measure(python, exemplar, work) for _ in range(options.rounds) for python in pythons]
         (ours, peak), (theirs, _) = min(runs[::2]), min(runs[1::2])
-        print_row([name, f"{ours:.2f}", peak, f"{theirs:.2f}", f"{theirs / ours:.2f}"])
+        print_row([labelled(name, options.shared, file), f"{ours:.2f}", peak, f"{theirs:.2f}", f"{theirs / ours:.2f}"])
 
 
 if __name__ == "__main__":

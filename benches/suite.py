@@ -2,15 +2,23 @@
 
     python benches/suite.py [--seed N] [--shared FOLDER]
 
-The folder holds the known volumes (data/) and the judges (tools/), which are not part of the project and need numba.
+The folder holds the known volumes and the judges, which need numba (docs/data.md). Without the judges, `properties`
+measures the pores of the scans that are there, and of drawn volumes in place of the others.
 """
 
 import subprocess
 import sys
+from pathlib import Path
 
-from common import make_parser, print_heading, print_row
+import common
+import numpy as np
+from common import make_parser, print_heading, print_row, volume_files
+
+import volsynth as vs
 
 NAMES = {"dark_": "pore ", "bright_": "solid ", "flow_": "diffusivity "}
+JUDGES = ("suite.py", common.CASES)
+HEADING = ("Material", "From one slice", "From the whole scan")
 
 
 def readable(figures: str) -> str:
@@ -20,14 +28,44 @@ def readable(figures: str) -> str:
     return ", ".join(f"**{one[:-1]}**" if one.endswith("!") else one for one in figures.split("  "))
 
 
+def own_ratios(results: list[np.ndarray], true: dict[str, float]) -> str:
+    """Result / true as a geometric mean, for each figure that is not 0 in the true volume."""
+    found = [common.own_properties(one) for one in results]
+    keys = (key for key in true if key != "fraction" and true[key])
+    means = {key: np.prod([one[key] / true[key] for one in found]) ** (1 / len(found)) for key in keys}
+    return readable("  ".join(f"{key} {mean:.2f}" for key, mean in means.items()))
+
+
+def own_suite(shared: Path, seed: int) -> None:
+    """The same comparison by `properties`. It has no bounds, so nothing passes or misses."""
+    print_heading(*HEADING)
+    for name, case in common.known_volumes(shared).items():
+        volume = common.two_phases(common.volume(shared, name))
+        true = common.own_properties(volume)
+        fractions = [true["fraction"], 1 - true["fraction"]]
+        slices = [volume[:, volume.shape[1] * quarter // 4] for quarter in (1, 2, 3)]
+        cells = []
+        for sources, more in [(slices, {"symmetry": case["symmetry"], "straighten": False}), ([volume] * 3, {})]:
+            made = [
+                vs.synthesize(one, 128, fractions=fractions, seed=at, **more) for at, one in enumerate(sources, seed)
+            ]
+            cells.append(own_ratios(made, true))
+        print_row([common.labelled(name, shared, *volume_files(name), *JUDGES), *cells])
+
+
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--seed", default="400")
     options = parser.parse_args()
+    needs = (*volume_files(*common.KNOWN), *JUDGES)
+    common.announce(options.shared, *needs)
+    if not common.has(options.shared, *needs):
+        own_suite(options.shared, int(options.seed))
+        return
     command = [sys.executable, "-B", options.shared / "tools" / "suite.py", "--seed", options.seed, "--from"]
     runs = [subprocess.Popen([*command, source], stdout=subprocess.PIPE, text=True) for source in ("slices", "scan")]
     *rows, summary = zip(*(run.communicate()[0].splitlines() for run in runs), strict=True)
-    print_heading("Material", "From one slice", "From the whole scan")
+    print_heading(*HEADING)
     for lines in rows:
         print_row([lines[0].split()[0], *(readable(line[12:]) for line in lines)])
     print_row(["all", *(line.replace("flow", "diffusivity") for line in summary)])

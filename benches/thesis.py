@@ -27,6 +27,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--methods", default=",".join(DEFAULT_NAMES))
     parser.add_argument("--unbend", action="store_true", help="level curved layers first")
     options = parser.parse_args(arguments)
+    needs = [] if options.image else ["carbon.png"]
+    common.announce(options.shared, *needs)
     image = vs.read(options.image) if options.image else common.exemplar(options.shared, "carbon.png")
     image = vs.prepare.unbend(image) if options.unbend else image
 
@@ -49,9 +51,12 @@ def main(arguments: list[str] | None = None) -> None:
     sweeps = [
         (title, page.figure_tag(vs.plots.evolution(level, runs), title)) for title, runs in groups.items() if runs
     ]
-    table, *results = comparison.parts(f"{options.image.name if options.image else 'carbon'}, seed {options.seed}")
+    subject = common.labelled(options.image.name if options.image else "carbon", options.shared, *needs)
+    table, *results = comparison.parts(f"{subject}, seed {options.seed}")
     document = page.document("volsynth: the comparison of Urs, chapter 6", [table, *sweeps, *results])
     options.output.write_text(document, encoding="utf-8")
+    if not common.has(options.shared, *needs):
+        print(subject)
     print(comparison.table(), *comparison.remarks, f"wrote {options.output}", sep="\n")
 
 

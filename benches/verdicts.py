@@ -12,14 +12,14 @@ docs/evaluation.md.
 All the groups together take about two and a half minutes of one core.
 """
 
-import json
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
+import common
 import numpy as np
-from common import make_parser, print_heading, print_row
+from common import make_parser, print_heading, print_row, volume_files
 from scipy import fft, ndimage, signal, special
 
 import volsynth as vs
@@ -28,6 +28,8 @@ EXEMPLARS = {
     "layered": ["carbon", "soot", "pearlite", "pearlite_wavy", "seismic"],
     "isotropic": ["gravel", "reptile", "tissue", "cement", "ceramics", "copolymer", "electrode"],
 }
+FILES = {name: name + (".tif" if name == "seismic" else ".png") for names in EXEMPLARS.values() for name in names}
+MISSHAPEN, REPRODUCED = ("beads", "inclusions", "froth"), ("carbon", "pearlite", "cement")
 GROUPS = {"true": True, "fresh": True, "noise": False, "noise-2d": False, "released": False, "default": True}
 RELEASED = """import sys, numpy, volsynth
 exemplar, seed = numpy.load(sys.argv[1]), int(sys.argv[3])
@@ -82,38 +84,45 @@ def noise_like(exemplar: np.ndarray, symmetry: str | None, side: int) -> np.ndar
     return noise.astype(exemplar.dtype)
 
 
-def trials(group: str, data: Path, cache: Path, released: str | None) -> Iterator[Trial]:
-    cases = {name: case["symmetry"] for name, case in json.loads((data / "volumes/cases.json").read_text()).items()}
+def needs(group: str) -> list[str]:
+    """The files that a group rests on."""
+    volumes = volume_files(*common.KNOWN)
+    others = {"released": volume_files(*MISSHAPEN), "default": [FILES[name] for name in REPRODUCED]}
+    return [*FILES.values(), *volumes] if group.startswith("noise") else others.get(group, volumes)
 
-    def slices(names: list[str], eighths: tuple[int, ...], axis: int = 1) -> Iterator[Trial]:
-        for name in names:
-            volume = vs.read(data / "volumes" / f"{name}.tif").data
+
+def trials(group: str, shared: Path, cache: Path, released: str | None) -> Iterator[Trial]:
+    def slices(names: tuple[str, ...], eighths: tuple[int, ...], axis: int = 1) -> Iterator[Trial]:
+        for name, case in common.known_volumes(shared, names).items():
+            volume = common.volume(shared, name)
             for at in eighths:
-                yield f"{name}-{at}", volume.take(volume.shape[axis] * at // 8, axis), volume, cases[name]
+                yield f"{name}-{at}", volume.take(volume.shape[axis] * at // 8, axis), volume, case["symmetry"]
 
-    def pictures() -> Iterator[tuple[str, np.ndarray, str]]:
+    def pictures(wanted: Collection[str] = FILES) -> Iterator[tuple[str, np.ndarray, str]]:
         for symmetry, names in EXEMPLARS.items():
-            for name in names:
-                picture = vs.read(next((data / "exemplars").glob(f"{name}.*"))).data
-                yield name, picture[..., 1] if picture.ndim == 3 else picture, symmetry
+            for name in (name for name in names if name in wanted):
+                picture = common.exemplar(shared, FILES[name]).data
+                # A stand-in has a name of its own, so that it does not share the real picture's noise in the cache.
+                title = name if common.has(shared, FILES[name]) else f"drawn-{name}"
+                yield title, picture[..., 1] if picture.ndim == 3 else picture, symmetry
 
     if group in ("true", "fresh"):
-        yield from slices(list(cases), (2, 4, 6)) if group == "true" else slices(list(cases), (1, 3, 7), 2)
+        yield from slices(common.KNOWN, (2, 4, 6)) if group == "true" else slices(common.KNOWN, (1, 3, 7), 2)
     elif group.startswith("noise"):
-        for name, picture, *_, symmetry in [*pictures(), *slices(list(cases), (4,))]:
+        for name, picture, *_, symmetry in [*pictures(), *slices(common.KNOWN, (4,))]:
             if not (file := cache / f"{group}-{name}.npy").exists():
                 np.save(file, noise_like(picture, *((symmetry, 96) if group == "noise" else (None, 384))))
             yield name, picture, np.load(file), symmetry if group == "noise" else "auto"
     elif group == "released":
-        for seed, (name, picture, _, symmetry) in enumerate(slices(["beads", "inclusions", "froth"], (2, 4, 6))):
+        for seed, (name, picture, _, symmetry) in enumerate(slices(MISSHAPEN, (2, 4, 6))):
             if not (file := cache / f"released-{name}.npy").exists() and released:
                 np.save(cache / "exemplar.npy", picture)
                 subprocess.run([released, "-c", RELEASED, cache / "exemplar.npy", file, str(seed)], check=True)
             if file.exists():
                 yield name, picture, np.load(file), symmetry
     else:
-        for name, picture, symmetry in pictures():
-            for seed in range(2 * (name in ("carbon", "pearlite", "cement"))):
+        for name, picture, symmetry in pictures(REPRODUCED):
+            for seed in range(2):
                 yield f"{name}-{seed}", picture, vs.synthesize(picture, 128, symmetry=symmetry, seed=seed), symmetry
 
 
@@ -130,13 +139,14 @@ def main() -> None:
     parser.add_argument("--released", help="a Python with commit c44a856")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the noise and the released volumes")
     arguments = parser.parse_args()
+    common.announce(arguments.shared, *(file for group in arguments.groups for file in needs(group)))
     print_heading("Results", "Should be", "Right", "Gap / error", "Wrong")
     with tempfile.TemporaryDirectory() as scratch:
         cache = arguments.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)
         for group in arguments.groups:
             right, wrong, gaps = 0, [], []
-            for name, exemplar, result, symmetry in trials(group, arguments.shared / "data", cache, arguments.released):
+            for name, exemplar, result, symmetry in trials(group, arguments.shared, cache, arguments.released):
                 evaluation = vs.evaluate(exemplar, result, symmetry=symmetry)
                 gaps += gaps_in_errors(evaluation)
                 if evaluation.good == GROUPS[group]:
@@ -144,7 +154,8 @@ def main() -> None:
                 else:
                     wrong.append(name + "".join(f" (`{one.measure}`)" for one in evaluation.findings[:1]))
             count, spread = f"{right} of {right + len(wrong)}", np.sqrt(np.mean(np.square(gaps or np.nan)))
-            print_row([group, "Good" if GROUPS[group] else "Off", count, f"{spread:.2f}", ", ".join(wrong)])
+            title = common.labelled(group, arguments.shared, *needs(group))
+            print_row([title, "Good" if GROUPS[group] else "Off", count, f"{spread:.2f}", ", ".join(wrong)])
 
 
 if __name__ == "__main__":
