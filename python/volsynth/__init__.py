@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._atoms.run import atoms as atoms
     from ._core.image import Image as Image
     from ._core.job import Progress as Progress
+    from ._exemplar.segmenting.run import segment as segment
     from ._io.read import read as read
     from ._io.samples import draw_sample as draw_sample
     from ._io.write import write as write
@@ -41,6 +42,7 @@ _HOMES = {
     "._measure.evaluation.evaluate": ["Evaluation", "evaluate"],
     "._measure.grain_table": ["GrainTable"],
     "._core.image": ["Image"],
+    "._exemplar.segmenting.run": ["segment"],
     "._io.read": ["read"],
     "._io.write": ["write"],
     "._synthesis.methods": ["ChenWang", "Kopf", "Likelihood", "Optimize", "Parametric", "Structure", "WeiLevoy"],

@@ -23,12 +23,14 @@ from ._exemplar import editing, unbending
 from ._exemplar.arrays import as_masked_image, channels_of, luminance, require_texture
 from ._exemplar.background import find_background
 from ._exemplar.checked import Examined
-from ._exemplar.classes import colour_classes, grey_classes
+from ._exemplar.classes import grey_classes
 from ._exemplar.gathering import restored
 from ._exemplar.period import dominant_wave
 from ._exemplar.picture import Picture, Section
 from ._exemplar.restoring import find_levels
+from ._exemplar.scale import Features
 from ._exemplar.symmetry import alignment
+from ._exemplar.thresholding import threshold_labels, warn_of_faults
 from ._exemplar.views import working_picture
 from ._grains.crystals import GrainMap
 
@@ -194,7 +196,7 @@ def restore_labels(image: ArrayLike | Image) -> Image:
     return restored(image, levels)
 
 
-def downscale(image: ArrayLike | Image, factor: float) -> Image:
+def downscale(image: ArrayLike | Image, factor: float | str) -> Image:
     """Shrink the image. Synthesis is best when the smallest features are 5 to 15 pixels across.
 
     Parameters
@@ -202,7 +204,7 @@ def downscale(image: ArrayLike | Image, factor: float) -> Image:
     image
         A 2D `Image` or array.
     factor
-        How many times smaller each side becomes. It need not be a whole number.
+        How many times smaller each side becomes. It need not be a whole number. "auto" chooses it from the features.
 
     Returns
     -------
@@ -219,6 +221,8 @@ def downscale(image: ArrayLike | Image, factor: float) -> Image:
     ((20, 20), 2e-09)
     """
     image = _picture_only(image)
+    if isinstance(factor, str) and factor == "auto":
+        factor = Features.of([image]).factor
     factor = real("downscale", factor, 1, min(image.shape[:2]))
     shape = tuple(round(length / factor) for length in image.shape[:2])
     size = image.pixel_size and image.pixel_size * math.sqrt(math.prod(image.shape[:2]) / math.prod(shape))
@@ -406,6 +410,7 @@ def band_pass(
 def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
     """Segment the image by Otsu's criterion: the least variance within phases.
 
+    Each pixel is judged alone, so it warns if it has split noise or made films; `volsynth.segment` does neither.
     Colours are told apart as colours, even if they are equally bright. A nearly segmented image with this many phases
     gets its labels back, as from `restore_labels`.
 
@@ -434,12 +439,9 @@ def threshold(image: ArrayLike | Image, phases: int = 2) -> Image:
     section = Section("image", channels_of(image), image.mask)
     if (levels := find_levels([section])) and len(levels.values) == count:
         section = replace(section, pixels=levels.restore(section.pixels))
-    values = section.material()
-    labels = grey_classes(values[0], count) if len(values) == 1 else colour_classes(values, count)
-    if labels.max() + 1 < count:
-        raise ValueError(f"the image has too few {'colours' if len(values) > 1 else 'grey levels'} for {count} phases")
-    names = np.rint(np.linspace(0, 255, count)).astype(np.uint8)
-    return replace(image, data=section.with_material(names[labels][None]).pixels[0], channel_axis=None)
+    labels = section.with_material(threshold_labels(section.material(), count)[None]).pixels[0]
+    warn_of_faults(labels)
+    return replace(image, data=labels, channel_axis=None)
 
 
 def reduce_grey_levels(image: ArrayLike | Image, levels: int) -> Image:

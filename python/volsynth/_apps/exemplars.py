@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -9,25 +10,33 @@ import numpy as np
 
 from volsynth import prepare
 from volsynth._core.checks import flag, real
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.masks import both
-from volsynth._core.messages import flag_name
+from volsynth._core.messages import dimensions, flag_name, note
 from volsynth._core.units import as_pixel_size
-from volsynth._exemplar.arrays import MOST_CHANNELS, as_mask, as_masked_image
+from volsynth._exemplar.arrays import MOST_CHANNELS, as_mask, as_masked_image, channels_of
 from volsynth._exemplar.checked import Examined
-from volsynth._exemplar.gathering import VIEWS, as_passed, examine, is_volume, with_grains
+from volsynth._exemplar.gathering import VIEWS, as_passed, examine, is_volume, to_one_scale, with_grains
+from volsynth._exemplar.scale import Features
 from volsynth._exemplar.stacks import pages
+from volsynth._grains.mosaic import resized
 from volsynth._io.contents import listing
 from volsynth._io.read import npy_array, read, read_all, read_stored, to_image
 from volsynth._synthesis.methods.parametric.statistics import Statistics
 from .flags import PREPARATION
-from .settings import Options, listed
+from .settings import Options, listed, numbers
+
+_GREY_STEPS = ("flatten", "band_pass", "threshold", "grey_levels")
 
 
 def load_exemplar(
-    options: Options, grains: bool | None = False
+    options: Options, grains: bool | None = False, sets_size: bool = False
 ) -> Image | list[Image] | dict[str, Image | list[Image]]:
-    """An image, a list of them, or views by plane. Beside --xy, --xz or --yz, EXEMPLAR is the side view not named."""
+    """An image, a list of them, or views by plane. Beside --xy, --xz or --yz, EXEMPLAR is the side view not named.
+
+    `--downscale auto` is replaced in `options` by the factor that was chosen. `sets_size` fills in the size too.
+    """
     paths = {name: listed(options[name]) for name in VIEWS if name in options}
     as_views = bool(paths)
     if "exemplar" in options:
@@ -42,18 +51,71 @@ def load_exemplar(
         raise ValueError(f"there are {len(masks)} masks for {len(files)} files; give one for each, or one for all")
     if len(masks) > 1 and "auto" in masks:
         raise ValueError("--mask auto applies to all images; among several masks, give a file or none for each")
+    strokes = listed(options.get("strokes", "none"))
+    if len(strokes) not in (1, len(files)):
+        raise ValueError(f"there are {len(strokes)} strokes for {len(files)} files; give a file or none for each")
     views: dict[str, list[Image]] = {}
-    for (view, path), mask in zip(files, masks * (len(files) // len(masks)), strict=True):
+    marks: list[Image | None] = []
+    for (view, path), mask, painted in zip_longest(files, masks * (len(files) // len(masks)), strokes):
         views.setdefault(view, []).extend(images := _images(path, mask, options))
+        marks += load_strokes(painted, path, images, options)
         if len(files) > 1 and is_volume(images[0]):
             raise ValueError(f"{path} is a volume; give it alone, or pool its slices with --pool")
     # These steps ask for the grey levels as they are. --threshold restores labels by itself.
-    wants_grey = any(options.get(name) for name in ("flatten", "band_pass", "threshold", "grey_levels"))
+    wants_grey = any(options.get(name) for name in _GREY_STEPS)
     search, segmented = masks == ["auto"], False if wants_grey else options.get("segmented")
     # Grains are traced before any resampling, which would thin their lines, but after the steps that change greys.
-    views = examine(with_grains(views, search, None if wants_grey and grains else grains, segmented), search, segmented)
+    if wants_segmenting(options):
+        from volsynth._exemplar.segmenting.run import segment_views
+
+        fractions, taught = numbers("fractions", options.get("fractions"), float), any(one is not None for one in marks)
+        views = segment_views(views, search, options.get("segment"), marks if taught else None, fractions)
+    else:
+        views = with_grains(views, search, None if wants_grey and grains else grains, segmented)
+        views = examine(views, search, segmented)
+    if options.get("downscale") == "auto":
+        _choose_scale(views, options, sets_size and "size" not in options and "known" not in options)
     views = {view: [_prepared(one, options) for one in group] for view, group in views.items()}
     return as_passed(with_grains(views, False, True, None) if grains else views, as_views)
+
+
+def wants_segmenting(options: Options) -> bool:
+    wanted = "segment" in options or any(isinstance(one, Path) for one in listed(options.get("strokes")))
+    uses = {Use.GREY_STEPS: any(map(options.get, _GREY_STEPS)), Use.GREY_LEVELS: options.get("segmented") is False}
+    refuse_clashes(uses | {Use.SEGMENTING: wanted, Use.GRAINS: options.get("grains")})
+    return wanted
+
+
+def load_strokes(file: Path | str | None, source: Path, images: list[Image], options: Options) -> list[Image | None]:
+    """The strokes of each picture that `source` gave. They were painted on all its stored pixels, before any crop."""
+    if not isinstance(file, Path):
+        return [None] * len(images)
+    # With a pixel size of its own the file is not resampled, which would blend its numbers.
+    painted = as_masked_image(read(file, pixel_size=1), None, "strokes")
+    is_pages = is_volume(painted) and not is_volume(images[0])
+    found = pages(painted, True, "strokes") if is_pages else [painted]
+    if len(found) not in (1, len(images)):
+        raise ValueError(f"{file} has {len(found)} pages and {source} gives {len(images)} pictures; they must agree")
+    stored = read_stored(source, options.get("image"), options.get("channel"))
+    whole = channels_of(to_image(stored, source, as_pixel_size(options.get("pixel_size")))).shape[1:]
+    for number, one in enumerate(found):
+        size = channels_of(one).shape[1:]
+        if size not in (stored.size[-len(size) :], whole[-len(size) :]):
+            raise ValueError(f"{file} is {dimensions(size)} and {source} {dimensions(stored.size)}; they must agree")
+        data = one.data if one.mask is None else (one.data.T * one.mask.T).T
+        one = Image(resized(data, [*whole[-len(size) :], *data.shape[len(size) :]]), None, one.channel_axis)
+        found[number] = prepare.crop(one, *_spans(options["crop"])) if "crop" in options else one
+    return [*found, *[None] * (len(images) - len(found))]
+
+
+def _choose_scale(views: dict[str, list[Image]], options: Options, sets_size: bool) -> None:
+    images = [one for group in to_one_scale(views).values() for one in group]
+    if "threshold" in options:
+        images = [_prepared(one, options, resample=False) for one in images]
+    features = Features.of(images)
+    side = features.side(features.factor) if sets_size else None
+    note(features.describe(features.factor, side))
+    options |= {"downscale": features.factor} | ({"size": side} if side else {})
 
 
 def load_statistics(options: Options) -> Statistics | None:
@@ -102,7 +164,7 @@ def _wanted(name: str, options: Options) -> bool:
 def _prepared(image: Image, options: Options, resample: bool = True) -> Image:
     """Apply the preparation flags in order. Without `resample`, the steps that move pixels are left out."""
     given, turns = image, resample and real("rotate", options.get("rotate", 0), -360, 360)
-    if resample and "downscale" in options:
+    if resample and options.get("downscale", 1) != 1:
         image = prepare.downscale(image, options["downscale"])
     if _wanted("flatten", options):
         image = prepare.flatten(image)
@@ -163,4 +225,7 @@ def is_segmented(options: Options) -> Any:
     """What the user said, or else what the preparation implies: --threshold makes phases and --grey-levels does not."""
     if options.get("grains"):
         return options.get("segmented")
-    return options.get("segmented", True if "threshold" in options else False if "grey_levels" in options else None)
+    return options.get(
+        "segmented",
+        True if "threshold" in options or wants_segmenting(options) else False if "grey_levels" in options else None,
+    )

@@ -1,23 +1,27 @@
 """The flags that several commands, settings files and the window share. Those of a synthesis come from its options."""
 
 from volsynth._core.flags import Flag
-from volsynth._synthesis.options import FLAGS, MAKERS, READERS, WITH_VIEWS
+from volsynth._synthesis.options import FLAGS, MAKERS, OPENERS, READERS, WITH_VIEWS
 
-_OPENERS = f"{READERS} convert info properties"
+_PICKERS = f"{OPENERS} convert info properties"
 # How the exemplar is read and prepared, in the order of the steps. A result records these, and `evaluate` repeats them.
 PREPARATION = {
-    "image": Flag("which image or page of the file, from 0; info lists them", "N|NAME", _OPENERS),
-    "channel": Flag("which channels to keep, from 0 (default: all)", "N|NAME,...", _OPENERS),
-    "pixel_size": Flag('such as "0.35 A"; replaces the file\'s', "LENGTH", f"{READERS} convert", str, "Pixel size"),
+    "image": Flag("which image or page of the file, from 0; info lists them", "N|NAME", _PICKERS),
+    "channel": Flag("which channels to keep, from 0 (default: all)", "N|NAME,...", _PICKERS),
+    "pixel_size": Flag('such as "0.35 A"; replaces the file\'s', "LENGTH", f"{OPENERS} convert", str, "Pixel size"),
     "pool": FLAGS["pool"],
-    "crop": Flag("the rows and columns to keep", "Y0:Y1,X0:X1", READERS),
-    "keep_data_bar": Flag("keep what looks like a data bar", None, f"{READERS} properties", label="Keep the data bar"),
-    "downscale": Flag("shrink by this factor", "FACTOR", READERS, float, "Downscale by", "1"),
+    "crop": Flag("the rows and columns to keep", "Y0:Y1,X0:X1", OPENERS),
+    "keep_data_bar": Flag("keep what looks like a data bar", None, f"{OPENERS} properties", label="Keep the data bar"),
+    "segment": Flag("find N phases in a raw picture", "N|auto", f"{OPENERS} properties", str, "Segment into"),
+    "strokes": Flag("learn the phases from marks of 1, 2, ... on 0", "FILE|none", f"{OPENERS} properties", list),
+    "downscale": Flag(
+        "shrink by this factor, or to suit the features", "FACTOR|auto", READERS, str, "Downscale by", "1"
+    ),
     "flatten": Flag("even out the lighting", None, READERS, label="Even out the lighting"),
     "rotate": Flag("anticlockwise; default: level tilted layers", "DEGREES", READERS, float, "Rotate", "degrees"),
     "unbend": Flag("level curved layers, piece by piece", None, READERS),
     "band_pass": Flag("keep the lattice fringes alone", None, READERS, label="Keep the lattice fringes alone"),
-    "threshold": Flag("segment into N phases", "N", f"{READERS} properties", int, "Segment into"),
+    "threshold": Flag("N phases, pixel by pixel", "N", f"{READERS} properties", int, "Threshold into"),
     "grey_levels": Flag("reduce to N grey levels", "N", READERS, int),
 }
 _JOB = {

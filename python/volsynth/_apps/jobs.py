@@ -13,9 +13,9 @@ from volsynth._measure.grain_table import GrainTable
 from volsynth._synthesis.methods import make_method
 from volsynth._synthesis.options import FLAGS, SynthesisOptions
 from volsynth._synthesis.recipe import Recipe
-from .exemplars import is_segmented, load_known, load_orientation
+from .exemplars import is_segmented, load_exemplar, load_known, load_orientation
 from .flags import PREPARATION
-from .settings import Options, describe_inputs, inputs, numbers
+from .settings import Options, describe_inputs, inputs, numbers, size
 
 if TYPE_CHECKING:
     from volsynth._measure.evaluation.evaluate import Evaluation
@@ -43,9 +43,20 @@ def synthesis_options(options: Options, default_method: str = "optimize") -> Syn
     return SynthesisOptions.among(synthesis_arguments(options) | {"method": method})
 
 
+def prediction_arguments(options: Options) -> tuple[Any, dict[str, Any]]:
+    """The prepared exemplar, and the arguments of `predict` that say how to make its volumes."""
+    is_auto = options.get("downscale", "auto") == "auto"
+    exemplar = load_exemplar({name: value for name, value in options.items() if name != "downscale" or not is_auto})
+    arguments = synthesis_arguments(options) | {name: options[name] for name in ("members", "seed") if name in options}
+    return exemplar, arguments | {
+        "shape": size(options) if "size" in options else None,
+        "downscale": "auto" if is_auto else 1,
+    }
+
+
 def describe_source(options: Options, output: Path) -> Options:
     """The part of a result's record that says how its exemplar was found and prepared."""
-    return describe_inputs(options, output.parent) | {name: options.get(name) for name in PREPARATION}
+    return {name: options.get(name) for name in PREPARATION} | describe_inputs(options, output.parent)
 
 
 def grain_files(output: Path) -> list[Path]:

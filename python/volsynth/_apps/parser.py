@@ -8,7 +8,7 @@ from volsynth._kernels import __version__
 from .flags import PREPARATION, STORED, VIEW_FLAGS
 
 _FORMATS = ".tif, .ome.tif, .mrc, .vti, .mhd, .raw, .npy or .png"
-_DEFAULT_SIZES = {"compare": 64, "atoms": 96}
+_DEFAULT_SIZES = {"compare": 64, "atoms": 96, "predict": "from the features"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,6 +41,10 @@ def make_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("files", nargs="+", metavar="EXEMPLAR RESULT", help="with views, RESULT alone")
     evaluate.add_argument("--fringes", action=argparse.BooleanOptionalAction, help="default: tracked if layered")
 
+    segment = command("segment", "find the phases in a raw micrograph or scan")
+    segment.add_argument("exemplar", nargs="+", metavar="IMAGE", help="pictures of one material, or a volume")
+    segment.add_argument("-o", "--output", required=True, metavar="LABELS", help=f"{_FORMATS}; numbered if several")
+
     compare = command("compare", "run several methods on one exemplar, side by side")
     compare.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="micrographs of one material")
     compare.add_argument("--methods", metavar="A,B,...", help="methods or presets (default: all, and the thesis's)")
@@ -61,7 +65,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_atoms(atoms := command("atoms", "build an atomistic model of carbon from lattice fringes"))
 
     predict = command("predict", "predict a material's 3D properties from a micrograph, with intervals")
-    predict.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="segmented micrographs of one material")
+    predict.add_argument("exemplar", nargs="*", metavar="EXEMPLAR", help="raw or segmented micrographs of one material")
     _add_figures(predict, default="all that apply but the radii")
     predict.add_argument("--members", type=int, metavar="N", help="how many realisations to make (default: 4)")
 
@@ -75,14 +79,14 @@ def make_parser() -> argparse.ArgumentParser:
     view = command("view", "open the napari window, to crop, mask and synthesize by eye")
     view.add_argument("file", nargs="?", metavar="FILE", help="a micrograph or a volume")
 
-    demo = command("demo", "make a volume and a picture from a drawn sample")
+    demo = command("demo", "predict from a drawn raw micrograph, and make a volume from drawn fringes")
     demo.add_argument("folder", nargs="?", metavar="FOLDER", help="default: volsynth-demo, numbered if that is taken")
 
     for one in (synthesize, predict):
         one.add_argument("--scheduler", metavar="ADDRESS", help="make the volumes, or the blocks, on this Dask cluster")
     for one in (evaluate, properties, predict, info):
         one.add_argument("--json", action="store_true", help="print JSON")
-    for one in (reporters := (synthesize, evaluate, compare, atoms, predict)):
+    for one in (reporters := (synthesize, evaluate, compare, atoms, predict, segment)):
         one.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
     for one in (*reporters, analyse, convert, demo):
         one.add_argument("--overwrite", action="store_true", help="replace existing files")

@@ -23,9 +23,11 @@ from .flags import PREPARATION, STORED
 Options = dict[str, Any]
 
 # Options that name an input file. In a settings file they are relative to that file.
-FILES = ("exemplar", "xy", "xz", "yz", "mask", "known", "unknown", "orientation")
+FILES = ("exemplar", "xy", "xz", "yz", "mask", "strokes", "known", "unknown", "orientation")
 # The options in `FILES` that may name a list of files.
-_LISTS = FILES[:5]
+_LISTS = FILES[:6]
+# These take words too, beside the names of files.
+_WORDS = {"mask": ("none", "auto"), "strokes": ("none",)}
 # Entries of a result's record that only describe it, and are not options.
 _FACTS = ("version", "sha256", "pixel_size_m", "colour", "pooled", "chosen")
 
@@ -37,7 +39,20 @@ def merge(flags: Options) -> Options:
     if flags.get("method", stored.get("method")) != stored.get("method", flags.get("method")):
         note(f"the settings of {stored['method']} in {flags['config']} do not apply to {flags['method']}")
         stored.pop("settings", None)
+    for name, others in (
+        ("threshold", ("segment", "strokes")),
+        ("segment", ("threshold",)),
+        ("strokes", ("threshold",)),
+    ):
+        # A way of segmenting on the command line replaces that of the file.
+        stored = {key: value for key, value in stored.items() if name not in flags or key not in others}
     options = stored | flags
+    for name, kind in (("segment", int), ("downscale", float)):
+        if isinstance(text := options.get(name), str) and text != "auto":
+            try:
+                options[name] = kind(text)
+            except ValueError:
+                raise ValueError(f"--{name} {text} must be a {'whole ' * (kind is int)}number, or auto") from None
     options["settings"] = stored.get("settings", {}) | dict(map(_assignment, flags.get("set", [])))
     return options | _with_paths(options, as_path)
 
@@ -55,7 +70,7 @@ def _with_paths(options: Options, change: Callable[[Any], Any]) -> Options:
 
 
 def _word(name: str, value: str) -> str:
-    return value.strip().lower() if name == "mask" else value
+    return value.strip().lower() if name in _WORDS else value
 
 
 def listed(value: Any) -> list[Any]:
@@ -64,7 +79,7 @@ def listed(value: Any) -> list[Any]:
 
 def _with_plain_values(options: Options, folder: Path) -> Options:
     """Put the values that are names in lower case. A file in `folder` keeps its name, even if that is a shape's."""
-    names = ["method", "methods", "symmetry"]
+    names = ["method", "methods", "symmetry", "segment", "downscale"]
     shape = options.get("orientation")
     if isinstance(shape, str) and not _is_file("orientation", shape.lower()) and not os.path.lexists(folder / shape):
         names.append("orientation")
@@ -77,8 +92,8 @@ def _plain_value(value: Any) -> Any:
 
 def _is_file(name: str, value: Any) -> bool:
     """Whether the value of an option in `FILES` is a path. That of an orientation may name a shape, as in "waves"."""
-    if name == "mask":
-        return not isinstance(value, str) or _word(name, value) not in ("none", "auto")
+    if name in _WORDS:
+        return not isinstance(value, str) or _word(name, value) not in _WORDS[name]
     return name != "orientation" or not isinstance(value, str) or not re.fullmatch(r"[a-z]+(:[^\\/]*)?", value)
 
 
@@ -152,7 +167,7 @@ def is_recorded_input(options: Options, record: Options) -> bool:
         return all(
             recorded.get(name) == _checksum(path)
             for name, path in inputs(options).items()
-            if not name.startswith("mask")
+            if not name.startswith(tuple(_WORDS))
         )
     return False
 
@@ -164,7 +179,7 @@ def describe_inputs(options: Options, folder: Path) -> Options:
         described["sha256"][name] = digest = _checksum(path)
         if options.get("sha256", {}).get(name, digest) != digest:
             note(f"{path} is not the file that the settings were recorded with")
-    files = {name: value for name, value in options.items() if name in inputs(options) or name == "mask"}
+    files = {name: value for name, value in options.items() if name in inputs(options) or name in _WORDS}
     return described | _with_paths(files, lambda path: _recorded_path(path, folder))
 
 
@@ -181,9 +196,9 @@ def moved_record(record: Options, source: Path, output: Path) -> Options:
 
 def recorded_preparation(record: Options, result: Path) -> Options:
     """The options of a result's record that say how its exemplar was masked and prepared."""
-    mask = {name: value for name, value in record.items() if name == "mask"}
+    files = {name: value for name, value in record.items() if name in _WORDS}
     steps = {name: record[name] for name in PREPARATION if name in record}
-    return steps | _with_paths(mask, lambda value: named_file(result.parent, str(as_path(value))))
+    return steps | _with_paths(files, lambda value: named_file(result.parent, str(as_path(value))))
 
 
 def _relative(path: Path, folder: Path) -> str:

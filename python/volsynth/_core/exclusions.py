@@ -15,6 +15,7 @@ class Use(Enum):
     FRINGES = auto()
     GRADED = auto()
     GRAINS = auto()
+    GREY_STEPS = auto()  # Flattening, a band-pass, a threshold or fewer grey levels.
     GREY_LEVELS = auto()  # segmented=False
     ISOTROPIC = auto()
     KNOWN = auto()
@@ -23,6 +24,7 @@ class Use(Enum):
     PHASES = auto()  # segmented=True
     REPORT = auto()
     ROTATED_EXEMPLAR = auto()  # An orientation that the method follows by rotating the exemplar.
+    SEGMENTING = auto()  # segment or strokes
     STATISTICS = auto()
     TOP_VIEW_ALONE = auto()
     VIEWS = auto()  # Several views, or the slices of a volume.
@@ -54,6 +56,11 @@ _EXCLUSIONS = {
     Use.ROTATED_EXEMPLAR: {
         Use.ISOTROPIC: "an orientation bends layers, and symmetry=isotropic has none; leave the symmetry at auto",
         Use.VIEWS: "an orientation takes one layered 2D exemplar, not several views or a volume",
+    },
+    Use.SEGMENTING: {
+        Use.GREY_STEPS: "segmenting takes raw greys and evens the light itself; leave out the steps that change them",
+        Use.GREY_LEVELS: "segmenting makes phases, and segmented is false",
+        Use.GRAINS: "an exemplar is either grains or segmented into phases; use one of them",
     },
     Use.STATISTICS: {Use.MASK_OR_POOL: _NEED_IMAGE, Use.GRAINS: _NEED_IMAGE},
     Use.FRACTIONS: {Use.GREY_LEVELS: "fractions apply to phases, and segmented is false"},

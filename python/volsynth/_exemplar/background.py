@@ -14,6 +14,7 @@ from volsynth._core import masks
 from volsynth._core.types import Array
 from .hull import beyond_outline
 from .scale_bar import find_scale_bars
+from .sleeve import find_sleeve
 
 # The searches work on values from 0 to 1. Values closer than this count as equal, which allows for JPEG noise.
 _ALIKE = 0.06
@@ -34,6 +35,8 @@ def find_background(pixels: Array, mask: Array | None) -> tuple[Array | None, li
         ("the outside of the specimen", _blank),
         ("the outside of the specimen", _plain_outside),
         ("the outside of the specimen", _noisy_outside),
+        ("the core's sleeve", find_sleeve),
+        ("the core's sleeve", find_sleeve),  # A holder round the sleeve.
         ("an empty area such as vacuum", _vacuum),
     ]
     box, values = masks.bounding_box(inside), None

@@ -1,7 +1,7 @@
 """The exemplar once it has been checked. The code that receives one trusts it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
@@ -20,6 +20,17 @@ class Examined(Image):
     """The material before any resampling or turning."""
     as_given: Image | None = None
     """The whole picture with the mask of its material, if anything was left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Segmented(Examined):
+    """The labels that `segment` has found."""
+
+    raw: Image | None = None
+    """The picture that they were found in, and `whole` the labels at that size."""
+    whole: Image | None = None
+    errors: Mapping[int, float] = field(default_factory=dict)
+    """For each label, the standard error that the segmentation leaves in its fraction."""
 
 
 class Geometry(Enum):

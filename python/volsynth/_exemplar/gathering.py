@@ -43,11 +43,17 @@ def gather(
     grains: bool | None = False,
 ) -> Gathered:
     """Check the exemplar's images and group them by view. The arguments are those of `synthesize`."""
+    views, search = separate_masked(exemplar, channel_axis, mask, pool)
+    return to_one_scale(examine(with_grains(views, search, grains, segmented), search, segmented))
+
+
+def separate_masked(exemplar: Any, channel_axis: int | None, mask: Any, pool: bool | None) -> tuple[Gathered, bool]:
+    """The checked images with their masks, and whether `mask` leaves their background to be found."""
     if mask is True or hasattr(mask, "__fspath__") or (isinstance(mask, str) and mask not in ("auto", "none")):
         raise ValueError(f"mask={mask!r} must be an array, 'auto' or 'none'; open a file with volsynth.read first")
     search = mask is None or (isinstance(mask, str) and mask == "auto")
     views = separate(exemplar, channel_axis, None if isinstance(mask, str) or mask is False else mask, pool)
-    return to_one_scale(examine(with_grains(views, search, grains, segmented), search, segmented))
+    return views, search
 
 
 def with_grains(views: Gathered, search: bool, grains: bool | None, segmented: bool | None) -> Gathered:

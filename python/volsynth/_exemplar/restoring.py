@@ -57,7 +57,7 @@ class Levels:
         if self.blur <= 0.1:
             return labels
         slope = np.sqrt(np.square(np.gradient(values, axis=(1, 2))).sum((0, 1)))
-        for middle, first, second in _mixtures(levels):
+        for middle, first, second in mixtures(levels):
             # A ramp from one label to another passes through the middle one's value, at the same slope wherever the
             # two meet. A sliver of the middle phase between them makes it less steep.
             ways = sum(_way_to(nearest == end) for end in (first, second))
@@ -244,7 +244,7 @@ def _commonest(values: Array, among: Array) -> int:
     return int(near[np.abs(values[:, near] - centre).sum(0).argmin()])
 
 
-def _mixtures(levels: Array) -> list[tuple[int, int, int]]:
+def mixtures(levels: Array) -> list[tuple[int, int, int]]:
     """Each label that a mix of two others can be mistaken for, with those two. Those farthest apart come last."""
     found, shares = [], np.linspace(0, 1, 33)[:, None]
     pairs = itertools.combinations(range(len(levels)), 2)

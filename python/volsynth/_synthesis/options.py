@@ -11,11 +11,12 @@ from typing import Any
 from volsynth._core import checks
 from volsynth._core.flags import Flag
 
-# `MAKERS` are the commands that synthesize, and `READERS` all those that read an exemplar.
+# `MAKERS` are the commands that synthesize. `READERS` prepare an exemplar, and `OPENERS` at least open one.
 MAKERS = "synthesize compare predict atoms"
 WITH_VIEWS = "synthesize evaluate compare predict"
 _WITH_SYMMETRY = f"{WITH_VIEWS} atoms"
 READERS = f"{_WITH_SYMMETRY} analyse"
+OPENERS = f"{READERS} segment"
 
 
 def _option(default: Any, help: str, **flag: Any) -> Any:
@@ -34,15 +35,19 @@ class SynthesisOptions:
         label="Symmetry",
     )
     method: Any = _option("optimize", "a method or a preset; default: optimize", value="NAME", label="Method")
-    mask: Any = _option(None, "not 0 on the material; one, or one each", value="FILE|none", commands=READERS, type=list)
-    pool: bool | None = _option(None, "pages are separate pictures (default: if few or unrelated)", commands=READERS)
+    mask: Any = _option(None, "not 0 on the material; one, or one each", value="FILE|none", commands=OPENERS, type=list)
+    pool: bool | None = _option(None, "pages are separate pictures (default: if few or unrelated)", commands=OPENERS)
     graded: bool = _option(False, "keep the exemplar's trend down its rows, along z", label="Keep the trend")
     grains: bool | None = _option(
         None, "a polycrystal (default: for ids and EBSD maps)", commands="synthesize evaluate", label="It shows grains"
     )
     segmented: bool | None = _option(None, "values are labels (default: if they are, or nearly)", commands=WITH_VIEWS)
     fractions: Sequence[float] | None = _option(
-        None, "each phase's share, by rising label", value="A,B,...", commands="synthesize predict", label="Fractions"
+        None,
+        "each phase's share, by rising label",
+        value="A,B,...",
+        commands="synthesize predict segment",
+        label="Fractions",
     )
     known: Any = _option(None, "voxels to keep, in a file of the result's size", value="FILE")
     orientation: Any = _option(

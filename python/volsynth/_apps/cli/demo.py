@@ -4,9 +4,11 @@ import itertools
 import time
 from pathlib import Path
 
-from volsynth._io.files import as_path, check_writable, write_files
-from volsynth._io.samples import draw_fringes
+from volsynth._io.files import as_path, check_writable, write_files, write_text
+from volsynth._io.samples import draw_fringes, draw_rock
 from volsynth._io.write import write
+from volsynth._measure.predict.page import page
+from volsynth._measure.predict.run import predict
 from volsynth._synthesis.synthesize import Synthesizer
 from volsynth.plots import overview
 from ..settings import Options, describe_inputs
@@ -26,7 +28,16 @@ def run(options: Options) -> None:
     paths = exemplar_path, volume_path, picture_path = [
         folder / name for name in ("exemplar.tif", "volume.tif", "demo.png")
     ]
-    check_writable(paths, overwrite)
+    raw_path, report_path = folder / "rock.tif", folder / "prediction.html"
+    check_writable([raw_path, report_path, *paths], overwrite)
+
+    raw = draw_rock()
+    with progress_bar("demo") as progress:
+        found = predict(raw, 96, segment=2, phases=0, figures="diffusivity", members=2, seed=0, progress=progress)
+    write(raw_path, raw, overwrite=overwrite)
+    write_text(report_path, page(found, [raw_path.name]), overwrite)
+    print(f"{raw_path}: a raw micrograph of a sandstone, drawn by volsynth and not measured\n\n{found}\n")
+    print(f"{report_path}: these figures, under the outlines of the pores that were found")
 
     exemplar = draw_fringes()
     start = time.perf_counter()

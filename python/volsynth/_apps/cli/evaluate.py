@@ -24,7 +24,9 @@ def run(flags: Options) -> None:
         if steps:
             note(f"preparing the exemplar as the result's record says: {', '.join(steps)}")
         options = (
-            steps | {name: record[name] for name in ("symmetry", "segmented", "grains") if name in record} | options
+            steps
+            | {name: record[name] for name in ("symmetry", "segmented", "grains", "fractions") if name in record}
+            | options
         )
     evaluation = evaluate(
         load_exemplar(options, options.get("grains")),

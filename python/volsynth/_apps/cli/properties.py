@@ -2,11 +2,14 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from volsynth._io.read import read
 from volsynth._measure.properties.measure import properties
 from volsynth._present.as_json import as_json
+from ..exemplars import load_strokes, wants_segmenting
+from ..settings import merge
 from .progress import progress_bar
 
 
@@ -16,12 +19,22 @@ def run(flags: dict[str, Any]) -> None:
     volume = read(
         flags["volume"], pixel_size=sizes[0] if sizes else None, image=flags.get("image"), channel=flags.get("channel")
     )
+    volume = replace(volume, data_bar=None) if flags.get("keep_data_bar") else volume
+    if wants_segmenting(options := merge(flags)):
+        from volsynth._exemplar.segmenting.run import segment
+
+        if isinstance(painted := options.get("strokes"), list):
+            raise ValueError("properties takes one volume, so give --strokes once")
+        (strokes,) = load_strokes(
+            painted, Path(flags["volume"]), [volume], {**options, "pixel_size": next(iter(sizes), None)}
+        )
+        volume = segment(volume, options.get("segment"), strokes=strokes, pool=False)
     choices = chosen_figures(flags) | {
         name: flags[name] for name in ("threshold", "tolerance", "threads") if name in flags
     }
     with progress_bar("properties") as progress:
         found = properties(
-            replace(volume, data_bar=None) if flags.get("keep_data_bar") else volume,
+            volume,
             pixel_size=sizes if len(sizes) > 1 else None,
             progress=progress,
             **choices,

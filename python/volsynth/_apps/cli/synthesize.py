@@ -36,7 +36,7 @@ def run(flags: Options) -> None:
     refuse_clashes({Use.REPORT: "report" in options, Use.ORIENTATION: "orientation" in options})
     statistics = load_statistics(options)
     chosen = synthesis_options(options, "parametric" if statistics else "optimize")
-    exemplar = statistics or load_exemplar(options, options.get("grains"))
+    exemplar = statistics or load_exemplar(options, options.get("grains"), sets_size=True)
     image = exemplar._sample() if isinstance(exemplar, Statistics) else first_image(exemplar)
     colour, known = image.channel_axis is not None, chosen.known
     shape = as_shape(size(options) if known is None or "size" in options else known.shape[: known.ndim - colour])

@@ -5,10 +5,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,25 @@ from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.job import Progress
 from volsynth._core.types import Array
-from volsynth._io.files import check_writable, write_files
+from volsynth._exemplar.checked import Segmented
+from volsynth._io.files import as_page_path, check_writable, write_files, write_text
 from volsynth._io.read import read_stored, to_image
 from volsynth._io.records import to_text
 from volsynth._io.write import check_output, split_suffix, write
 from volsynth._measure.evaluation.evaluate import Evaluation
+from volsynth._measure.predict.page import page
+from volsynth._measure.predict.run import predict
 from volsynth._synthesis.in_memory import InMemory
 from ..exemplars import load_exemplar
-from ..jobs import describe_source, evaluate_result, grain_files, synthesis_options, write_report, write_result
+from ..jobs import (
+    describe_source,
+    evaluate_result,
+    grain_files,
+    prediction_arguments,
+    synthesis_options,
+    write_report,
+    write_result,
+)
 from ..parser import make_parser
 from ..settings import Options, inputs, merge, protect_inputs, size
 
@@ -41,11 +53,12 @@ class Request:
     crop: tuple[float, float, float, float] | None
     """Top, bottom, left and right, in the layer's pixels."""
     mask: Array | None
+    strokes: Array | None
     flags: tuple[str, ...]
 
 
 class Job:
-    """A prepared exemplar. Inputs that exist only as layers are written to a folder that lasts as long as the job."""
+    """The words of a command. Inputs that exist only as layers go to a folder that lasts as long as the job."""
 
     def __init__(self, request: Request) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="volsynth-")
@@ -53,11 +66,30 @@ class Job:
         self._words = self._exemplar_words(request)
         if request.mask is not None:
             self._words += ["--mask", self._keep("mask.tif", Image(request.mask.astype(np.uint8)))]
+        if request.strokes is not None:
+            self._words += ["--strokes", self._keep("strokes.tif", Image(request.strokes))]
         self._words += request.flags
-        self.options = options = self._parse(self._words)
-        exemplar = load_exemplar(options, options.get("grains"))
-        self.synthesis = InMemory(exemplar, size(options), synthesis_options(options))
-        self.exemplar = self.synthesis.recipe.exemplar.main
+        self.options = self._parse(self._words)
+
+    @cached_property
+    def prepared(self) -> Any:
+        return load_exemplar(self.options, self.options.get("grains"), sets_size=True)
+
+    @cached_property
+    def synthesis(self) -> InMemory:
+        return InMemory(self.prepared, size(self.options), synthesis_options(self.options))
+
+    @property
+    def exemplar(self) -> Image:
+        return self.synthesis.recipe.exemplar.main
+
+    def save_inputs(self, output: Path, beside: Sequence[Path]) -> None:
+        """Write the inputs that exist only as layers, once sure that `output` and the files `beside` it can follow."""
+        copies = {_beside(output, name): path for name, path in self._drawn.items()}
+        protect_inputs(list(inputs(self.options).values()), [*beside, *copies])
+        # Files beside a result that is being replaced belong to it. Any others are someone's own.
+        check_writable([*beside, *copies], output.exists())
+        write_files({copy: partial(shutil.copyfile, path) for copy, path in copies.items()}, output.exists())
 
     def _exemplar_words(self, request: Request) -> list[str]:
         """The layer's file is used if it still holds the layer's pixels, since it knows its data bar and its scale."""
@@ -102,8 +134,36 @@ class Job:
         return bool(self._drawn)
 
     def command(self, output: Path = Path("volume.tif")) -> str:
-        words = ["volsynth", "synthesize", *self._words_for(output), "-o", str(output)]
-        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        return _joined(["volsynth", "synthesize", *self._words_for(output), "-o", str(output)])
+
+
+class Forecast:
+    """A prediction of one phase's properties, or of all phases' if `phase` is None."""
+
+    def __init__(self, job: Job, phase: str | None, progress: Callable[[Progress], object]) -> None:
+        self.job, self._phase = job, ["--phase", phase] if phase else []
+        options = merge(vars(make_parser().parse_args(["predict", *job._words])))
+        exemplar, arguments = prediction_arguments(options)
+        self.prediction = predict(exemplar, phases=phase, progress=progress, **arguments)
+
+    def command(self, report: Path = Path("prediction.html")) -> str:
+        return _joined(["volsynth", "predict", *self.job._words_for(report), *self._phase, "--report", str(report)])
+
+    def save_report(self, path: Path) -> None:
+        self.job.save_inputs(as_page_path(path), [path])
+        write_text(path, page(self.prediction, [file.name for file in inputs(self.job.options).values()]), True)
+
+
+def numbered_phases(image: Image) -> Array | None:
+    """The phases that were found in a raw picture, numbered from 1 as strokes are. None for any other image."""
+    if not isinstance(image, Segmented) or image.whole is None:
+        return None
+    numbers = (np.searchsorted(list(image.errors), image.whole.data) + 1).astype(np.uint8)
+    return numbers if image.whole.mask is None else numbers * image.whole.mask
+
+
+def _joined(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 class Result:
@@ -131,12 +191,11 @@ class Result:
         job, image, colour = self.job, self.image, self.image.channel_axis is not None
         files = check_output(output, image.data, image.data.ndim - colour, colour, output.exists())
         files = [*files, *(grain_files(output) if self.record.get("grains") else ())]
-        copies = {_beside(output, name): path for name, path in job._drawn.items()}
-        protect_inputs(list(inputs(job.options).values()), [*files, *copies])
-        # Files beside a result that is being replaced belong to it. Any others must not be overwritten.
-        check_writable([*files, *copies], overwrite := output.exists())
-        write_files({copy: partial(shutil.copyfile, path) for copy, path in copies.items()}, overwrite)
+        overwrite = output.exists()
+        job.save_inputs(output, files)
         options = job._parse(job._words_for(output)) | {"overwrite": overwrite}
+        # This may be the factor that `--downscale auto` chose.
+        options["downscale"] = job.options.get("downscale")
         write_result(output, image, job.synthesis.recipe, self.record | describe_source(options, output), options)
 
     def save_report(self, path: Path) -> None:

@@ -14,10 +14,11 @@ from volsynth._core.image import Image
 from volsynth._core.job import Progress
 from volsynth._core.messages import dimensions
 from volsynth._core.units import format_length
+from volsynth._exemplar.gathering import first_image
 from volsynth._measure.properties.measure import properties
 from . import selection
 from .form import Form
-from .job import Job, Request, Result
+from .job import Forecast, Job, Request, Result, numbered_phases
 from .reader import LayerData, as_layer, holds_labels
 from .worker import Report, Worker
 
@@ -40,6 +41,8 @@ class Panel(widgets.QScrollArea):
         super().__init__(widgetResizable=True, minimumWidth=400)
         self.viewer, self.worker = napari_viewer, Worker(self)
         self.result: Result | None = None
+        self.forecast: Forecast | None = None
+        """The last prediction, until a volume is made after it."""
         self.busy = False
         self._is_stale = False
         self._sources: list[Any] = []
@@ -84,9 +87,10 @@ class Panel(widgets.QScrollArea):
         rows = [
             [widgets.QLabel("Exemplar"), self.layers],
             [button("Draw rectangle", self._crop), button("Paint mask", self._paint), self.paint_means],
+            [button("Paint strokes", self._strokes)],
             [self.form],
             [self.picture, self.notes],
-            [button("Synthesize", self._synthesize), button("Cancel", self._cancel)],
+            [button("Synthesize", self._synthesize), button("Predict", self._predict), button("Cancel", self._cancel)],
             [self.bar],
             [self.message],
             [self.verdict],
@@ -149,6 +153,9 @@ class Panel(widgets.QScrollArea):
     def _paint(self) -> None:
         selection.start_drawing(self.viewer, self.source, "mask", self._changed)
 
+    def _strokes(self) -> None:
+        selection.start_drawing(self.viewer, self.source, "strokes", self._changed)
+
     def _changed(self, *_: Any) -> None:
         self._is_stale = True
         self.message.clear()
@@ -162,13 +169,21 @@ class Panel(widgets.QScrollArea):
             self._fail(str(error))
             return
 
+        source = self.source
+
+        def outline(found: tuple[Job, Any]) -> None:
+            # The outlines come first, since whoever paints strokes is waiting for them.
+            job, phases = found
+            selection.show_outlines(self.viewer, source, request, phases)
+            self.worker.start(lambda _: job.exemplar, lambda _: show(job))
+
         def show(job: Job) -> None:
             self._is_stale = False
             self._show_job(job)
 
         # If another task takes its place, the preview is made again afterwards.
         self._is_stale = True
-        self.worker.start(lambda _: Job(request), show)
+        self.worker.start(lambda _: (job := Job(request), numbered_phases(first_image(job.prepared))), outline)
 
     def _fresh_request(self) -> Request:
         self._is_stale = False
@@ -185,19 +200,46 @@ class Panel(widgets.QScrollArea):
         self._note(f"prepared: {dimensions(image.shape[:2])} pixels{scale}")
         remark = "# Save… writes the inputs that this names.\n" * job.needs_saving
         self.command.setPlainText(remark + job.command())
+        self._list_phases(image if job.synthesis.recipe.encoding.record().get("segmented") else None)
+
+    def _list_phases(self, labels: Image | None) -> None:
+        chosen = self.phase.currentText()
+        self.phase.clear()
+        if labels is not None:
+            values = np.unique(labels.data) if labels.channel_axis is None else ()
+            self.phase.addItems([*(f"phase {label}" for label in values), "all phases"])
+            self.phase.setCurrentText(chosen)
+        self.phase.setVisible(self.phase.count() > 0)
+
+    def _chosen_phase(self) -> str | None:
+        return self.phase.currentText().partition("phase ")[2] or None
+
+    def _predict(self) -> None:
+        # A raw picture has no list of phases yet, and its darkest is most often the pores.
+        phase, source = self._chosen_phase() if self.phase.count() else "0", self.source
+        request = self._fresh_request()
+
+        def show(forecast: Forecast) -> None:
+            self.forecast = forecast
+            self._show_table(str(forecast.prediction))
+            remark = "# Report… writes the inputs that this names.\n" * forecast.job.needs_saving
+            self.command.setPlainText(remark + forecast.command())
+            selection.show_outlines(self.viewer, source, request, numbered_phases(forecast.prediction._shown[0]))
+
+        self._run(lambda report: Forecast(Job(request), phase, report), show)
+
+    def _show_table(self, table: str) -> None:
+        self.table.setPlainText(table)
+        self.table.show()
 
     def _synthesize(self) -> None:
         request, source = self._fresh_request(), self.source
         self._run(lambda report: Result(Job(request), report), lambda result: self._show_result(result, source))
 
     def _show_result(self, result: Result, source: Any) -> None:
-        self.result = result
+        self.result, self.forecast = result, None
         self._show_job(result.job)
         self.table.hide()
-        self.phase.clear()
-        if result.record.get("segmented"):
-            grey = result.image.channel_axis is None
-            self.phase.addItems([*(f"phase {label}" for label in np.unique(result.image.data) if grey), "all phases"])
         for layer in self.viewer.layers:
             if selection.ROLE in layer.metadata or layer in self._sources:
                 layer.visible = False
@@ -225,23 +267,21 @@ class Panel(widgets.QScrollArea):
             self._run(lambda _: result.save(path), saved, can_cancel=False)
 
     def _report(self) -> None:
-        if (result := self.result) and (path := self._ask_path("Save the report", "report.html", "Web page (*.html)")):
+        result = self.forecast or self.result
+        if result and (path := self._ask_path("Save the report", "report.html", "Web page (*.html)")):
 
             def saved(_: None) -> None:
                 self._note(f"saved {path}")
+                if self.forecast:
+                    self.command.setPlainText(self.forecast.command(path))
                 QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
             self._run(lambda _: result.save_report(path), saved, can_cancel=False)
 
     def _measure(self) -> None:
         assert self.result
-        volume, phase = self.result.image, self.phase.currentText().partition("phase ")[2] or None
-
-        def show(table: str) -> None:
-            self.table.setPlainText(table)
-            self.table.show()
-
-        self._run(lambda report: str(properties(volume, phases=phase, progress=report)), show)
+        volume, phase = self.result.image, self._chosen_phase()
+        self._run(lambda report: str(properties(volume, phases=phase, progress=report)), self._show_table)
 
     def _run(self, task: Callable[[Report], Any], done: Callable[[Any], None], can_cancel: bool = True) -> None:
         def finish(value: Any) -> None:
@@ -263,9 +303,10 @@ class Panel(widgets.QScrollArea):
         self.busy, result = busy, None if busy else self.result
         usable = {
             "Synthesize": not busy,
+            "Predict": not busy,
             "Cancel": busy,
             "Save": result,
-            "Report": result and result.evaluation,
+            "Report": (self.forecast and not busy) or (result and result.evaluation),
             "Properties": result and result.record.get("segmented"),
         }
         for name, state in usable.items():

@@ -9,10 +9,11 @@ from napari.layers import Image as ImageLayer, Labels
 
 from volsynth._core.image import Image
 from volsynth._core.units import in_metres
+from volsynth._grains.mosaic import resized
 from .job import Request
 from .reader import FILE, calibration
 
-# The key, in the metadata of a layer that the plugin made, of its role: "crop", "mask" or "result".
+# The key, in the metadata of a layer that the plugin made, of its role, such as "crop", "mask" or "result".
 ROLE = "volsynth_role"
 _OWNER = "volsynth_exemplar"
 # The key of the scale that `calibrate` gave to an exemplar. It is for display, and must not affect the next job.
@@ -50,15 +51,13 @@ def start_drawing(viewer: Any, source: Any, role: str, changed: Callable[..., No
     _require_flat(source)
     layer = drawn_over(viewer, source, role)
     if layer is None:
-        options = {name: getattr(source, name) for name in _PLACEMENT}
-        options |= {"name": f"{source.name} {role}", "metadata": {ROLE: role, _OWNER: source.unique_id}}
-        size = _pixels(source).shape[:2]
+        options, size = _placed_over(source, role), _pixels(source).shape[:2]
         if role == "crop":
             look = {"face_color": "transparent", "edge_color": "orange", "edge_width": max(size) / 200}
             layer = viewer.add_shapes(ndim=2, **look, **options)
         else:
             layer = viewer.add_labels(np.zeros(size, np.uint8), **options)
-            layer.brush_size = max(size) // 16
+            layer.brush_size = max(size) // 16 if role == "mask" else max(max(size) // 256, 2)
             layer.events.paint.connect(changed)
         layer.events.data.connect(changed)
     _align_drawings(viewer, source)
@@ -75,7 +74,34 @@ def make_request(viewer: Any, source: Any, flags: tuple[str, ...], keeps_paint: 
     shapes, paint = (drawn_over(viewer, source, role) for role in ("crop", "mask"))
     crop = _edges(shapes.data[-1], pixels.shape[:2]) if shapes is not None and len(shapes.data) else None
     mask = (paint.data != 0) == keeps_paint if paint is not None and paint.data.any() else None
-    return Request(image, Path(file) if file else None, crop, mask, flags)
+    marks = drawn_over(viewer, source, "strokes")
+    strokes = np.array(marks.data) if marks is not None and marks.data.any() else None
+    return Request(image, Path(file) if file else None, crop, mask, strokes, flags)
+
+
+def show_outlines(viewer: Any, source: Any, request: Request, phases: Any) -> None:
+    """Draw the outlines of `phases`, which cover the request's crop, over the exemplar. None takes them away."""
+    layer, size = drawn_over(viewer, source, "outlines"), request.image.shape[:2]
+    if phases is None and layer is None:
+        return
+    whole = np.zeros(size, np.uint8)
+    if phases is not None:
+        top, bottom, left, right = (round(edge) for edge in request.crop or (0, size[0], 0, size[1]))
+        # The phases may have lost a data bar below them, or have been resampled to square pixels.
+        rows = min(round(len(phases) * (right - left) / phases.shape[1]), bottom - top)
+        whole[top : top + rows, left:right] = resized(phases, [rows, right - left])
+    if layer is None:
+        active = viewer.layers.selection.active
+        layer = viewer.add_labels(whole, opacity=1, **_placed_over(source, "outlines"))
+        layer.contour, layer.editable = 1, False
+        # The brush stays in the user's hand.
+        viewer.layers.selection.active = active
+    layer.data = whole
+
+
+def _placed_over(source: Any, role: str) -> dict[str, Any]:
+    options = {name: getattr(source, name) for name in _PLACEMENT}
+    return options | {"name": f"{source.name} {role}", "metadata": {ROLE: role, _OWNER: source.unique_id}}
 
 
 def calibrate(viewer: Any, source: Any, pixel_size: float) -> None:

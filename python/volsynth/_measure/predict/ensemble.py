@@ -36,6 +36,7 @@ class Plan:
     """Each phase's value in the exemplar, as (phase, channel)."""
     sample: Sample
     """The phases' names and the pixel size. Its `indices` are only a placeholder."""
+    pixel_size: float | None
     phases: list[int]
     figures: set[str]
     axes: str
@@ -44,6 +45,8 @@ class Plan:
     conductivities: list[float]
     ends: dict[int, tuple[float, float]]
     """For each phase whose fraction is uncertain and matters, the ends of that fraction's interval."""
+    doubts: dict[str, float]
+    """For each phase, the standard error that our segmentation leaves in its fraction. Empty if it is not ours."""
     seed: int
     threads: int | None
 

@@ -1,18 +1,19 @@
 """From the realisations' figures to an interval for each.
 
-Errors are those of a figure's logarithm, so that no interval reaches below 0. Four independent errors add in
-quadrature: the sampling errors of the pictures' fractions, of their shapes and of the seeds, and the method's error.
+Errors are those of a figure's logarithm, so that no interval reaches below 0. Independent errors add in quadrature.
+`Source` lists them.
 """
 
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 
 from .ensemble import Figures, Key, Realisation
-from .plan import DEVIATIONS, fraction_ends
+from .plan import DEVIATIONS, fraction_ends, with_doubt
 
 # A phase that barely spans counts as having a tortuosity factor of 100, so that its interval stays finite.
 _LEAST_STRAIGHTNESS = 0.01
@@ -20,6 +21,16 @@ _LEAST_STRAIGHTNESS = 0.01
 # interval. Up to this much is subtracted. More is real: near the percolation threshold a figure falls faster than it
 # rises.
 _ROUGHENING = 0.1
+
+
+class Source(StrEnum):
+    """Where an error comes from. Each value is its name in the table and the JSON."""
+
+    SEGMENTATION = "segmentation"
+    SECTION = "section"
+    METHOD = "method"
+    BOX = "box"
+    SEEDS = "seeds"
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,11 @@ class Calibration:
     """The sampling error of the surface, for a picture with one independent sample."""
     sizes: float = 0.15
     """Assumed, not fitted: the method's error in radii, triple lines and the interfaces among several phases."""
+    box: float = 0.36
+    """The error of a small box, in the unit of `method`, over the squared ratio of the features' spacing to its side.
+    It is set on a Fontainebleau sandstone, whose 128-voxel parts conduct 1.6 times as well as its 256 voxels."""
+    segmented_surface: float = 0.06
+    """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
 
 
 @dataclass(frozen=True)
@@ -43,15 +59,18 @@ class Estimate:
     value: float
     low: float
     high: float
-    image: float = 0.0
-    """The squared half width, in logarithms, that is due to the pictures' sampling error."""
-    rest: float = 0.0
-    """The part of the squared half width that a larger area of pictures would not reduce."""
+    parts: Mapping[Source, float] = field(default_factory=dict)
+    """What each source adds to the squared half width, in logarithms."""
+
+    def shares(self) -> dict[str, float]:
+        """Each source's share of the squared half width. Empty if the width is 0 or not a ratio."""
+        whole = sum(self.parts.values())
+        return {str(name): part / whole for name, part in self.parts.items() if part} if whole < math.inf else {}
 
     def floor(self) -> float:
         """The share of the width that remains however large the pictures; NaN if the width is 0 or not a ratio."""
-        whole = self.image + self.rest
-        return math.sqrt(self.rest / whole) if 0 < whole < math.inf else math.nan
+        shares = self.shares()
+        return math.sqrt(max(1 - shares.get(Source.SECTION, 0.0), 0.0)) if shares else math.nan
 
     def area_to_halve(self) -> float:
         """How many times the pictures' area would halve the width; infinite if none would."""
@@ -60,7 +79,7 @@ class Estimate:
 
     def inverted(self) -> "Estimate":
         value, high, low = (1 / one if one else math.inf for one in (self.value, self.low, self.high))
-        return Estimate(value, low, high, self.image, self.rest)
+        return Estimate(value, low, high, self.parts)
 
 
 @dataclass(frozen=True)
@@ -72,6 +91,10 @@ class Ensemble:
     """For each phase, the effective number of independent samples in the pictures."""
     conductivities: Mapping[str, float]
     calibration: Calibration
+    doubts: Mapping[str, float] = field(default_factory=dict)
+    """For each phase, the standard error of its fraction that is due to our segmentation."""
+    coarseness: float = 0.0
+    """The spacing of the features over the side of the box."""
 
     def estimates(self) -> dict[Key, Estimate]:
         # Two rare phases may touch in some realisations only.
@@ -83,21 +106,23 @@ class Ensemble:
         if name == "fraction":
             return self._fraction(key[1])
         values = [_read(realisation.figures, key) for realisation in self.realisations]
-        value, (method, shapes) = statistics.fmean(values), self._errors(key)
+        value, errors = statistics.fmean(values), self._errors(key)
         recut = [[_read(one, key) for one in pair] for pair in self._recut(key)]
         if min(values) > 0 and math.isfinite(value):
-            seeds = statistics.variance(np.log(values).tolist()) / len(values) if len(values) > 1 else 0.0
+            errors[Source.SEEDS] = float(np.log(values).std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else 0.0
             down, up = self._changes(values[0], recut)
-            rest, sampling = DEVIATIONS**2 * (method**2 + seeds), (DEVIATIONS * shapes) ** 2
-            below, above = (math.sqrt(side + sampling + rest) for side in (down, up))
-            low, high, image = value * math.exp(-below), value * math.exp(above), (down + up) / 2 + sampling
+            parts = {source: (DEVIATIONS * error) ** 2 for source, error in errors.items()}
+            below, above = (math.sqrt(side + sum(parts.values())) for side in (down, up))
+            low, high = value * math.exp(-below), value * math.exp(above)
+            for source, part in self._of_fractions(key, (down + up) / 2).items():
+                parts[source] = parts.get(source, 0.0) + part
         else:
             # At the percolation threshold ratios are meaningless, so the interval spans every value that was found.
             seen = [*values, *(one for pair in recut for one in pair)]
-            low, high = min(seen), max(seen) * math.exp(DEVIATIONS * math.hypot(method, shapes))
-            image, rest = math.inf, 0.0
+            low, high = min(seen), max(seen) * math.exp(DEVIATIONS * math.hypot(*errors.values()))
+            parts = {Source.SECTION: math.inf}
         least, most = self._bounds(key)
-        estimate = Estimate(value, min(max(low, least), value), max(min(high, most), value), image, rest)
+        estimate = Estimate(value, min(max(low, least), value), max(min(high, most), value), parts)
         return estimate.inverted() if name == "tortuosity" else estimate
 
     def _mean(self, *key: str) -> float:
@@ -107,8 +132,18 @@ class Ensemble:
         value = statistics.fmean(realisation.fractions[phase] for realisation in self.realisations)
         if not self.realisations[0].recut:
             return Estimate(value, value, value)
-        low, high = fraction_ends(value, self.samples[phase])
-        return Estimate(value, low, high, image=(math.log(high / low) / 2) ** 2 if low > 0 else math.inf)
+        low, high = fraction_ends(value, with_doubt(value, self.samples[phase], self.doubts.get(phase, 0.0)))
+        square = (math.log(high / low) / 2) ** 2 if low > 0 else math.inf
+        return Estimate(value, low, high, self._of_fractions(("phases", phase), square))
+
+    def _of_fractions(self, key: Key, square: float) -> dict[Source, float]:
+        """Divide what the fractions' intervals add to a figure between the section and the segmentation."""
+        shares = []
+        for phase in [key[1]] if key[0] == "phases" else self.samples:
+            fraction, samples = self.realisations[0].fractions[phase], self.samples[phase]
+            shares.append(with_doubt(fraction, samples, self.doubts.get(phase, 0.0)) / samples)
+        share = statistics.fmean(shares)
+        return {Source.SECTION: share * square} | ({Source.SEGMENTATION: (1 - share) * square} if self.doubts else {})
 
     def _recut(self, key: Key) -> list[list[Figures]]:
         """The pairs of volumes that show how the figure follows the fractions."""
@@ -126,7 +161,18 @@ class Ensemble:
         weight = min((len(self.samples) - 1) / max(len(recut), 1), 1)
         return weight * sum(one.min() ** 2 for one in changes), weight * sum(one.max() ** 2 for one in changes)
 
-    def _errors(self, key: Key) -> tuple[float, float]:
+    def _errors(self, key: Key) -> dict[Source, float]:
+        """The standard deviations of the figure's logarithm, but for those of the fractions and the seeds."""
+        name, known = _figure(key), self.calibration
+        errors = dict(zip((Source.METHOD, Source.SECTION), self._method_and_shapes(key), strict=True))
+        if name in ("diffusivity", "tortuosity", "permeability", "conductivity", "throat_radius"):
+            errors[Source.BOX] = known.box * self._winding(key) * min(self.coarseness, 1) ** 2
+        if self.doubts:
+            power = {"permeability": 2, "triple_lines": 2, "surface": 1, "interfaces": 1, "pore_radius": 1}
+            errors[Source.SEGMENTATION] = known.segmented_surface * power.get(name, 0)
+        return errors
+
+    def _method_and_shapes(self, key: Key) -> tuple[float, float]:
         """The standard deviations that are due to the method, and to the sampling of the pictures' shapes."""
         name, known = _figure(key), self.calibration
         samples = self.samples[key[1]] if key[0] == "phases" else min(self.samples.values())

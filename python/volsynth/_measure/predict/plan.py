@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from volsynth._core.messages import argument, step
 from volsynth._core.units import as_pixel_size
-from volsynth._exemplar.checked import Exemplar, Geometry
+from volsynth._exemplar.checked import Exemplar, Segmented
 from volsynth._exemplar.phases import label
 from volsynth._synthesis.encodings.phases import Phases
 from volsynth._synthesis.in_memory import InMemory
@@ -26,6 +25,7 @@ def make_plan(
     synthesis: InMemory,
     *,
     seed: int,
+    factor: float = 1.0,
     pixel_size: Any = None,
     phases: Any = None,
     figures: Any = None,
@@ -33,17 +33,16 @@ def make_plan(
     conductivities: Any = None,
     threads: int | None = None,
 ) -> tuple[Plan, dict[str, float]]:
-    """The plan, and for each phase the effective number of independent samples in the pictures."""
+    """The plan, and for each phase the effective number of independent samples in the pictures.
+
+    The pictures have been downscaled by `factor`, and `pixel_size` is that from before.
+    """
     exemplar, encoding = synthesis.recipe.exemplar, synthesis.recipe.encoding
-    if exemplar.geometry is not Geometry.FROM_SECTIONS:
-        raise ValueError("the exemplar is a volume, so it needs no prediction; measure its `properties`")
-    if not isinstance(encoding, Phases):
-        raise ValueError(
-            f"the exemplar is not segmented, and properties belong to phases; split it with {step('threshold', 2)}, "
-            f"or declare up to 16 labels with {argument('segmented', True)}"
-        )
-    labels = encoding.values
-    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), list(labels), as_pixel_size(pixel_size) or exemplar.pixel_size)
+    assert isinstance(encoding, Phases)
+    labels, given = encoding.values, as_pixel_size(pixel_size)
+    voxel = given * factor if given else exemplar.pixel_size
+    # With no pixel size, lengths are in the pixels of the pictures as they were given.
+    sample = Sample.of(np.zeros((1, 1, 1), np.uint8), list(labels), voxel or factor)
     chosen, values = measure.chosen_phases(phases, sample), measure.as_conductivities(conductivities, sample)
     wanted = measure.chosen_figures(_DEFAULT_FIGURES if figures is None else figures, bool(values))
     if wanted & {"permeability", "throat_radius"}:
@@ -55,10 +54,19 @@ def make_plan(
     # Conductivity depends on every fraction, but of two phases each fixes the other's.
     moved = range(len(labels)) if values and len(labels) > 2 else chosen
     is_measured = encoding.record()["fractions"] is not None
-    ends = {phase: fraction_ends(encoding.fractions[phase], samples[phase]) for phase in moved if not is_measured}
+    errors = [one.errors for one in exemplar.sources if isinstance(one, Segmented)]
+    doubts = [max((one.get(value[0], 0.0) for one in errors), default=0.0) for value in labels.tolist()]
+    worth = [with_doubt(*three) for three in zip(encoding.fractions, samples, doubts, strict=True)]
+    ends = {phase: fraction_ends(encoding.fractions[phase], worth[phase]) for phase in moved if not is_measured}
     directions, alike = measure.chosen_axes(axes, sample), _alike(exemplar, synthesis.recipe.shape)
-    plan = Plan(synthesis, labels, sample, chosen, wanted, directions, alike, values, ends, seed, threads)
+    named = dict(zip(sample.names, doubts, strict=True)) if errors else {}
+    plan = Plan(synthesis, labels, sample, voxel, chosen, wanted, directions, alike, values, ends, named, seed, threads)
     return plan, dict(zip(sample.names, samples, strict=True))
+
+
+def with_doubt(fraction: float, samples: float, doubt: float) -> float:
+    """The number of samples whose error equals that of `samples` and the segmentation's `doubt` together."""
+    return 1 / (1 / samples + doubt**2 / max(fraction * (1 - fraction), 1e-9))
 
 
 def fraction_ends(fraction: float, samples: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from volsynth._present.as_json import plain
 from volsynth._present.table import Table
 from ..properties.result import ROWS, with_unit
 from .ensemble import Key
+from .intervals import Source
 from .plan import CONFIDENCE
 
 FORMAT = 1
@@ -22,11 +23,16 @@ _SHARED_ROWS = {
     "interfaces": ("interface", -1),
     "triple_lines": ("triple line", -2),
 }
-LEGEND = (
-    "To halve: how many times the pictures' area would halve the interval; "
-    "if none would, the share of its width that no more image removes.",
-    "The intervals are calibrated on the pores of known two-phase volumes. Any marked * are not calibrated.",
-)
+_CALIBRATION = "The intervals are calibrated on the pores of known two-phase volumes. Any marked * are not calibrated."
+# For each source of error, what it is and what would shrink it.
+_REMEDIES = {
+    Source.SEGMENTATION: "the doubt in where the phases lie in the picture. Measured fractions remove most of it, "
+    "and painted strokes or a cleaner picture shrink it",
+    Source.SECTION: "how far this section may differ from the whole material. More pictures shrink it: {area}",
+    Source.METHOD: "what no section shows of how features join in 3D. Only a 3D scan would shrink it",
+    Source.BOX: "how few features fit into each volume. A larger size shrinks it",
+    Source.SEEDS: "the scatter between the volumes. More of them (members) shrink it",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +48,9 @@ class Prediction:
     symmetry
         What was assumed of the third dimension. The intervals do not cover a wrong assumption.
     pixel_size
-        In metres. If it is None, lengths are in pixels.
+        The side of a voxel in metres. If it is None, lengths are in the pixels of the picture as it was given.
+    downscale
+        The side of a voxel in those pixels.
     converged
         Whether every solver came within its tolerance.
     phases, conductivity, interfaces, triple_lines
@@ -51,6 +59,9 @@ class Prediction:
         For each interval, under the same names: `"area"`, how many times the pictures' area would halve it, which is
         infinite if none would; and `"floor"`, the share of its width that remains with any area. Both are NaN if
         they cannot be estimated.
+    errors
+        For each interval, under the same names: the share of its squared width that is due to the `"segmentation"`,
+        the `"section"`, the `"method"`, the `"box"` and the `"seeds"`.
     samples
         For each phase, the effective number of independent samples in the pictures.
     notes
@@ -71,12 +82,14 @@ class Prediction:
     seed: int
     symmetry: str | None
     pixel_size: float | None
+    downscale: float
     converged: bool
     phases: dict[str, dict[str, Any]]
     conductivity: dict[str, dict[str, float]]
     interfaces: dict[str, dict[str, float]]
     triple_lines: dict[str, dict[str, float]]
     more_image: dict[str, Any]
+    errors: dict[str, Any]
     samples: dict[str, float]
     notes: list[str]
     _shown: tuple[Image, Image] = field(compare=False)
@@ -108,11 +121,21 @@ class Prediction:
 
     def _heading(self) -> str:
         size = f" of {format_length(self.pixel_size)}" if self.pixel_size else ""
+        size += f" ({self.downscale:.3g} pixels each)" * (self.downscale > 1)
         assumed = f", taken to be {self.symmetry}" if self.symmetry else ""
         return f"From {self.members} volumes of {dimensions(self.shape)} voxels{size}{assumed}; seed {self.seed}"
 
     def _remarks(self) -> list[str]:
-        return [*LEGEND, *self.notes]
+        largest: dict[str, list[float]] = {}
+        for shares, more in _leaves(self.errors, self.more_image):
+            largest.setdefault(_largest(shares), []).append(more["area"])
+        area = min(largest.get(Source.SECTION, [math.inf]))
+        halves = f"about {round(area)} times the area, or more, would halve the interval"
+        hint = halves if area < math.inf else "four times the area halves this part"
+        remedies = [
+            f"Largest error, {name}: {_REMEDIES[name].format(area=hint)}." for name in Source if name in largest
+        ]
+        return [*remedies, _CALIBRATION, *self.notes]
 
     def _tables(self) -> list[Table]:
         groups = {
@@ -124,12 +147,12 @@ class Prediction:
         # With two phases, the interface is the surface of either.
         shared = [name for name in _SHARED_ROWS if name != "interfaces" or len(self.samples) > 2]
         groups["Together"] = [row for name in shared for row in self._rows((name,), *_SHARED_ROWS[name])]
-        columns = ["value", f"{CONFIDENCE:.0%} interval", "to halve"]
+        columns = ["value", f"{CONFIDENCE:.0%} interval", "largest error"]
         return [Table([title, *columns], rows) for title, rows in groups.items() if rows]
 
     def _rows(self, key: Key, title: str, power: int) -> Iterator[list[str]]:
         figure: Any = vars(self)
-        more: Any = self.more_image
+        more: Any = self.errors
         for step in key:
             figure, more = figure.get(step, {}), more.get(step, {})
         parts, more = ({"": figure}, {"": more}) if "value" in figure else (figure, more)
@@ -142,10 +165,14 @@ class Prediction:
             label, unit = with_unit(label, power, self.pixel_size)
             value, low, high = (parts[names[0]][end] / unit for end in ("value", "low", "high"))
             star = "" if key[-1] in CALIBRATED else " *"
-            yield [label + star, f"{value:.3g}", f"{low:.3g} to {high:.3g}", _advice(**more[names[0]])]
+            yield [label + star, f"{value:.3g}", f"{low:.3g} to {high:.3g}", _largest(more[names[0]])]
 
 
-def _advice(area: float, floor: float) -> str:
-    if math.isnan(area):
-        return "-"
-    return f"{area:.2g} x" if area < 99.5 else f"{area:.0f} x" if area < math.inf else f"{floor:.0%} stays"
+def _largest(shares: dict[str, float]) -> str:
+    return max(shares, key=shares.__getitem__, default="-")
+
+
+def _leaves(errors: dict[str, Any], more: dict[str, Any]) -> Iterator[tuple[dict[str, float], dict[str, float]]]:
+    """For each interval, its entries in two trees of one layout."""
+    for name, branch in more.items():
+        yield from [(errors[name], branch)] if "area" in branch else _leaves(errors[name], branch)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from volsynth._core import checks
@@ -14,6 +15,7 @@ from volsynth._synthesis.options import SynthesisOptions
 from volsynth._synthesis.recipe import ExemplarLike, MaskLike, as_seed, as_shape
 from .ensemble import Key, Plan, Realisation, make_realisation
 from .intervals import Calibration, Ensemble, Estimate
+from .pictures import Pictures, prepare_pictures
 from .plan import make_plan
 from .result import Prediction
 
@@ -23,8 +25,11 @@ _FEW_SAMPLES, _FEW_FEATURES = 100, 7
 
 def predict(
     exemplar: ExemplarLike,
-    shape: int | Sequence[int] = 128,
+    shape: int | Sequence[int] | None = None,
     *,
+    segment: int | str | None = None,
+    strokes: Any = None,
+    downscale: float | str = "auto",
     phases: Any = None,
     figures: str | Iterable[str] | None = None,
     axes: str | Iterable[str] | None = None,
@@ -43,18 +48,23 @@ def predict(
     client: Any = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Prediction:
-    """Predict the 3D properties of the material that a segmented micrograph shows, each with a 90% interval.
+    """Predict the 3D properties of the material that a micrograph shows, each with a 90% interval.
 
-    Several volumes are synthesized and measured. An interval covers the sampling error of the section and of the
-    seeds, and the method's error on known volumes. It does not cover a wrong segmentation, or a wrong `symmetry`.
+    A raw picture is segmented, and then several volumes are synthesized and measured. An interval covers the doubt in
+    that segmentation, the sampling error of the section and of the seeds, the size of the box, and the method's error
+    on known volumes. It does not cover a wrong `symmetry`, or errors in labels that were made elsewhere.
 
     Parameters
     ----------
     exemplar
-        A segmented image, a list of them, or a mapping of views, as for `synthesize`. Split a grey one with
-        `prepare.threshold` first.
+        A raw or segmented image, a list of them, or a mapping of views, as for `synthesize`.
     shape
-        The shape of each volume. It should be ten or more features across.
+        That of each volume. By default it is a cube of 128 to 192 voxels, chosen from the spacing of the features.
+    segment, strokes
+        The `phases` and `strokes` of `segment`. A raw picture with neither is segmented too, with a note.
+    downscale
+        How many of the picture's pixels make the side of a voxel. "auto" makes the thinnest phase about 8 voxels thick,
+        if it is much thicker. Lengths do not change with it.
     phases, axes, conductivities
         As for `properties`. The solid's permeability is slow and seldom wanted, so name the phase.
     figures
@@ -92,13 +102,16 @@ def predict(
     True
     """
     members, progress = checks.whole("members", members, 2, 10_000), checks.callback("progress", progress)
-    if len(shape := as_shape(shape)) != 3:
+    if (shape := None if shape is None else as_shape(shape)) and len(shape) != 3:
         raise ValueError(
             f"shape={shape} is an image, and properties are predicted from volumes; give one or three lengths"
         )
     threads = 1 if threads is None and client is not None else threads
+    options = SynthesisOptions.among(locals())
+    pictures = prepare_pictures(exemplar, shape, options, segment, strokes, downscale)
     plan, samples = make_plan(
-        InMemory(exemplar, shape, SynthesisOptions.among(locals())),
+        InMemory(pictures.exemplar, pictures.shape, replace(options, mask=None, pool=None, channel_axis=None)),
+        factor=pictures.factor,
         seed=as_seed(seed),
         pixel_size=pixel_size,
         phases=phases,
@@ -108,7 +121,8 @@ def predict(
         threads=threads,
     )
     as_seed(plan.seed + members - 1)
-    return _prediction(plan, _run(Job(start_workers(threads), plan.seed, progress), plan, members, client), samples)
+    realisations = _run(Job(start_workers(threads), plan.seed, progress), plan, members, client)
+    return _prediction(plan, realisations, samples, pictures)
 
 
 def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Realisation]:
@@ -129,9 +143,12 @@ def _reporter(part: Job, number: int, count: int) -> Callable[[Progress], None]:
     return lambda done: part.report(done.fraction, f"volume {number + 1} of {count}, {done.stage}")
 
 
-def _prediction(plan: Plan, realisations: list[Realisation], samples: dict[str, float]) -> Prediction:
+def _prediction(
+    plan: Plan, realisations: list[Realisation], samples: dict[str, float], pictures: Pictures
+) -> Prediction:
     conductivities = dict(zip(plan.sample.names, plan.conductivities, strict=False))
-    estimates = Ensemble(realisations, samples, conductivities, Calibration()).estimates()
+    coarseness = pictures.spacing / math.prod(pictures.shape) ** (1 / 3)
+    estimates = Ensemble(realisations, samples, conductivities, Calibration(), plan.doubts, coarseness).estimates()
     intervals = _nested({key: {"value": e.value, "low": e.low, "high": e.high} for key, e in estimates.items()})
     notes = [*_spanning_notes(realisations, estimates), *_size_notes(plan, samples)]
     notes += dict.fromkeys(text for realisation in realisations for text in realisation.notes)
@@ -141,10 +158,12 @@ def _prediction(plan: Plan, realisations: list[Realisation], samples: dict[str, 
         members=len(realisations),
         seed=plan.seed,
         symmetry=plan.synthesis.problem.symmetry,
-        pixel_size=plan.sample.pixel_size,
+        pixel_size=plan.pixel_size,
+        downscale=pictures.factor,
         converged=all(realisation.converged for realisation in realisations),
         **{name: intervals.get(name, {}) for name in ("phases", "conductivity", "interfaces", "triple_lines")},
         more_image=_nested({key: {"area": e.area_to_halve(), "floor": e.floor()} for key, e in estimates.items()}),
+        errors=_nested({key: e.shares() for key, e in estimates.items()}),
         samples=samples,
         notes=notes,
         _shown=(plan.synthesis.recipe.exemplar.main, realisations[0].corner),
@@ -189,6 +208,6 @@ def _size_notes(plan: Plan, samples: Mapping[str, float]) -> Iterator[str]:
     feature = math.sqrt(sum(picture.area for picture in plan.synthesis.recipe.exemplar.pictures) / fewest)
     if min(shape := plan.synthesis.recipe.shape) < _FEW_FEATURES * feature:
         yield (
-            f"The pictures vary over about {feature:.0f} px, so volumes of {dimensions(shape)} are "
-            "too small to represent the material: make larger ones, or downscale the pictures."
+            f"The pictures vary over about {feature:.0f} voxels, so volumes of {dimensions(shape)} are "
+            "small beside the material's features: make larger ones, or downscale the pictures."
         )

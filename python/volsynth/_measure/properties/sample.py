@@ -1,6 +1,7 @@
 """From what the user passes to numbered phases on cubic voxels."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -127,13 +128,17 @@ def _check_size(shape: Shape, more_bytes: int) -> None:
 
 
 def _segment(data: Array, phases: int) -> Array:
+    from volsynth._exemplar.thresholding import warn_of_faults
     from volsynth.prepare import threshold
 
     # Otsu's criterion sees only the histogram, so the voxels may be laid out as any picture.
     voxels = math.prod(data.shape[:-1])
     rows = next(rows for rows in range(math.isqrt(voxels), 0, -1) if voxels % rows == 0)
     picture = Image(data.reshape(rows, voxels // rows, -1), channel_axis=-1)
-    return threshold(picture, whole("threshold", phases, 2, MOST_PHASES)).data.reshape(*data.shape[:-1], 1)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        labels = threshold(picture, whole("threshold", phases, 2, MOST_PHASES)).data.reshape(data.shape[:-1])
+    warn_of_faults(labels)
+    return labels[..., None]
 
 
 def _number_phases(data: Array) -> tuple[Array, list[Array]]:
@@ -147,7 +152,7 @@ def _number_phases(data: Array) -> tuple[Array, list[Array]]:
         if len(labels) == MOST_PHASES:
             raise ValueError(
                 f"the volume has over {MOST_PHASES} values, so it is not segmented; "
-                f"split it into phases with {argument('threshold', 2)}"
+                f"use {spelled('volsynth.segment', '--segment 2')}, or split it with {argument('threshold', 2)}"
             )
         labels.append(data[np.unravel_index(left.argmax(), left.shape)])
         left &= ~having(labels[-1])

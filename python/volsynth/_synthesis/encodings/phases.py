@@ -5,20 +5,19 @@ its fraction. Voxels on the interfaces are then flipped until small patterns are
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from volsynth import _kernels
-from volsynth._core.checks import real
 from volsynth._core.job import Job
 from volsynth._core.messages import note
 from volsynth._core.types import Array, Floats, Shape
 from volsynth._exemplar.checked import Exemplar
 from volsynth._exemplar.outlines import find_outlines
-from volsynth._exemplar.phases import label, signed_distance
+from volsynth._exemplar.phases import as_fractions, fit_biases, label, signed_distance
 from volsynth._exemplar.picture import Picture, all_pixels
 from ..fields.grid import as_field, field_shape
 from ..options import SynthesisOptions
@@ -32,8 +31,6 @@ _EDGE_SHARE = 0.4
 # Two touching bodies are cut apart if their neck is under `_NECK` of the smaller one's peak in the field, and that
 # peak is over `_LEAST_PEAK` working values. A lower peak is only a bump on its neighbour, and must not be cut off.
 _NECK, _LEAST_PEAK = 0.9, 8.0
-# Biases are refitted up to `_BIAS_ROUNDS` times, until every fraction is within `_FRACTION_TOLERANCE`.
-_BIAS_ROUNDS, _FRACTION_TOLERANCE = 40, 2e-4
 # The noise that chooses where interfaces move is blurred by `_PATCH_SIGMA` pixels, and stays under half a pixel deep.
 _PATCH_SIGMA, _PATCH_NOISE = 4, 0.45
 # `_SURVEYED_VOXELS` give each phase's fraction to 0.0003. Fitting the biases is slower, so it uses `_FITTED_VOXELS`.
@@ -58,7 +55,7 @@ class Phases(BlockwiseEncoding):
         self._needs, self.values, self._count = needs, values, len(values)
         labels = [picture.map(lambda pixels: label(pixels, values)[None]) for picture in exemplar.pictures]
         self.fractions = np.bincount(all_pixels(labels)[0]) / sum(picture.area for picture in labels)
-        self._asked = None if fractions is None else _as_fractions(fractions, values)
+        self._asked = None if fractions is None else as_fractions(fractions, values)
         # The bodies are judged as they were given, because moving their interfaces may pierce thin walls.
         self.labels = tuple(labels)
         self._separate = self._find_separate(labels) if needs.depth and not curved else []
@@ -133,7 +130,7 @@ class Phases(BlockwiseEncoding):
             fixed, free = as_field(label(known[0], self.values))[mask], ~mask
             flags[corner][mask] = FIXED
             wanted = np.maximum(wanted - np.bincount(fixed, minlength=self._count), 1e-9)
-        biases = _fit_biases(_sample_voxels(field[:, *corner], free), wanted / wanted.sum())
+        biases = fit_biases(_sample_voxels(field[:, *corner], free), wanted / wanted.sum())
         labels = _strongest(job.workers, field, biases)
         if known is not None:
             labels[corner][mask] = fixed
@@ -158,7 +155,7 @@ class Phases(BlockwiseEncoding):
     def fit(self, workers: _kernels.Workers, surveys: Iterable[Array]) -> Array:
         """Two rows: each phase's bias, and the fraction of it that is still missing with that bias."""
         scores = np.hstack(list(surveys))
-        biases = _fit_biases(_sample_voxels(scores, None), self.fractions)
+        biases = fit_biases(_sample_voxels(scores, None), self.fractions)
         found = self._measure_fractions(_strongest(workers, scores[:, None, None], biases))
         return np.stack([biases, self.fractions - found])
 
@@ -190,16 +187,6 @@ class Phases(BlockwiseEncoding):
         return result
 
 
-def _as_fractions(fractions: Any, values: Array) -> list[float]:
-    labels = ", ".join(str(value.squeeze()) for value in values)
-    if not np.iterable(fractions) or isinstance(fractions, str | Mapping) or len(list(fractions)) != len(values):
-        raise ValueError(f"fractions={fractions!r} must be {len(values)} numbers, one for each of the labels {labels}")
-    shares = np.array([real("fractions", share, 0, 1) for share in fractions])
-    if abs(shares.sum() - 1) > 0.0011 or shares.min() == 0:
-        raise ValueError(f"fractions={fractions!r} must be positive and sum to 1; they sum to {shares.sum():.4g}")
-    return list(shares.tolist())
-
-
 def _strongest(workers: _kernels.Workers, field: Floats, biases: Array) -> Array:
     labels = np.empty(field.shape[1:], np.uint8)
     _kernels.strongest(workers, field, biases.tolist(), labels)
@@ -214,21 +201,6 @@ def _sample_voxels(field: Floats, where: Array | None, most: int = _FITTED_VOXEL
     return np.stack([channel[places] for channel in field])
 
 
-def _fit_biases(scores: Array, fractions: Array) -> Array:
-    """What to add to each phase's score so that it is the largest in its share of the voxels."""
-    if len(scores) == 1:
-        scores = np.vstack([np.zeros_like(scores), scores])
-    biases = np.zeros(len(scores), np.float32)
-    for _ in range(_BIAS_ROUNDS):
-        found = np.bincount((scores + biases[:, None]).argmax(0), minlength=len(scores)) / scores.shape[1]
-        if np.abs(found - fractions).max() < _FRACTION_TOLERANCE:
-            break
-        for phase, fraction in enumerate(fractions):
-            rivals = np.delete(scores + biases[:, None], phase, axis=0).max(0)
-            biases[phase] = np.quantile(rivals - scores[phase], fraction)
-    return biases
-
-
 def _move_interfaces(labels: Picture, fractions: Array) -> Picture:
     """Grow or shrink the phases of a picture of labels until they have `fractions`.
 
@@ -239,5 +211,5 @@ def _move_interfaces(labels: Picture, fractions: Array) -> Picture:
     noise = white.map(lambda pixels: ndimage.gaussian_filter(pixels, _PATCH_SIGMA, axes=(1, 2))).pixels()
     depths = labels.map(lambda pixels: np.stack([signed_distance(pixels[0] == k) for k in range(len(fractions))]))
     scores = depths.pixels() + _PATCH_NOISE * np.tanh(noise / noise.std())
-    biases = _fit_biases(_sample_voxels(scores, None), fractions)
+    biases = fit_biases(_sample_voxels(scores, None), fractions)
     return labels.with_pixels((scores + biases[:, None]).argmax(0).astype(np.uint8)[None])

@@ -1,0 +1,97 @@
+"""A raw picture or volume as the segmenters see it, and the filters that they share."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft, ndimage
+
+from volsynth._core.types import Array, Floats, Shape
+
+# Statistics are taken from about this many pixels.
+_SAMPLED = 200_000
+# The lower quartile of the length of a gradient of noise, in standard deviations of one part, in 2D and in 3D.
+_NOISE_QUARTILE = {2: 0.758, 3: 1.101}
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    values: Floats
+    """Shaped (channel, ...), with bright pixels at about 1. Masked pixels repeat the nearest material."""
+    mask: Array | None
+
+    @property
+    def size(self) -> Shape:
+        return tuple(self.values.shape[1:])
+
+    @cached_property
+    def sample(self) -> tuple[Any, ...]:
+        """The coordinates of some pixels of material, which are the same on every call."""
+        count = int(np.prod(self.size)) if self.mask is None else np.count_nonzero(self.mask)
+        picks = (
+            np.arange(count) if count <= _SAMPLED else np.sort(np.random.default_rng(0).integers(0, count, _SAMPLED))
+        )
+        return np.unravel_index(picks if self.mask is None else np.flatnonzero(self.mask)[picks], self.size)
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the noise in a slope after a blur of one pixel. Edges hardly move the quartile."""
+        slopes = steepness(blurred(self.values, 1))[self.sample]
+        return float(np.quantile(slopes, 0.25)) / _NOISE_QUARTILE[len(self.size)] / math.sqrt(len(self.values))
+
+    def part(self, box: tuple[slice, ...]) -> "Scan":
+        return Scan(self.values[:, *box], None if self.mask is None else self.mask[box])
+
+    def halved(self) -> "Scan":
+        mask = None if self.mask is None else block_means(self.mask[None], 2)[0] > 0
+        return Scan(block_means(self.values, 2), mask)
+
+
+def blurred(values: Array, sigma: float) -> Floats:
+    """A Gaussian blur of each channel of (channel, ...) values."""
+    axes = range(1, values.ndim)
+    return np.asarray(ndimage.gaussian_filter(values, sigma, output=np.float32, truncate=3, axes=axes))
+
+
+def steepness(values: Array) -> Floats:
+    """The length of the gradient, over all channels."""
+    squares = sum(np.square(np.gradient(channel, axis=axis)) for channel in values for axis in range(channel.ndim))
+    return np.asarray(np.sqrt(squares), np.float32)
+
+
+def block_means(values: Array, side: int) -> Floats:
+    """The means of (channel, ...) values over blocks. The last blocks are filled up with their edge."""
+    padded = np.pad(values, [(0, 0), *((0, -length % side) for length in values.shape[1:])], "edge")
+    split = padded.reshape(len(values), *(part for length in padded.shape[1:] for part in (length // side, side)))
+    return np.asarray(split.mean(tuple(range(2, split.ndim, 2)), dtype=np.float32))
+
+
+def enlarged(values: Floats, factor: int, size: Shape) -> Floats:
+    """The inverse of `block_means`, by linear interpolation."""
+    for axis, length in enumerate(size if factor > 1 else (), 1):
+        places = np.clip((np.arange(length) + 0.5) / factor - 0.5, 0, values.shape[axis] - 1)
+        below, share = places.astype(int), (places % 1).astype(np.float32).reshape(-1, *[1] * (len(size) - axis))
+        values = values.take(below, axis) * (1 - share) + values.take(below + 1, axis, mode="clip") * share
+    return values
+
+
+def to_cosines(values: Array) -> Floats:
+    """The cosine transform of each channel. Unlike Fourier's, it sees no edge where the picture ends."""
+    return np.asarray(fft.dctn(values, axes=range(1, values.ndim), norm="ortho", workers=-1))
+
+
+def from_cosines(terms: Array) -> Floats:
+    return np.asarray(fft.idctn(terms, axes=range(1, terms.ndim), norm="ortho", workers=-1))
+
+
+def squared_frequencies(size: Shape) -> Floats:
+    """For each cosine, the eigenvalue of the negative Laplacian: about its squared frequency, in radians a pixel."""
+    parts = np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(length, dtype=np.float32) / length) for length in size))
+    return np.asarray(sum(parts), np.float32)
+
+
+def boundary_length(labels: Array) -> float:
+    """The number of unlike neighbours, for each pixel."""
+    return float(sum(np.count_nonzero(np.diff(labels, axis=axis)) for axis in range(labels.ndim))) / labels.size
