@@ -28,7 +28,8 @@ class Edges:
         self.blur = float(np.clip(_BLUR_PER_NOISE * scan.noise / (steepest + 1e-9), *_BLUR_LIMITS))
         self.smooth = blurred(scan.values, self.blur)
         self.slopes = slopes = steepness(self.smooth)
-        noise = scan.noise * len(scan.values) ** 0.5 / self.blur ** (1 + slopes.ndim / 2)
+        self.noise = noise = scan.noise * len(scan.values) ** 0.5 / self.blur ** (1 + slopes.ndim / 2)
+        """The standard deviation of the noise in `slopes`."""
         least = min(_SIGNIFICANT * noise, _SHARE_OF_STEEPEST * float(np.quantile(slopes[scan.sample], 0.9995)))
         is_steep = slopes > max(least, 1e-4)
         steep = np.flatnonzero(is_steep if scan.mask is None else is_steep & scan.mask)
@@ -71,7 +72,11 @@ class Edges:
     def sides(self, values: Floats) -> Array:
         """The (channel, point) values on both sides of every edge. A rare phase has as many of them as its host."""
         reach = _SIDE * self.width
-        return np.array([np.concatenate([self._beside(one, reach), self._beside(one, -reach)]) for one in values])
+        sides = np.array([np.stack([self._beside(one, reach), self._beside(one, -reach)]) for one in values])
+        # Steep edges are drawn more often, so that many faint ones within a phase do not outvote them.
+        ends = np.cumsum(self.slopes[*self.points], dtype=np.float64)
+        picks = np.searchsorted(ends, (np.arange(len(ends)) + 0.5) / max(len(ends), 1) * ends[-1:])
+        return sides[..., picks].reshape(len(values), -1)
 
     def steps_alone(self, gate: float) -> Floats:
         """The picture summed again from its slopes that are over `gate` times a typical edge's (Horn's retinex).

@@ -26,15 +26,15 @@ _RIM_RIDGE = 0.25
 _WHITE_FROM = 0.5
 _LIGHTING_DEGREE = 4
 # The blur that shortens boundaries: its least width in pixels, and what it gains for each unit of noise over contrast.
-_LEAST_SMOOTHING, _SMOOTHING_PER_NOISE, _MOST_SMOOTHING = 0.6, 7.0, 3.0
+_LEAST_SMOOTHING, _SMOOTHING_PER_NOISE, _MOST_SMOOTHING = 0.5, 7.5, 3.0
 # The residual is blurred by this share of that width.
 _RESIDUAL_SMOOTHING = 0.8
 # A residual of one contrast pushes this hard, but never so hard that noise alone has over this standard deviation.
 _PUSH, _MOST_NOISE = 3.2, 0.27
 # Of several phases, one can take a pixel only where its blurred cover is over this.
 _NEAR = 0.02
-# Changes of grey within a phase are measured after a blur of this many pixels.
-_STRAY_BLUR = 2.0
+# The picture and the model are compared after this blur. A step under this share of the model's is no real one.
+_MISFIT_BLUR, _WEAK_STEP = 1.5, 0.65
 # What it costs to describe one pair of unlike neighbours, in units of the log-likelihood.
 _BOUNDARY_COST = 0.8
 
@@ -70,19 +70,20 @@ class Imaging:
         """The distance between the two closest greys."""
         return min(float(np.linalg.norm(a - b)) for a, b in itertools.combinations(self.greys, 2)) + 1e-6
 
-    def overlap(self) -> float:
-        """How far the phases' own greys stray toward another's, beyond noise: a mean square, in units of contrast."""
+    def misfits(self) -> tuple[float, float]:
+        """The share of the boundary that has no real step in the picture, and how much the least even phase varies.
+
+        The second is a variance beyond that of the noise, in units of the contrast.
+        """
         assert self._model is not None
-        sample, greys = self.scan.sample, self.greys
-        strays, labels = (
-            blurred(self.evened() - self._model, _STRAY_BLUR)[:, *sample],
-            self.covers[:, *sample].argmax(0),
-        )
-        ways = greys[:, None] - greys[labels]
-        shares = np.einsum("kpc,cp->kp", ways, strays) / (np.square(ways).sum(-1) + 1e-9)
-        # White noise with a slope of 1 after a blur of one pixel has about this variance after ours.
-        noise = 2 / _STRAY_BLUR ** len(self.scan.size) * (self.scan.noise / self.contrast) ** 2
-        return max(float(np.mean(np.clip(shares.max(0), 0, 0.5) ** 2)) - noise, 0.0)
+        sample, values = self.scan.sample, self.evened()
+        real, simulated = (steepness(blurred(one, _MISFIT_BLUR))[sample] for one in (values, self._model))
+        is_boundary = steepness(self.covers)[sample] > 0.3
+        weak = np.count_nonzero(is_boundary & (real < _WEAK_STEP * simulated)) / max(int(is_boundary.sum()), 1)
+        strays, labels = blurred(values - self._model, _MISFIT_BLUR)[:, *sample], self.covers[:, *sample].argmax(0)
+        variance = max(float(strays[:, labels == phase].var(1).sum()) for phase in np.unique(labels))
+        # After this blur white noise has about the variance of its slope, and the brightest phase up to twice that.
+        return float(weak), max(variance - 2 * len(values) * self.scan.noise**2, 0.0) / self.contrast**2
 
     def evened(self) -> Floats:
         """The picture as it would be in even light. The model stands in for what is masked."""

@@ -11,6 +11,8 @@ _RIDGE = 30.0
 _MOST_SAMPLES = 20_000
 # A curtain's gain is averaged over this many pixels along it.
 _CURTAIN_LENGTH = 129
+# A first guess takes streaks that are narrower than about this many pixels for curtains.
+_CURTAIN_WIDTH = 5.0
 # Streaks count as curtains by as much as their variance is over this many times that of streaks across them.
 _CURTAIN_RATIO = 2.0
 
@@ -37,11 +39,25 @@ def curtain_gain(products: Floats, squares: Floats) -> Floats | None:
 
     The arguments are the model times its residual, and the model squared. Their ratio is the error of the gain.
     """
-    axes = (-2, -1)
-    variances = [np.var(products.sum(axis) / squares.sum(axis)) * products.shape[axis] for axis in axes]
-    share = 1 - _CURTAIN_RATIO * min(variances) / (max(variances) + 1e-30)
+    along, share = _streaks(products, squares)
     if share <= 0:
         return None
-    along = axes[int(np.argmax(variances))]
     errors, weights = (ndimage.uniform_filter1d(one, _CURTAIN_LENGTH, along) for one in (products, squares))
     return np.asarray(np.clip(1 + np.float32(share) * errors / weights, 0.5, 2))
+
+
+def narrow_streaks(grey: Floats) -> Floats | None:
+    """The gain of all narrow streaks, with no model. They may be curtains, or else upright lamellae."""
+    logarithms = np.log(grey.clip(0.05))
+    details = [logarithms - ndimage.gaussian_filter1d(logarithms, _CURTAIN_WIDTH, axis) for axis in (-2, -1)]
+    along, share = _streaks(details[0] + details[1], np.ones_like(grey))
+    if share <= 0.5:
+        return None
+    return np.asarray(np.exp(ndimage.uniform_filter1d(details[along == -2], 2 * _CURTAIN_LENGTH, along)))
+
+
+def _streaks(products: Floats, squares: Floats) -> tuple[int, float]:
+    """The axis along which streaks run, and the share of their variance that is not sampling error."""
+    axes = (-2, -1)
+    variances = [np.var(products.sum(axis) / squares.sum(axis)) * products.shape[axis] for axis in axes]
+    return axes[int(np.argmax(variances))], float(1 - _CURTAIN_RATIO * min(variances) / (max(variances) + 1e-30))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from volsynth._core import masks
 from volsynth._core.checks import whole
@@ -31,8 +32,8 @@ from .unaided import segment_unaided
 
 # The peak memory for each pixel, and what each phase and each channel add to it.
 _BYTES_PER_PIXEL, _BYTES_PER_PHASE, _BYTES_PER_CHANNEL = 60, 30, 50
-# Values are scaled so that this quantile is 1.
-_BRIGHT = 0.98
+# Values are scaled so that this quantile is 1, and then clipped at this.
+_BRIGHT, _MOST_VALUE = 0.98, 20
 # To meet measured fractions, a boundary follows its covers after these blurs, with these weights.
 _GROWTH = {1.0: 1.0, 4.0: 0.3}
 
@@ -119,6 +120,10 @@ def segment_views(views: Gathered, search: bool, phases: Any, strokes: Any = Non
     examined = [image for group in examine(views, search, None).values() for image in group]
     raws = [_untrimmed(image, before) for image, before in zip(examined, given, strict=True)]
     values = None if marks else find_phases([channels_of(image) for image in examined], None)
+    if values is not None and _is_speckled(examined, values):
+        values = None
+    if values is not None and count and count > len(values):
+        raise ValueError(f"the picture is segmented already, into {len(values)} phases and not {count}")
     if values is not None and count in (None, len(values)) and fractions is None:
         ordered = values[np.argsort(luminance(values.T), kind="stable")]
         labels = [label(channels_of(_pasted(image, raw)), ordered) for image, raw in zip(examined, raws, strict=True)]
@@ -134,11 +139,25 @@ def segment_views(views: Gathered, search: bool, phases: Any, strokes: Any = Non
     return {view: list(itertools.islice(results, len(group))) for view, group in views.items()}
 
 
+def _is_speckled(images: list[Image], values: Array) -> bool:
+    """Whether a restored label is only hot pixels, beside which all the material's greys looked like one."""
+    if not any(isinstance(image, Examined) and image.restored for image in images):
+        return False
+    labels = label(channels_of(images[0]), values)
+    return any(_lone(labels == phase).sum() > np.count_nonzero(labels == phase) / 2 for phase in range(len(values)))
+
+
+def _lone(where: Array) -> Array:
+    """The pixels of a mask that have at most one neighbour in it."""
+    return np.asarray(where & (ndimage.uniform_filter(where.astype(np.float32), 3) < 2.5 / 3**where.ndim))
+
+
 def _untrimmed(image: Image, given: Image) -> Image:
     """The picture without its data bar, and with its background masked but in place, so that strokes still fit it."""
-    whole = image.as_given if isinstance(image, Examined) and not isinstance(given, Examined) else given
-    whole = whole or image
-    return Image(whole.data, whole.pixel_size, whole.channel_axis, mask=whole.mask)
+    whole = given if isinstance(given, Examined) else image.as_given if isinstance(image, Examined) else None
+    mask = None if whole is None else whole.mask
+    rows = (slice(None),) * (channels_of(given).ndim - 3) + (slice(given.data_bar),)
+    return Image(given.data[rows], given.pixel_size, given.channel_axis, mask=mask)
 
 
 def _pasted(image: Image, raw: Image) -> Image:
@@ -190,15 +209,25 @@ def _scans(raws: list[Image]) -> list[Scan]:
     filled = [channels_of(replace(raw, data=masks.filled(raw.data, raw.mask))) for raw in raws]
     sample = np.concatenate([one.ravel()[:: one.size // 200_000 * 2 + 1] for one in filled]).astype(np.float64)
     unit = float(np.abs(sample).max()) or 1.0
-    low, bright, top = np.quantile(sample / unit, [1 - _BRIGHT, _BRIGHT, 1])
-    spread = max(bright - low, (top - sample.min() / unit) / 20, 1e-12)
+    low, bright = np.quantile(sample / unit, [1 - _BRIGHT, _BRIGHT])
+    spread = bright - low or np.ptp(sample / unit) or 1.0
     # A black level far below the greys says nothing of the light, and would cost the floats their precision.
     zero = low - spread / 2 if low < 0 else max(0.0, low - 4 * spread)
     scale = max(bright, low + spread) - zero
     scaled = (
-        np.clip((np.divide(one, unit, dtype=np.float64) - zero) / scale, -3, 3).astype(np.float32) for one in filled
+        np.clip((np.divide(one, unit, dtype=np.float64) - zero) / scale, -_MOST_VALUE, _MOST_VALUE).astype(np.float32)
+        for one in filled
     )
-    return [Scan(values, raw.mask) for values, raw in zip(scaled, raws, strict=True)]
+    limits = np.array([low - spread - zero, bright + spread - zero]) / scale
+    return [Scan(_without_hot_pixels(values, limits), raw.mask) for values, raw in zip(scaled, raws, strict=True)]
+
+
+def _without_hot_pixels(values: Array, limits: Array) -> Array:
+    """A microscope blurs every real feature, so a lone pixel far outside the others' range is a detector's fault."""
+    is_far = ((values < limits[0]) | (values > limits[1])).any(0)
+    if not is_far.any() or not (is_hot := _lone(is_far)).any():
+        return values
+    return np.moveaxis(masks.filled(np.moveaxis(values, 0, -1), ~is_hot), -1, 0).copy()
 
 
 def _shrunk(marks: Array, raw: Image, factor: int) -> Array:

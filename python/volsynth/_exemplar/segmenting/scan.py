@@ -12,8 +12,10 @@ from volsynth._core.types import Array, Floats, Shape
 
 # Statistics are taken from about this many pixels.
 _SAMPLED = 200_000
-# The lower quartile of the length of a gradient of noise, in standard deviations of one part, in 2D and in 3D.
-_NOISE_QUARTILE = {2: 0.758, 3: 1.101}
+# Noise is measured on about this many pixels, as this quantile of the least eigenvalue.
+_NOISE_PIXELS, _QUIET_SHARE = 400**2, 0.35
+# For white noise in 2D and in 3D, that quantile is this share of the variance of a slope.
+_LEAST_EIGENVALUE = {2: 0.56, 3: 0.65}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,20 @@ class Scan:
 
     @cached_property
     def noise(self) -> float:
-        """The standard deviation of the noise in a slope after a blur of one pixel. Edges hardly move the quartile."""
-        slopes = steepness(blurred(self.values, 1))[self.sample]
-        return float(np.quantile(slopes, 0.25)) / _NOISE_QUARTILE[len(self.size)] / math.sqrt(len(self.values))
+        """The standard deviation of the noise in a slope, after a blur of one pixel.
+
+        Noise slopes every way, and an edge only across itself. So the structure tensor's least eigenvalue shows the
+        noise even where edges are everywhere.
+        """
+        side, axes = round(_NOISE_PIXELS ** (1 / len(self.size))), range(len(self.size))
+        middle = (int(along[len(along) // 2]) for along in map(np.sort, self.sample))
+        part = self.part(tuple(slice(max(at - side // 2, 0), at + side // 2) for at in middle))
+        part = part if part.mask is None or part.mask.mean() > 0.1 else self
+        slopes = np.gradient(blurred(part.values, 1), axis=[axis + 1 for axis in axes])
+        products = np.array([(slopes[a] * slopes[b]).mean(0) for a in axes for b in axes])
+        tensors = blurred(products, 2)[:, *part.sample].T[::7].reshape(-1, len(axes), len(axes))
+        least = float(np.quantile(np.linalg.eigvalsh(tensors)[:, 0], _QUIET_SHARE))
+        return math.sqrt(max(least, 0) / _LEAST_EIGENVALUE[len(axes)])
 
     def part(self, box: tuple[slice, ...]) -> "Scan":
         return Scan(self.values[:, *box], None if self.mask is None else self.mask[box])

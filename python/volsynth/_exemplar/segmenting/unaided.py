@@ -6,7 +6,7 @@ import numpy as np
 
 from volsynth._core.messages import argument, note, warn
 from .edges import Edges
-from .first_labels import distances, first_labels
+from .first_labels import Way, distances, first_labels
 from .found import Found
 from .imaging import Imaging
 
@@ -17,8 +17,10 @@ _MOST_FOUND_PHASES = 5
 _LEAST_GAIN, _LEAST_SHARE = 0.003, 2e-4
 # Two phases differ if their greys are this many times the noise's slope apart. Splitting mere noise gives about 3.
 _LEAST_CONTRAST = 4.0
-# The error of a fraction is this many times the greys' overlap, up to a limit. From the last, greys are not enough.
-_ERROR_PER_OVERLAP, _MOST_ERROR, _UNCLEAR_OVERLAP = 7.0, 0.1, 0.004
+# A fraction's error for each unit of the boundary that has no step, and of a phase's variance beyond a harmless one.
+_ERROR_PER_WEAK, _ERROR_PER_VARIANCE, _HARMLESS_VARIANCE = 0.55, 1.0, 0.004
+# From the first such error on, greys alone are not enough. None is taken to be over the second.
+_UNCLEAR_ERROR, _MOST_ERROR = 0.027, 0.12
 # How much a pixel's grey counts, beside its neighbours, when a boundary is moved to meet measured fractions.
 _GREY_WEIGHT = 0.5
 
@@ -26,33 +28,33 @@ _GREY_WEIGHT = 0.5
 def segment_unaided(pictures: list[Edges], count: int | None) -> list[Found]:
     """Without a `count`, the number of phases is found too."""
     parts = [_busiest_part(one) for one in sorted(pictures, key=lambda one: -one.points.size)[:_TRIAL_PICTURES]]
-    by_steps, models = min(
-        ((way, _fit(parts, count or 2, way)) for way in (False, True)), key=lambda fit: _cost(fit[1])
-    )
-    while count is None and models and len(models[0].greys) < _MOST_FOUND_PHASES:
-        more = _fit(parts, len(models[0].greys) + 1, by_steps=False)
-        if _cost(more) > _cost(models) - _LEAST_GAIN or _rarest_share(more) < _LEAST_SHARE:
+    way, models = min(((way, _fit(parts, count or 2, way)) for way in Way), key=lambda fit: _cost(fit[1]))
+    # Steps tell two phases apart, and seldom more.
+    way_of_more = Way.GREYS if way is Way.STEPS else way
+    for more in range(3, _MOST_FOUND_PHASES + 1) if count is None and models else ():
+        # Four phases may fit well where three do not, so one failure does not end the search.
+        if more > len(models[0].greys) + 2:
             break
-        by_steps, models = False, more
+        trial = _fit(parts, more, way_of_more)
+        if _cost(trial) < _cost(models) - _LEAST_GAIN and _rarest_share(trial) >= _LEAST_SHARE:
+            way, models = way_of_more, trial
     if models and parts != pictures:
-        models = _fit(pictures, len(models[0].greys), by_steps)
+        models = _fit(pictures, len(models[0].greys), way) or _fit(pictures, len(models[0].greys), Way.GREYS)
     hint = f"paint a few lines on each phase, and give them as {argument('strokes')}"
-    if not models or not _rarest_share(models):
+    is_noise = all(model.contrast < _LEAST_CONTRAST * model.scan.noise for model in models)
+    if not models or not _rarest_share(models) or (is_noise and count is None):
         phases = f"{count} phases" if count else "two or more phases"
         raise ValueError(f"the picture's greys do not show {phases}; if the phases differ in texture, {hint}")
     if count is None:
         note(f"found {len(models[0].greys)} phases in the picture's greys")
-    overlaps = [model.overlap() for model in models]
-    if (
-        np.mean(overlaps) > _UNCLEAR_OVERLAP
-        or max(m.contrast / (m.scan.noise + 1e-9) for m in models) < _LEAST_CONTRAST
-    ):
+    errors = [_MOST_ERROR if is_noise else _ambiguity(model) for model in models]
+    if np.mean(errors) > _UNCLEAR_ERROR:
         warn(f"greys alone do not tell the phases well apart, so the labels are doubtful; check them, or {hint}")
-    return [_found(*three) for three in zip(pictures, models, overlaps, strict=True)]
+    return [_found(*three) for three in zip(pictures, models, errors, strict=True)]
 
 
-def _fit(pictures: list[Edges], count: int, by_steps: bool) -> list[Imaging]:
-    guesses = first_labels(pictures, count, by_steps) or []
+def _fit(pictures: list[Edges], count: int, way: Way) -> list[Imaging]:
+    guesses = first_labels(pictures, count, way) or []
     return [Imaging(edges, guess) for edges, guess in zip(pictures, guesses, strict=False)]
 
 
@@ -86,6 +88,11 @@ def _busiest_part(edges: Edges) -> Edges:
     return Edges(edges.scan.part(tuple(map(slice, corner, corner + widths)))) if held(corner) else edges
 
 
-def _found(edges: Edges, model: Imaging, overlap: float) -> Found:
+def _ambiguity(model: Imaging) -> float:
+    weak, variance = model.misfits()
+    return min(_ERROR_PER_WEAK * weak + _ERROR_PER_VARIANCE * max(variance - _HARMLESS_VARIANCE, 0), _MOST_ERROR)
+
+
+def _found(edges: Edges, model: Imaging, ambiguity: float) -> Found:
     leaning = distances(edges.smooth / model.gain, model.greys) * (-_GREY_WEIGHT / model.contrast)
-    return Found(edges.scan, model.covers, edges.width, min(_ERROR_PER_OVERLAP * overlap, _MOST_ERROR), leaning)
+    return Found(edges.scan, model.covers, edges.width, ambiguity, leaning)

@@ -168,7 +168,7 @@ class Ensemble:
         if name in ("diffusivity", "tortuosity", "permeability", "conductivity", "throat_radius"):
             errors[Source.BOX] = known.box * self._winding(key) * min(self.coarseness, 1) ** 2
         if self.doubts:
-            power = {"permeability": 2, "triple_lines": 2, "surface": 1, "interfaces": 1, "pore_radius": 1}
+            power = {"permeability": 2, "triple_lines": 3, "surface": 1, "interfaces": 1, "pore_radius": 1}
             errors[Source.SEGMENTATION] = known.segmented_surface * power.get(name, 0)
         return errors
 
