@@ -22,6 +22,7 @@ from common import CASES, make_parser, print_heading, print_row, volume_files
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
+from volsynth._exemplar.scale import Features
 from volsynth._measure.predict.ensemble import Key, Realisation, make_realisation
 from volsynth._measure.predict.intervals import Calibration, Ensemble
 from volsynth._measure.predict.plan import CONFIDENCE, DEVIATIONS, make_plan
@@ -41,10 +42,11 @@ class Trial:
     realisations: list[Realisation]
     samples: dict[str, float]
     true: dict[Key, float]
+    coarseness: float
 
     def logarithms(self, figure: str, calibration: Calibration) -> list[np.ndarray]:
         """For each axis: the truth, the low end and the high end, as logarithms of their ratios to the value."""
-        found = Ensemble(self.realisations, self.samples, {}, calibration).estimates()
+        found = Ensemble(self.realisations, self.samples, {}, calibration, {}, self.coarseness).estimates()
         pairs = ((true, found[key]) for key, true in self.true.items() if key[2] == figure)
         return [np.log(np.maximum([true, one.low, one.high], 1e-9) / max(one.value, 1e-9)) for true, one in pairs]
 
@@ -101,7 +103,8 @@ def trials(name: str, case: dict, options: argparse.Namespace) -> Iterator[Trial
         realisations = [
             kept(file, partial(realisation, picture, 100 * index, number)) for number, file in enumerate(files)
         ]
-        yield Trial(realisations, dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0)), true)
+        samples = dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0))
+        yield Trial(realisations, samples, true, Features.of([vs.Image(picture)]).spacing / 128)
 
 
 def gathered(group: list[Trial], figure: str, calibration: Calibration) -> np.ndarray:

@@ -145,7 +145,9 @@ def test_help_loads_no_heavy_library():
 
 
 def test_demo(cli):
-    assert "drawn" in cli("demo").out
+    printed = cli("demo").out
+    assert "drawn" in printed
+    assert printed.index("raw micrograph") < printed.index("diffusivity") < printed.index("fringes")
     assert tifffile.imread("volsynth-demo/volume.tif").shape == (128, 128, 128)
     assert np.asarray(Image.open("volsynth-demo/demo.png")).std() > 30
     assert "--overwrite" in cli("demo", "volsynth-demo", code=2).err

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from drawing import rock, scanned
 
 import volsynth as vs
 from volsynth._apps.cli import main
@@ -181,6 +182,37 @@ def test_cancel_stops_the_thread_and_the_next_job_runs(user, fringes, monkeypatc
     released.set()
     assert user.press("Synthesize") == ""
     assert (len(finished), len(user.viewer.layers)) == (1, 2)
+
+
+def test_strokes_give_outlines_a_prediction_and_a_command_that_repeats_it(user, capsys):
+    truth = rock((96, 96)) > 0
+    user.viewer.add_image(scanned(truth))
+    user.click("Draw rectangle")
+    user.viewer.layers[-1].add_rectangles([[[7.5, 15.5], [95.5, 95.5]]])
+    user.click("Paint strokes")
+    strokes = user.viewer.layers.selection.active
+    # The solid is painted as 1, which no segmenting by grey would do.
+    for row in (20, 50, 80):
+        for column in range(20, 90):
+            strokes.brush_size = 1
+            strokes.paint((row, column), 1 if truth[row, column] else 2)
+    user.wait(lambda: any(layer.name.endswith("outlines") for layer in user.viewer.layers))
+    outlines = user.viewer.layers[-1].data
+    assert np.mean(outlines[8:, 16:] == np.where(truth, 1, 2)[8:, 16:]) > 0.95
+    assert not outlines[:8].any()
+    assert user.viewer.layers.selection.active is strokes
+
+    user.reads("prepared")
+    user.type(size="24")
+    user.panel.phase.setCurrentText("phase 255")
+    assert user.press("Predict") == ""
+    table = user.panel.table.toPlainText()
+    assert "Phase 255" in table
+    assert user.press("Report", "p.html") == ""
+    words = shlex.split(user.panel.command.toPlainText(), comments=True)
+    assert Path(words[words.index("--strokes") + 1]) == Path("p-strokes.tif").absolute()
+    assert main([*words[1:], "--overwrite"]) == 0
+    assert capsys.readouterr().out.strip() == table.strip()
 
 
 def test_grains_colours_and_warnings(user, colours):

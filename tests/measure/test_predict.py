@@ -200,7 +200,7 @@ def test_a_small_picture_of_large_features_is_warned_of():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"exemplar": np.random.default_rng(0).random((48, 48))}, "prepare.threshold"),
+        ({"exemplar": np.random.default_rng(0).random((48, 48))}, "do not show two or more phases"),
         ({"exemplar": draw(0, (24, 24, 24))}, "measure its `properties`"),
         ({"shape": (32, 32)}, "is an image"),
         ({"members": 1}, "members=1"),
@@ -238,10 +238,11 @@ def test_the_command_pools_masked_pictures(cli, picture, pores, tmp_path):
     assert "other.png, in.png" in (tmp_path / "out.html").read_text("utf-8")
 
 
-def test_the_command_points_a_grey_picture_to_threshold(cli, blobs):
+def test_the_command_segments_a_grey_picture_unless_told_otherwise(cli, blobs):
     vs.write("in.png", blobs)
-    (line,) = cli(*COMMAND, code=2).err.splitlines()
-    assert "--threshold" in line
+    assert "it is segmented first" in cli(*COMMAND).err
+    (line,) = cli(*COMMAND, "--no-segmented", code=2).err.splitlines()
+    assert "--segment 2" in line
     assert "permeability z y x" in cli(*COMMAND, "--threshold", 2).out
 
 

@@ -42,6 +42,7 @@ REQUIRED = {
     "predict": ["in.tif"],
     "atoms": ["in.tif", "-o", "out.xyz"],
     "view": [],
+    "segment": ["in.tif", "-o", "out.tif"],
 }
 # Commands whose output is a format of ours, by the file that keeps it.
 PRINTED = {

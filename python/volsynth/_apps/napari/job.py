@@ -53,8 +53,8 @@ class Request:
     crop: tuple[float, float, float, float] | None
     """Top, bottom, left and right, in the layer's pixels."""
     mask: Array | None
-    strokes: Array | None
     flags: tuple[str, ...]
+    strokes: Array | None = None
 
 
 class Job:
@@ -204,7 +204,8 @@ class Result:
 
 
 def _beside(output: Path, name: str) -> Path:
-    return output.with_name(f"{split_suffix(output)[0]}-{name}")
+    stem = output.stem if output.suffix.lower() in (".html", ".htm") else split_suffix(output)[0]
+    return output.with_name(f"{stem}-{name}")
 
 
 def _as_in_file(path: Path, pixels: Array) -> Image | None:

@@ -76,7 +76,7 @@ def make_request(viewer: Any, source: Any, flags: tuple[str, ...], keeps_paint: 
     mask = (paint.data != 0) == keeps_paint if paint is not None and paint.data.any() else None
     marks = drawn_over(viewer, source, "strokes")
     strokes = np.array(marks.data) if marks is not None and marks.data.any() else None
-    return Request(image, Path(file) if file else None, crop, mask, strokes, flags)
+    return Request(image, Path(file) if file else None, crop, mask, flags, strokes)
 
 
 def show_outlines(viewer: Any, source: Any, request: Request, phases: Any) -> None:

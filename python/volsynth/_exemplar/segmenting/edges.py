@@ -1,5 +1,7 @@
 """The edges of a raw picture: where they are, how wide, and what is left of the picture without them."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -15,8 +17,8 @@ _SIDE = 1.8
 _MOST_POINTS = 100_000
 # Summed steps fade over the inverse of this many radians a pixel, so that a gap in one outline does not spread.
 _FADING = 0.015
-# A picture is halved while its edges are wider than this, in pixels, and its sides are at least this long.
-_WIDEST, _LEAST_HALVED = 3.6, 128
+# A picture is halved while the microscope's blur is over this many pixels, and its sides are at least this long.
+_WIDEST, _LEAST_HALVED = 2.2, 128
 
 
 class Edges:
@@ -104,9 +106,17 @@ def _median(values: Array, weights: Array) -> float:
 def at_working_scale(scans: list[Scan]) -> tuple[list[Edges], int]:
     """The pictures' edges at a resolution at which they are a few pixels wide, and the factor of that reduction."""
     factor = 1
-    while True:
-        found = [Edges(scan) for scan in scans]
-        width = np.average([one.width for one in found], weights=[one.points.shape[1] + 1e-9 for one in found])
-        if width <= _WIDEST or min(min(scan.size) for scan in scans) < _LEAST_HALVED:
-            return found, factor
+    while min(min(scan.size) for scan in scans) >= _LEAST_HALVED and np.median(list(map(_blur_of, scans))) > _WIDEST:
         scans, factor = [scan.halved() for scan in scans], 2 * factor
+    return [Edges(scan) for scan in scans], factor
+
+
+def _blur_of(scan: Scan) -> float:
+    """The microscope's blur, from how little a further one flattens the steepest edges. Noise does not mislead this."""
+    finer = blurred(scan.halved().values, 1)
+    sample = tuple(along // 2 for along in scan.sample)
+    fine, coarse = (steepness(one)[sample] for one in (finer, blurred(finer, 3**0.5)))
+    steepest = coarse >= np.quantile(coarse, 0.99)
+    # A slope goes as 1 / sqrt(added + own^2). The added variances are 2^2 and 4^2, and 1.6 from the coarse pixels.
+    ratio = min(float(coarse[steepest].sum() / (fine[steepest].sum() + 1e-12)) ** 2, 0.99)
+    return math.sqrt(max((17.6 * ratio - 5.6) / (1 - ratio), 0))

@@ -13,7 +13,7 @@ from .lighting import curtain_gain, narrow_streaks, smooth_gain
 from .scan import steepness
 
 # Slopes under this share of a typical edge's count as relief.
-_RELIEF = 0.7
+_RELIEF = 0.6
 # This share of the sides at each end is clipped, so that a few very bright grains do not become a phase.
 _OUTLIERS = 0.05
 # A pixel of a middle grey is part of a film if it is this share as steep as an edge between the two outer greys,

@@ -17,7 +17,7 @@ from .first_labels import Guess
 from .lighting import curtain_gain, smooth_gain
 from .scan import blurred, boundary_length, from_cosines, squared_frequencies, steepness, to_cosines
 
-_ROUNDS = 4
+_ROUNDS = 3
 # A bright rim fades over this many pixels.
 _RIM_WIDTH = 3.0
 # In bodies of a few pixels, a rim and a shift look like a change of grey. This ridge makes the grey the likelier.

@@ -21,6 +21,7 @@ _LEAST_STRAIGHTNESS = 0.01
 # interval. Up to this much is subtracted. More is real: near the percolation threshold a figure falls faster than it
 # rises.
 _ROUGHENING = 0.1
+_TRANSPORT = ("diffusivity", "tortuosity", "permeability", "conductivity", "throat_radius")
 
 
 class Source(StrEnum):
@@ -50,6 +51,10 @@ class Calibration:
     box: float = 0.36
     """The error of a small box, in the unit of `method`, over the squared ratio of the features' spacing to its side.
     It is set on a Fontainebleau sandstone, whose 128-voxel parts conduct 1.6 times as well as its 256 voxels."""
+    tight: float = 1.4
+    """How far a tight material may conduct less than its volumes, for each unit of ln(tortuosity) beyond `tight_from`.
+    Its flow hangs on a few throats, which a section hardly shows. Both are set on eight slices of that sandstone."""
+    tight_from: float = 2.3
     segmented_surface: float = 0.06
     """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
 
@@ -63,14 +68,19 @@ class Estimate:
     """What each source adds to the squared half width, in logarithms."""
 
     def shares(self) -> dict[str, float]:
-        """Each source's share of the squared half width. Empty if the width is 0 or not a ratio."""
-        whole = sum(self.parts.values())
-        return {str(name): part / whole for name, part in self.parts.items() if part} if whole < math.inf else {}
+        """Each source's share of the squared half width. Empty if the width is 0."""
+        # An interval that reaches 0 has no width in logarithms. The sources that take it there share it.
+        parts = {name: 1.0 for name, part in self.parts.items() if part == math.inf} or self.parts
+        return {str(name): float(part / sum(parts.values())) for name, part in parts.items() if part}
 
     def floor(self) -> float:
         """The share of the width that remains however large the pictures; NaN if the width is 0 or not a ratio."""
         shares = self.shares()
-        return math.sqrt(max(1 - shares.get(Source.SECTION, 0.0), 0.0)) if shares else math.nan
+        return (
+            math.sqrt(max(1 - shares.get(Source.SECTION, 0.0), 0.0))
+            if 0 < sum(self.parts.values()) < math.inf
+            else math.nan
+        )
 
     def area_to_halve(self) -> float:
         """How many times the pictures' area would halve the width; infinite if none would."""
@@ -112,7 +122,9 @@ class Ensemble:
             errors[Source.SEEDS] = float(np.log(values).std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else 0.0
             down, up = self._changes(values[0], recut)
             parts = {source: (DEVIATIONS * error) ** 2 for source, error in errors.items()}
-            below, above = (math.sqrt(side + sum(parts.values())) for side in (down, up))
+            tight = (DEVIATIONS * self._tightness(key, math.sqrt(down))) ** 2
+            below, above = (math.sqrt(side + sum(parts.values())) for side in (down + tight, up))
+            parts[Source.METHOD] += tight / 2
             low, high = value * math.exp(-below), value * math.exp(above)
             for source, part in self._of_fractions(key, (down + up) / 2).items():
                 parts[source] = parts.get(source, 0.0) + part
@@ -143,6 +155,8 @@ class Ensemble:
             fraction, samples = self.realisations[0].fractions[phase], self.samples[phase]
             shares.append(with_doubt(fraction, samples, self.doubts.get(phase, 0.0)) / samples)
         share = statistics.fmean(shares)
+        if square == math.inf:
+            return {Source.SECTION if share >= 0.5 else Source.SEGMENTATION: square}
         return {Source.SECTION: share * square} | ({Source.SEGMENTATION: (1 - share) * square} if self.doubts else {})
 
     def _recut(self, key: Key) -> list[list[Figures]]:
@@ -165,12 +179,18 @@ class Ensemble:
         """The standard deviations of the figure's logarithm, but for those of the fractions and the seeds."""
         name, known = _figure(key), self.calibration
         errors = dict(zip((Source.METHOD, Source.SECTION), self._method_and_shapes(key), strict=True))
-        if name in ("diffusivity", "tortuosity", "permeability", "conductivity", "throat_radius"):
+        if name in _TRANSPORT:
             errors[Source.BOX] = known.box * self._winding(key) * min(self.coarseness, 1) ** 2
         if self.doubts:
             power = {"permeability": 2, "triple_lines": 3, "surface": 1, "interfaces": 1, "pore_radius": 1}
             errors[Source.SEGMENTATION] = known.segmented_surface * power.get(name, 0)
         return errors
+
+    def _tightness(self, key: Key, fall: float) -> float:
+        """A further error of the method, downward only. `fall` is what the lower end of the fraction takes off."""
+        if _figure(key) not in _TRANSPORT:
+            return 0.0
+        return min(self.calibration.tight * max(self._winding(key) + fall - self.calibration.tight_from, 0), 1.0)
 
     def _method_and_shapes(self, key: Key) -> tuple[float, float]:
         """The standard deviations that are due to the method, and to the sampling of the pictures' shapes."""

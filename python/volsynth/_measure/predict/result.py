@@ -129,8 +129,8 @@ class Prediction:
         largest: dict[str, list[float]] = {}
         for shares, more in _leaves(self.errors, self.more_image):
             largest.setdefault(_largest(shares), []).append(more["area"])
-        area = min(largest.get(Source.SECTION, [math.inf]))
-        halves = f"about {round(area)} times the area, or more, would halve the interval"
+        area = min(filter(math.isfinite, largest.get(Source.SECTION, [])), default=math.inf)
+        halves = f"about {area:.0f} times the area, or more, would halve the interval"
         hint = halves if area < math.inf else "four times the area halves this part"
         remedies = [
             f"Largest error, {name}: {_REMEDIES[name].format(area=hint)}." for name in Source if name in largest
