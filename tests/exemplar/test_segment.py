@@ -13,7 +13,6 @@ from scipy import ndimage
 import volsynth as vs
 from volsynth._io.read import read_settings
 
-pytestmark = pytest.mark.filterwarnings("error:greys alone")
 SIZE = (192, 192)
 
 
@@ -69,9 +68,10 @@ def with_flaw(flaw, truth):
 
 
 @pytest.mark.parametrize("flaw", ["none", "noise", "shading", "curtains", "level curtains", "rims", "hot pixels"])
-@pytest.mark.filterwarnings("ignore:greys alone")
 def test_flaws_are_seen_through_and_the_two_phases_counted(flaw):
-    found = vs.segment(with_flaw(flaw, two()))
+    # Heavy noise may be warned of.
+    with warnings.catch_warnings(action="ignore" if flaw == "noise" else "error"):
+        found = vs.segment(with_flaw(flaw, two()))
     assert (found.dtype, np.unique(found).tolist()) == (np.uint8, [0, 255])
     assert_close(found, two(), 0.93)
 
@@ -220,16 +220,14 @@ def test_a_core_is_found_in_its_sleeve(sleeve, caplog):
 
 
 @pytest.mark.parametrize("kind", ["one particle", "vignetting", "large grains"])
-@pytest.mark.filterwarnings("ignore:greys alone")
-def test_no_sleeve_is_seen_where_there_is_none(kind, caplog):
+def test_no_sleeve_is_seen_where_there_is_none(kind):
     radii = np.hypot(*np.indices((300, 300)) - 150)
     raw = {
         "one particle": imaged(radii < 110),
         "vignetting": imaged(two((300, 300), 0.12), gain=np.exp(-((radii / 170) ** 4))),
         "large grains": imaged(two((300, 300), sigma=25)),
     }[kind]
-    vs.segment(raw, 2)
-    assert "sleeve" not in caplog.text
+    assert vs.prepare.mask_background(raw).mask is None
 
 
 def test_the_command_writes_labels_a_mask_and_a_report(cli):
