@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from drawing import grey_blobs
 from hypothesis import settings
-from scipy import ndimage
 
 import volsynth as vs
 from volsynth._apps.cli import main
@@ -84,8 +84,7 @@ def fringes():
 
 @pytest.fixture(scope="session")
 def blobs():
-    noise = ndimage.gaussian_filter(np.random.default_rng(1).standard_normal((96, 96)), 2)
-    return frozen((128 + 100 * np.tanh(noise / noise.std())).astype(np.uint8))
+    return frozen(grey_blobs(1))
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,11 @@ def smooth_noise(shape, seed=0, sigma=3.0):
     return noise / noise.std()
 
 
+def grey_blobs(seed, sigma=2.0):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((96, 96)), sigma)
+    return (128 + 100 * np.tanh(noise / noise.std())).astype(np.uint8)
+
+
 def rock(shape=(192, 192), porosity=0.3, seed=0, sigma=3.0):
     """Pores are 0 and the solid is 255."""
     noise = smooth_noise(shape, seed, sigma)

@@ -11,6 +11,7 @@ from conftest import COMMAND
 from PIL import Image
 
 import volsynth as vs
+from volsynth._synthesis.in_memory import InMemory
 
 
 @pytest.fixture
@@ -96,11 +97,22 @@ def test_bad_settings_files(job, text, message):
         (["-o", "out.tif", "--colour"], "unrecognized"),
     ],
 )
-def test_bad_input_gives_one_line_and_no_file(job, arguments, message, monkeypatch):
-    monkeypatch.setattr(vs.Synthesizer, "sample", lambda *_, **__: pytest.fail("the work started"))
+@pytest.mark.usefixtures("no_work")
+def test_bad_input_gives_one_line_and_no_file(job, arguments, message):
     (line,) = job(*arguments, code=2).err.splitlines()
     assert message in line
     assert files() == ["in.png"]
+
+
+@pytest.fixture
+def no_work(monkeypatch):
+    monkeypatch.setattr(InMemory, "sample", lambda *_, **__: pytest.fail("the work started"))
+
+
+@pytest.mark.usefixtures("no_work")
+def test_good_input_trips_the_guard_against_work(job):
+    with pytest.raises(pytest.fail.Exception, match="the work started"):
+        job("-o", "out.tif")
 
 
 def test_an_existing_file_needs_overwrite(job):

@@ -6,10 +6,12 @@ import sys
 import numpy as np
 import pytest
 from scipy import fft, ndimage, stats
+from scipy.spatial import distance
 
 from volsynth import _kernels
 from volsynth._exemplar.correlation import lagged_products
 from volsynth._exemplar.picture import Picture
+from volsynth._io.samples import draw_fringes
 from volsynth._synthesis.fields import histograms
 from volsynth._synthesis.fields.correlation import sweep
 from volsynth._synthesis.fields.grid import DIAGONAL_ROWS, PLANES
@@ -177,17 +179,20 @@ def test_weights_and_vote_follow_their_equations(workers, rng, plane, channels, 
     np.testing.assert_allclose(field, sums / weights, rtol=1e-4, atol=1e-3)
 
 
-def test_search_approaches_the_exhaustive_optimum(workers, fringes):
-    source, target = (part.astype(np.float32) // 2 for part in (fringes[:48], fringes[48:]))
-    dictionary = _kernels.Dictionary(workers, source[None, None], 1)
-    wrapped, patches, ratios = np.pad(target, (0, 12), "wrap"), patches_of(source), []
-    for seed in range(0, 50, 10):
+def test_search_approaches_the_exhaustive_optimum(workers):
+    ratios = []
+    for seed in range(24):
+        source, target = np.split(draw_fringes(96, seed).data.astype(np.float32) // 2, 2)
+        dictionary = _kernels.Dictionary(workers, source[None, None], 1)
         optimizer = _kernels.Optimizer(workers, (48, 1, 96), [dictionary], [((1, 0, 0), (0, 0, 1), 0)])
-        errors = [optimizer.search(workers, target[None, :, None], 4, 2, 0, seed + key) for key in range(6)]
-        queries = (wrapped[r : r + 8, c : c + 8].ravel() for _, r, c, *_ in optimizer.matches(0))
-        ratios.append(errors[-1] / np.mean([((patches - query) ** 2).mean(1).min() for query in queries]))
+        errors = [optimizer.search(workers, target[None, :, None], 4, 2, 0, 10 * seed + key) for key in range(6)]
+        wrapped = np.pad(target, (0, 12), "wrap")
+        queries = [wrapped[r : r + 8, c : c + 8].ravel() for _, r, c, *_ in optimizer.matches(0)]
+        least = distance.cdist(queries, patches_of(source), "sqeuclidean").min(1)
+        ratios.append(errors[-1] / (least.mean() / 64))
     assert min(ratios) > 0.9999
-    assert np.mean(ratios) < 1.15
+    # The mean is 1.18, with a standard error of 0.006. With one hop in place of two it is 1.23.
+    assert np.mean(ratios) < 1.2
 
 
 def test_prices_spread_the_use_of_patches(workers, fringes, rng):

@@ -127,7 +127,7 @@ def test_evaluate_repeats_the_recorded_preparation(cli, fringes):
     tifffile.imwrite("in.tif", ndimage.zoom(fringes, 2))
     cli("synthesize", "in.tif", "-o", "v.tif", "--size", 48, "--downscale", 2, "--seed", 0)
     spacing = json.loads(cli("evaluate", "in.tif", "v.tif", "--json").out)["views"]["xz"]["layer_spacing"]
-    assert spacing["exemplar"] == pytest.approx(7.5, rel=0.05)
+    assert spacing["exemplar"] == pytest.approx(vs.analysis.layer_spacing(fringes), rel=0.05)
 
 
 def test_compare_runs_every_registered_method(cli, fringes):

@@ -1,4 +1,4 @@
-"""`predict`: the chance of a section, the arithmetic of the intervals, and the whole on small volumes."""
+"""`predict`: the sampling error of a section, the arithmetic of the intervals, and the whole on small volumes."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from scipy import ndimage, stats
 
 import volsynth as vs
 from volsynth._exemplar.picture import Section
-from volsynth._measure.predict import sampling as chance
+from volsynth._measure.predict import sampling
 from volsynth._measure.predict.ensemble import Realisation, with_fractions
 from volsynth._measure.predict.intervals import Calibration, Ensemble
 from volsynth._measure.predict.plan import fraction_ends
@@ -26,7 +26,7 @@ def draw(seed, shape=(96, 96), blur=1.5, level=0.0):
 
 
 def samples(*pictures, mask=None):
-    return chance.independent_samples([Section("xz", picture[None], mask) for picture in pictures], 0)
+    return sampling.independent_samples([Section("xz", picture[None], mask) for picture in pictures], 0)
 
 
 def intervals(tree):
@@ -73,7 +73,7 @@ def test_pooled_pictures_add_up_unless_they_disagree():
 def test_a_large_picture_is_worth_the_same_in_coarser_pixels(monkeypatch):
     picture = draw(0, (301, 299), 3)
     whole = samples(picture)
-    monkeypatch.setattr(chance, "_MOST_PIXELS", 160**2)
+    monkeypatch.setattr(sampling, "_MOST_PIXELS", 160**2)
     assert samples(picture) == pytest.approx(whole, rel=0.15)
 
 

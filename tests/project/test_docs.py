@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from drawing import grating, smooth_noise
 
 import volsynth as vs
 from volsynth._apps.parser import make_parser
 from volsynth._io.samples import draw_fringes
 from volsynth._synthesis.methods import METHODS
+from volsynth._synthesis.options import MAKERS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,12 +49,22 @@ def commands(page):
     return [shlex.split(line, comments=True) for line in re.findall(r"^volsynth (.*)", page.read_text("utf-8"), re.M)]
 
 
+def seeded(words):
+    """The command with a seed, if it would otherwise draw one."""
+    draws = words[0] in MAKERS.split() and not {"--seed", "--config"} & set(words)
+    return [*words, *["--seed", "0"] * draws]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_commands_run(page, cli):
     """At a small size. Those for a cluster, the window and the demo are only parsed."""
     for name in ("micrograph", "top", "front", "side"):
         vs.write(f"{name}.tif", draw_fringes(64))
+    if page.stem == "atoms":
+        # A tiny onion made from disordered fringes may be too faint a lattice, which the command refuses.
+        lattice = 128 + 70 * grating(0, 7.5, (64, 64)) + 12 * smooth_noise((64, 64), sigma=1)
+        vs.write("micrograph.tif", lattice.astype(np.uint8), pixel_size=draw_fringes(64).pixel_size, overwrite=True)
     vs.write("sem.tif", draw_fringes(460))
     vs.write("volume.tif", vs.synthesize(draw_fringes(64), 20, seed=0))
     for words in commands(page):
@@ -62,7 +74,7 @@ def test_commands_run(page, cli):
         if words[0] == "atoms":
             small = ["--size", "28", *["--anneal", "0.001"] * ("--anneal" not in words)]
         if "--scheduler" not in words and words[0] not in ("view", "demo"):
-            assert "Traceback" not in cli(*words, *small, *["--overwrite"] * (words[0] == "synthesize")).err
+            assert "Traceback" not in cli(*seeded(words), *small, *["--overwrite"] * (words[0] == "synthesize")).err
 
 
 @pytest.mark.slow
@@ -83,7 +95,7 @@ def test_tutorials_run_in_an_empty_folder(page, cli):
     exec(code.replace(", 384)", ", 160)"), {})
     assert Path(f"{page.stem}.jpg").is_file()
     for words in commands(page):
-        cli(*words, *["--size", "28"] * ("--size" in words))
+        cli(*seeded(words), *["--size", "28"] * ("--size" in words))
         assert all(Path(name).is_file() for flag, name in itertools.pairwise(words) if flag in ("-o", "--report"))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import LITTLE_MEMORY
+from drawing import grey_blobs
 from hypothesis import given, strategies as st
 from scipy import ndimage, stats
 
@@ -96,7 +97,9 @@ def test_grey_blocks_have_no_seam_and_do_not_repeat(make, blobs):
     assert all(len(places) for places in faces)
     assert_no_seam(volume, faces, 0.03, make(blobs, volume.shape, seed=1)[0])
     assert stats.wasserstein_distance(volume.ravel()[::7], blobs.ravel()) < 0.5
-    assert steps(volume, 0).mean() == pytest.approx(steps(blobs, 0)[1:].mean(), rel=0.06)
+    # Over all axes the ratio is 1.044, with a standard deviation of 0.008 between pictures.
+    made, own = (np.mean([steps(one, axis)[1:].mean() for axis in range(one.ndim)]) for one in (volume, blobs))
+    assert 0.94 < made / own < 1.075
     cores = [volume[z : z + 32, y : y + 32, x : x + 32].ravel() for z, y, x in itertools.product(*faces)]
     assert np.abs(np.triu(np.corrcoef(cores), 1)).max() < 0.35
     # One map for all: fitted in each block, it would leave their means equal.
@@ -126,12 +129,18 @@ def test_phases_keep_their_fractions_and_interface(make, rng):
     assert np.mean(volume[1:] != volume[:-1]) == pytest.approx(np.mean(labels[1:] != labels[:-1]), rel=0.12)
 
 
-def test_colour(make, colours):
-    volume, faces = make(colours, (24, 130, 140), LITTLE_MEMORY + 32_000_000, channel_axis=-1)
-    assert volume.shape == (24, 130, 140, 3)
-    np.testing.assert_allclose(volume.mean((0, 1, 2)), colours.mean((0, 1)), atol=1)
-    assert np.corrcoef(volume[..., 0].ravel(), volume[..., 2].ravel())[0, 1] < -0.95
-    assert_no_seam(volume, faces, 0.06)
+def test_colour(make):
+    # One volume's figure at the faces has a sampling error of 0.03 even with features this small, so four are pooled.
+    volumes = []
+    for seed in range(4):
+        first, second = grey_blobs(seed, 1.2), grey_blobs(seed + 100, 1.2)
+        colours = np.dstack([first, first // 2 + second // 4, 255 - first])
+        volume, faces = make(colours, (24, 130, 140), LITTLE_MEMORY + 32_000_000, channel_axis=-1, seed=seed)
+        assert volume.shape == (24, 130, 140, 3)
+        np.testing.assert_allclose(volume.mean((0, 1, 2)), colours.mean((0, 1)), atol=1)
+        assert np.corrcoef(volume[..., 0].ravel(), volume[..., 2].ravel())[0, 1] < -0.95
+        volumes.append(volume)
+    assert_no_seam(volumes[0], faces, 0.06, *volumes[1:])
 
 
 def test_curved_layers_follow_one_field_across_blocks(make, fringes):

@@ -95,7 +95,7 @@ def test_published_methods_make_real_shapes_and_their_start_does_not(data, refer
     exemplar = vs.read(data / "exemplars" / file).data
     synthesizer = vs.Synthesizer(exemplar, 64, method="kopf" if name == "their start" else name)
     if name == "their start":
-        volume = synthesizer._decode(
+        volume = synthesizer._job._decode(
             Job(workers, 0), sites.starting_field(workers, synthesizer._job.problem, "spectrum", 0)
         )
     else:

@@ -257,7 +257,9 @@ def test_evaluating_and_converting_load_only_parts(cli, tiny, fringes, monkeypat
     monkeypatch.setattr(lazy, "_SLAB_BYTES", volume.nbytes // 3)
     monkeypatch.setattr(lazy, "require_memory", lambda *_: pytest.fail("the whole volume was loaded"))
     figures = json.loads(cli("evaluate", "in.tif", "v.zarr", "--json", "--report", "r.html").out)
-    assert figures == vs.evaluate(exemplar, volume, pixel_size=1e-9).to_dict()
+    # The command's advice draws on the store's record.
+    record = json.loads(cli("info", "v.zarr", "--json").out)["record"]
+    assert figures == vs.evaluate(exemplar, volume, pixel_size=1e-9, record=record).to_dict()
     readers = {
         "v.tif": tifffile.imread,
         "v.ome.tif": tifffile.imread,

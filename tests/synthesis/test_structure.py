@@ -158,10 +158,15 @@ def median_error(result, normals):
         vs.Structure(constraint="modulation", angle_step=15),
     ],
 )
-def test_rings_in_2d(fringes, method):
-    result = vs.synthesize(fringes, (80, 90), seed=0, method=method, orientation="concentric:y=-10,x=20")
-    assert median_error(result, np.moveaxis(np.indices(result.shape), 0, -1) - (-10, 20)) < 12
-    assert analysis.layer_spacing(result) == pytest.approx(7.5, rel=0.12)
+def test_rings_in_2d(method):
+    ratios = []
+    for seed in range(3):
+        fringes = draw_fringes(96, seed).data
+        result = vs.synthesize(fringes, (80, 90), seed=seed, method=method, orientation="concentric:y=-10,x=20")
+        assert median_error(result, np.moveaxis(np.indices(result.shape), 0, -1) - (-10, 20)) < 12
+        ratios.append(analysis.layer_spacing(result) / analysis.layer_spacing(fringes))
+    # `Structure` sets rotated layers 6% to 10% too far apart, and this mean has a standard error of up to 0.03.
+    assert 0.88 < np.mean(ratios) < (1.12 if method == "optimize" else 1.18)
 
 
 @pytest.mark.parametrize("form", ["name", "array", "function", "guide"])

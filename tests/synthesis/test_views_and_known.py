@@ -1,6 +1,9 @@
+import functools
+
 import numpy as np
 import pytest
 import tifffile
+from drawing import grey_blobs
 from scipy import ndimage
 
 import volsynth as vs
@@ -15,10 +18,15 @@ def long_axis(volume):
     return np.linalg.eigh(gradients @ gradients.T)[1][:, 0]
 
 
-@pytest.fixture(scope="module")
-def solid():
-    noise = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal((100, 110, 120)), (1.2, 2, 3.5))
+@functools.cache
+def draw_solid(seed):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((100, 110, 120)), (1.2, 2, 3.5))
     return noise.astype(np.float32)
+
+
+@pytest.fixture
+def solid():
+    return draw_solid(3)
 
 
 def views_of(volume):
@@ -28,9 +36,16 @@ def views_of(volume):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("names", [("xy", "xz", "yz"), ("xz", "yz"), ("xy", "xz"), ("xy", "yz")])
-def test_each_view_lands_on_its_axes(solid, names):
-    volume = vs.synthesize({name: views_of(solid)[name] for name in names}, (40, 48, 56), seed=0)
-    assert steps(volume) == pytest.approx(steps(solid), rel=0.15)
+def test_each_view_lands_on_its_axes(names):
+    ratios = []
+    for seed in range(3):
+        solid = draw_solid(seed)
+        volume = vs.synthesize({name: views_of(solid)[name] for name in names}, (40, 48, 56), seed=seed)
+        ratios.append(np.divide(steps(volume), steps(solid)))
+    z, y, x = np.mean(ratios, 0)
+    assert (z, y) == pytest.approx((1, 1), abs=0.15)
+    # Along x, the smoothest axis, the ratio is 1.12, with a standard error of 0.04. Swapped with y it would be 1.7.
+    assert 0.85 < x < 1.25
 
 
 def test_a_top_view_without_direction_keeps_the_layered_symmetry(solid):
@@ -68,19 +83,21 @@ def test_fibres_run_as_the_scans_do(data):
 
 @pytest.mark.parametrize("kind", ["grey", "labels", "colour"])
 @pytest.mark.parametrize("depth", [21, 0])
-def test_a_known_slice_is_kept_and_joined(blobs, kind, depth):
-    exemplar = {"grey": blobs, "labels": (blobs > 128).astype("u1"), "colour": np.dstack([blobs, ~blobs, blobs.T])}[
-        kind
-    ]
-    known = np.ma.masked_all((41, 48, 50, *exemplar.shape[2:]), "u1")
-    known[depth] = exemplar[:48, :50]
-    synthesizer = vs.Synthesizer(exemplar, known.shape[:3], known=known, channel_axis=-1 if kind == "colour" else None)
-    # A slice holds few features, so one volume's steps are mostly chance.
-    volumes = np.array([synthesizer.sample(seed) for seed in range(3)], float)
-    assert (volumes[:, depth] == exemplar[:48, :50]).all()
-    jumps = np.abs(volumes - np.roll(volumes, 1, 1)).reshape(3, 41, -1).mean((0, 2))
-    near, far = np.split(np.roll(jumps, 3 - depth), [8])
-    assert near.max() < 1.2 * far.max()
+def test_a_known_slice_is_kept_and_joined(kind, depth):
+    # A slice holds few features, so the steps beside one slice are mostly its sampling error.
+    jumps = []
+    for seed in range(4):
+        grey = grey_blobs(seed)
+        exemplar = {"grey": grey, "labels": (grey > 128).astype("u1"), "colour": np.dstack([grey, ~grey, grey.T])}[kind]
+        known = np.ma.masked_all((41, 48, 50, *exemplar.shape[2:]), "u1")
+        known[depth] = exemplar[:48, :50]
+        channel_axis = -1 if kind == "colour" else None
+        volume = vs.synthesize(exemplar, known.shape[:3], seed=seed, known=known, channel_axis=channel_axis)
+        assert (volume[depth] == exemplar[:48, :50]).all()
+        jumps.append(np.abs(volume.astype(float) - np.roll(volume, 1, 0)).reshape(41, -1).mean(1))
+    near, far = np.split(np.roll(np.mean(jumps, 0), 3 - depth), [8])
+    # Labels cling to the known slice and catch up one step later, so steps are taken in pairs.
+    assert (near[1:] + near[:-1]).max() < 1.2 * (far[1:] + far[:-1]).max()
 
 
 def test_a_hole_in_a_scan_is_filled(solid, cli):
