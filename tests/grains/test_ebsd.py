@@ -145,7 +145,7 @@ def test_a_ctf_file_reaches_damask(orix, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda text: text[: len(text) // 2 - 20], "truncated"),
+        (lambda text: text[: text.index("\n", len(text) // 2) + 20], "truncated"),
         (lambda text: "# nothing\nof use\n", "no EBSD map"),
         (lambda text: text + text[text.index("#\n") + 2 :], "3D scan"),
         (lambda text: text.replace(" 0.80000 ", " -1 "), "no indexed point"),

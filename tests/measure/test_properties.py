@@ -34,14 +34,16 @@ def conductivity(volume, values, **options):
 
 
 def slow_conductivity(local):
-    """Kirchhoff's equations along axis 0, solved directly. A tiny leak keeps closed pockets determined."""
+    """Kirchhoff's equations along axis 0, solved directly. Closed pockets are earthed to keep them determined."""
+    clusters = ndimage.label(local > 0)[0]
+    is_closed = (clusters == 0) | ~np.isin(clusters, clusters[[0, -1]])
     index, local = np.arange(local.size).reshape(local.shape), np.maximum(local, 1e-300)
     ends = np.zeros((2, *local.shape))
     ends[0, 0], ends[1, -1] = 2 * local[0], 2 * local[-1]
     a, b = (np.concatenate([np.delete(index, end, axis).ravel() for axis in range(local.ndim)]) for end in (0, -1))
     links = 2 / (1 / local.ravel()[a] + 1 / local.ravel()[b])
     matrix = sparse.coo_array((links, (a, b)), (local.size,) * 2)
-    diagonal = (matrix + matrix.T).sum(1) + ends.sum(0).ravel() + 1e-12
+    diagonal = (matrix + matrix.T).sum(1) + ends.sum(0).ravel() + is_closed.ravel()
     level = spsolve((sparse.diags_array(diagonal) - matrix - matrix.T).tocsc(), ends[0].ravel())
     return ends[1].ravel() @ level * len(local) / local[0].size
 

@@ -62,13 +62,10 @@ def test_a_record_from_python_repeats_its_result(cli, picture, options):
 
 
 def fingerprint():
-    """Stripes of one period that turn slowly through every direction."""
-    waves = np.fft.fft2(smooth_noise((160, 160), sigma=0.1))
-    ring = np.abs(np.hypot(*np.meshgrid(*[np.fft.fftfreq(160)] * 2)) - 1 / 8) < 0.008
-    for _ in range(60):
-        picture = np.tanh(3 * (stripes := np.fft.ifft2(waves * ring).real) / stripes.std())
-        waves = np.fft.fft2(picture)
-    return (128 + 100 * picture).astype(np.uint8)
+    """Stripes of one period, in square domains that share out all directions evenly."""
+    angles = np.random.default_rng(0).permutation(16).reshape(4, 4) * np.pi / 16
+    angle, (y, x) = np.kron(angles, np.ones((40, 40))), np.indices((160, 160))
+    return (128 + 100 * np.cos(2 * np.pi / 6 * (y * np.cos(angle) + x * np.sin(angle)))).astype(np.uint8)
 
 
 @pytest.mark.parametrize("output", ["out.tif", "out.zarr"])

@@ -13,7 +13,7 @@ from volsynth import _kernels
 from volsynth._core.job import Job
 from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.picture import Picture
-from volsynth._synthesis.methods.optimize.finish import even_steps
+from volsynth._synthesis.methods.optimize.finish import Sharpness, even_steps
 from volsynth._synthesis.methods.optimize.groups import channels_to_search
 from volsynth._synthesis.starts.base import Place
 from volsynth._synthesis.starts.fibres import Fibres
@@ -272,7 +272,7 @@ def test_a_level_ends_when_its_error_has_settled(blobs):
     assert len(sweeps_of(blobs, iterations=11)[-1]) == 11
 
 
-def test_noisy_crystal_fringes_keep_their_length():
+def test_noisy_crystal_fringes_keep_their_length(monkeypatch):
     def length(images):
         pieces = []
         for image in images:
@@ -282,14 +282,18 @@ def test_noisy_crystal_fringes_keep_their_length():
             pieces += [size for size in np.bincount(ndimage.label(lines, np.ones((3, 3)))[0].ravel())[1:] if size >= 6]
         return np.mean(pieces)
 
-    sections, tiles = [], []
-    for seed in range(6):
-        noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((192, 192)), 0.7)
-        crystal = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
-        sections += list(vs.synthesize(crystal, (66, 32, 96), seed=seed).swapaxes(0, 1)[::2])
-        tiles += list(crystal.reshape(3, 64, 2, 96).swapaxes(1, 2).reshape(6, 64, 96))
-    # The ratio is 1.07, with a standard error of 0.03.
-    assert 0.88 < length(sections) / length(tiles) < 1.18
+    def sections(index):
+        return list(vs.synthesize(crystals[index], (66, 32, 96), seed=index).swapaxes(0, 1)[::2])
+
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((6, 192, 192)), 0.7, axes=(1, 2))
+    crystals = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
+    tiles = crystals.reshape(6, 3, 64, 2, 96).swapaxes(2, 3).reshape(-1, 64, 96)
+    made = np.array([length(sections(index)) for index in range(6)])
+    # The ratio is 1.06, with a standard error of 0.026.
+    assert 0.88 < made.mean() / length(tiles) < 1.15
+    # Without the fit of sharpness the fringes are 6% longer, which only pairs with the same seed show surely.
+    monkeypatch.setattr(Sharpness, "fit", lambda *_: np.array(1, np.float32))
+    assert np.mean([length(sections(index)) for index in range(3)]) > 1.01 * made[:3].mean()
 
 
 def test_a_fingerprint_keeps_domains_that_noise_loses(notes, rng):

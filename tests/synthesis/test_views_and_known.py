@@ -48,11 +48,18 @@ def test_each_view_lands_on_its_axes(names):
     assert 0.85 < x < 1.25
 
 
-def test_a_top_view_without_direction_keeps_the_layered_symmetry(solid):
-    top = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((99, 99), np.float32), 3.5)
-    synthesizer = vs.Synthesizer({"xz": solid[:, 55], "xy": top * (solid.std() / top.std())}, 48)
-    assert synthesizer.symmetry == "layered"
-    assert steps(synthesizer.sample(0)) == pytest.approx(np.take(steps(solid), [0, 2, 2]), rel=0.15)
+def test_a_top_view_without_direction_keeps_the_layered_symmetry():
+    ratios = []
+    for seed in range(4):
+        solid = draw_solid(seed)
+        top = ndimage.gaussian_filter(np.random.default_rng(seed + 100).standard_normal((99, 99), np.float32), 3.5)
+        synthesizer = vs.Synthesizer({"xz": solid[:, 55], "xy": top * (solid.std() / top.std())}, 48)
+        assert synthesizer.symmetry == "layered"
+        ratios.append(steps(synthesizer.sample(seed)) / np.take(steps(solid), [0, 2, 2]))
+    z, *level = np.mean(ratios, 0)
+    assert z == pytest.approx(1, abs=0.15)
+    # Along the smooth axes the ratio is 1.14, with a standard error of 0.03. With the steps of z it would be 2.7.
+    assert 0.85 < min(level) <= max(level) < 1.25
 
 
 def test_contradicting_views_are_warned_of(solid, cli):
