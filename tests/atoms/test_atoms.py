@@ -167,7 +167,7 @@ def test_guides_lie_on_the_volumes_own_fringes():
     [
         (layers(), {"pixel_size": "1 A"}, "fringes are 6 Å apart"),
         (layers(), {"pixel_size": 0.4e-10}, "fringes are 2.4 Å apart"),
-        (vs.Image(draw_fringes(64).data, 1e-6), {}, r"micrograph's fringes are [67].*e\+04 Å apart"),
+        (vs.Image(draw_fringes(384).data, 1e-6), {}, r"micrograph's fringes are [67].*e\+04 Å apart"),
         (np.random.default_rng(0).random((32, 32, 32)), {}, r"no lattice fringes: .* has [01]\.\d\d times"),
         (ndimage.gaussian_filter(np.random.default_rng(0).random((384, 384)), 2), {}, "micrograph has no lattice"),
         (np.ones((32, 32, 32)), {}, "of one grey"),

@@ -386,13 +386,14 @@ def test_what_graded_does_not_combine_with(tmp_path):
 
 def test_only_a_firm_alignment_turns_an_image():
     def arranged(stretch, symmetry="auto"):
-        noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(256, 256)), (2, 2 * stretch))
-        tilted = ndimage.rotate(noise, 35, reshape=False)[50:-50, 50:-50]
+        noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(512, 512)), (2, 2 * stretch))
+        tilted = ndimage.rotate(noise, 35, reshape=False)[100:-100, 100:-100]
         made = vs.Synthesizer(tilted, 16, symmetry=symmetry, method=QUICK["method"])
         return made.symmetry, made.exemplar.shape != tilted.shape
 
-    assert arranged(1.35) == ("isotropic", False)
-    assert arranged(1.35, "layered") == arranged(1.8) == ("layered", True)
+    # This stretch gives an alignment midway between 0.2, which is layered, and 0.33, which is firm.
+    assert arranged(1.43) == ("isotropic", False)
+    assert arranged(1.43, "layered") == arranged(1.8) == ("layered", True)
 
 
 # The reference cases

@@ -7,6 +7,7 @@ several shifts does not depend on one realisation.
 import importlib.machinery
 import os
 import sys
+import traceback
 from pathlib import Path
 
 SHIFT = int(os.environ.get("SEED_SHIFT", 0))
@@ -26,6 +27,11 @@ def shift_drawings(module):
     def default_rng(seed=None):
         caller = sys._getframe(1).f_code.co_filename
         is_drawing = caller.startswith(TESTS) or Path(caller).name == "samples.py"
+        # A docstring's example states facts about the very picture that it draws.
+        if is_drawing and any(
+            frame.f_code.co_filename.startswith("<doctest") for frame, _ in traceback.walk_stack(None)
+        ):
+            is_drawing = False
         return make([SHIFT, seed] if is_drawing and isinstance(seed, int) else seed)
 
     module.default_rng = default_rng

@@ -111,7 +111,9 @@ def test_real_fringes_pass_the_referee_through_faces(make, data, referee):
     exemplar = vs.read(data / "exemplars" / "carbon.png").data
     volume, faces = make(exemplar, (128, 256, 256), LITTLE_MEMORY + 30_000_000, method="optimize")
     assert_no_seam(volume, faces, 0.03)
-    cuts = [volume[:, y + shift, x : x + 128] for y in (0, 128) for shift in (-6, 0, 6) for x in (40, 96)]
+    # Each cut lies in or beside one face, and crosses another.
+    grid = list(itertools.product(range(0, 256, 64), (-6, 0, 6), (0, 128)))
+    cuts = [one[:, y + shift, x : x + 128] for one in (volume, volume.swapaxes(1, 2)) for y, shift, x in grid]
     assert any(len(places) > 2 for places in faces)
     figures = referee.score(exemplar.astype(float), [cut.astype(float) for cut in cuts], True, True)
     assert referee.misses(figures, referee.floor(exemplar.astype(float), True)) == []

@@ -249,13 +249,19 @@ def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
 
 
 def test_known_grey_voxels_bring_their_depth():
-    image = ndimage.gaussian_filter(sphere_section() * 150.0, 1) + np.random.default_rng(0).normal(50, 3, (150, 150))
-    known = np.ma.masked_all((40, 40, 40))
-    known[:, 20] = image[50:90, 50:90]
-    volume = vs.synthesize(image, 40, known=known, seed=0)
-    np.testing.assert_array_equal(volume[:, 20], known[:, 20])
-    steps = np.abs(np.diff(volume, axis=1)).mean((0, 2))
-    assert steps[19:21].mean() < 1.3 * np.median(steps)
+    # A slice cuts few spheres, so the steps out of it are held to those within it, and ten slices are pooled.
+    ratios = []
+    for seed in range(10):
+        noise = np.random.default_rng(seed).normal(50, 3, (150, 150))
+        image = ndimage.gaussian_filter(sphere_section(seed=seed) * 150.0, 1) + noise
+        known = np.ma.masked_all((40, 40, 40))
+        known[:, 20] = image[50:90, 50:90]
+        volume = vs.synthesize(image, 40, known=known, seed=seed)
+        np.testing.assert_array_equal(volume[:, 20], known[:, 20])
+        within = np.mean([np.abs(np.diff(volume[:, 20], axis=axis)).mean() for axis in (0, 1)])
+        ratios.append(np.abs(np.diff(volume[:, 19:22], axis=1)).mean() / within)
+    # The mean is 1.14, with a standard error of 0.05. For a slice that is only pasted in, it is over 4.
+    assert np.mean(ratios) < 1.3
 
 
 def sweeps_of(exemplar, **settings):
