@@ -24,7 +24,9 @@ def test_the_referee_passes_the_default(data, referee, name):
     exemplar, volume = image.data.astype(float), synthesizer.sample(0).astype(float)
     floor = referee.floor(exemplar, layered)
     views = ["xz", "yz", "diag"] if layered else ["xy", "xz", "yz", "diag"]
-    scores = [referee.score(exemplar, referee.sections(volume, view), layered, True) for view in views]
+    # Cement has a few large grains, and the usual 12 sections hit too varying a share of them.
+    count = 32 if name == "cement.png" else 12
+    scores = [referee.score(exemplar, referee.sections(volume, view, count), layered, True) for view in views]
     if name in POOLED_LENGTHS:
         ratios, own = [figures.pop("length_ratio") for figures in scores], fringe_length(referee, [exemplar])
         for other in (synthesizer.sample(seed).astype(float) for seed in (1, 2, 3)):
