@@ -152,7 +152,8 @@ def test_a_seed_repeats_on_any_threads_and_the_scale_is_kept():
 
 def test_the_period_of_tilted_layers_and_of_a_picture():
     assert fringe_period(layers((40, 40, 40), (4, 3, 0)), "volume") == pytest.approx(8, rel=0.01)
-    assert fringe_period(draw_fringes().data, "picture") == pytest.approx(7.5, rel=0.04)
+    periods = [fringe_period(draw_fringes(seed=seed).data, "picture") for seed in range(12)]
+    assert np.mean(periods) == pytest.approx(7.5, rel=0.04)
 
 
 def test_guides_lie_on_the_volumes_own_fringes():

@@ -195,6 +195,8 @@ def test_orientation_flag_replays_and_keeps_phases(cli, fringes):
         2,
         "--orientation",
         "waves:amplitude=6,wavelength=80",
+        "--seed",
+        0,
     )
     cli("synthesize", "--config", "a.tif", "-o", "b.tif")
     assert Path("a.tif").read_bytes() == Path("b.tif").read_bytes()
@@ -204,7 +206,7 @@ def test_orientation_flag_replays_and_keeps_phases(cli, fringes):
         np.mean(vs.prepare.threshold(fringes).data > 0), abs=0.002
     )
     np.save("normals.npy", np.broadcast_to([0, 0, 1.0], (4, 4, 4, 3)))
-    cli("synthesize", "in.tif", "-o", "c.npy", "--size", 24, "--orientation", "normals.npy")
+    cli("synthesize", "in.tif", "-o", "c.npy", "--size", 40, "--orientation", "normals.npy", "--seed", 0)
     assert median_error(np.load("c.npy"), np.array([0, 0, 1])) < 15
 
 

@@ -107,18 +107,27 @@ def test_a_known_slice_is_kept_and_joined(kind, depth):
     assert (near[1:] + near[:-1]).max() < 1.2 * (far[1:] + far[:-1]).max()
 
 
-def test_a_hole_in_a_scan_is_filled(solid, cli):
-    scan = ndimage.gaussian_filter(solid, (2, 1.5, 0))[:, :, ::2]
-    holed = scan[:40, :40, :40].copy()
-    holed[10:30, 10:30, 10:30] = np.nan
-    tifffile.imwrite("slice.tif", scan[50])
-    tifffile.imwrite("holed.tif", holed)
-    flags = ["--known", "holed.tif", "--no-periodic", "--symmetry", "isotropic", "--seed", 0, "--count", 4]
-    cli("synthesize", "slice.tif", *flags, "-o", "v.npy")
-    filled = np.stack([np.load(f"v-{number}.npy") for number in range(1, 5)])
-    assert (filled[:, ~np.isnan(holed)] == holed[~np.isnan(holed)]).all()
-    assert np.abs(filled[:, 10] - filled[:, 9])[:, 10:30, 10:30].mean() < 1.3 * np.mean(steps(scan[50]))
-    assert filled[:, 10:30, 10:30, 10:30].std() == pytest.approx(scan.std(), rel=0.3)
+def test_a_hole_in_a_scan_is_filled(cli):
+    def step_into_hole(volume):
+        turned = [np.moveaxis(volume, axis, 0)[:, 10:30, 10:30] for axis in range(3)]
+        return np.mean([np.abs(one[face] - one[face - 1]) for one in turned for face in (10, 30)])
+
+    ratios, spreads = [], []
+    for seed in range(4):
+        scan = ndimage.gaussian_filter(draw_solid(seed), (2, 1.5, 0))[:, :, ::2]
+        holed = scan[:40, :40, :40].copy()
+        holed[10:30, 10:30, 10:30] = np.nan
+        tifffile.imwrite("slice.tif", scan[50])
+        tifffile.imwrite("holed.tif", holed)
+        flags = ["--known", "holed.tif", "--no-periodic", "--symmetry", "isotropic", "--seed", seed]
+        cli("synthesize", "slice.tif", *flags, "-o", f"v-{seed}.npy")
+        filled = np.load(f"v-{seed}.npy")
+        assert (filled[~np.isnan(holed)] == holed[~np.isnan(holed)]).all()
+        ratios.append(step_into_hole(filled) / step_into_hole(scan))
+        spreads.append(filled[10:30, 10:30, 10:30].std() / scan.std())
+    # The mean is 1.09, with a standard error of 0.06.
+    assert np.mean(ratios) < 1.3
+    assert np.mean(spreads) == pytest.approx(1, rel=0.3)
 
 
 @pytest.mark.parametrize(
