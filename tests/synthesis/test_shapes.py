@@ -13,7 +13,7 @@ from volsynth import _kernels
 from volsynth._core.job import Job
 from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.picture import Picture
-from volsynth._synthesis.methods.optimize.finish import even_steps
+from volsynth._synthesis.methods.optimize.finish import Sharpness, even_steps
 from volsynth._synthesis.methods.optimize.groups import channels_to_search
 from volsynth._synthesis.starts.base import Place
 from volsynth._synthesis.starts.fibres import Fibres
@@ -127,12 +127,14 @@ def test_an_ellipse_is_measured_by_its_axes():
     np.testing.assert_allclose(np.concatenate(measured), [8, 2.5, 0.5, 1, np.sqrt(160)], rtol=0.02)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_bodies_get_their_true_radius_from_sections(workers, seed):
-    spheres, felt = sphere_section(seed=seed), felt_section(seed=seed)
+def test_bodies_get_their_true_radius_from_sections(workers):
     # The sections of equal spheres are on average only pi / 4 as wide as the spheres.
-    assert Spheres(outlines_of(spheres), spheres.mean(), Job(workers, 0)).radius == pytest.approx(6, rel=0.08)
-    assert Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "layered").radius == pytest.approx(3, rel=0.08)
+    # The fit gives 5.65, with a standard deviation of 0.15 between sections, so many are averaged.
+    sections = [sphere_section(seed=seed) for seed in range(20)]
+    radii = [Spheres(outlines_of(one), one.mean(), Job(workers, 0)).radius for one in sections]
+    assert np.mean(radii) == pytest.approx(6, rel=0.08)
+    for felt in (felt_section(seed=seed) for seed in SEEDS):
+        assert Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "layered").radius == pytest.approx(3, rel=0.08)
 
 
 def test_a_block_draws_the_fibres_that_the_whole_level_has_there(workers):
@@ -247,13 +249,19 @@ def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
 
 
 def test_known_grey_voxels_bring_their_depth():
-    image = ndimage.gaussian_filter(sphere_section() * 150.0, 1) + np.random.default_rng(0).normal(50, 3, (150, 150))
-    known = np.ma.masked_all((40, 40, 40))
-    known[:, 20] = image[50:90, 50:90]
-    volume = vs.synthesize(image, 40, known=known, seed=0)
-    np.testing.assert_array_equal(volume[:, 20], known[:, 20])
-    steps = np.abs(np.diff(volume, axis=1)).mean((0, 2))
-    assert steps[19:21].mean() < 1.3 * np.median(steps)
+    # A slice cuts few spheres, so the steps out of it are held to those within it, and ten slices are pooled.
+    ratios = []
+    for seed in range(10):
+        noise = np.random.default_rng(seed).normal(50, 3, (150, 150))
+        image = ndimage.gaussian_filter(sphere_section(seed=seed) * 150.0, 1) + noise
+        known = np.ma.masked_all((40, 40, 40))
+        known[:, 20] = image[50:90, 50:90]
+        volume = vs.synthesize(image, 40, known=known, seed=seed)
+        np.testing.assert_array_equal(volume[:, 20], known[:, 20])
+        within = np.mean([np.abs(np.diff(volume[:, 20], axis=axis)).mean() for axis in (0, 1)])
+        ratios.append(np.abs(np.diff(volume[:, 19:22], axis=1)).mean() / within)
+    # The mean is 1.14, with a standard error of 0.05. For a slice that is only pasted in, it is over 4.
+    assert np.mean(ratios) < 1.3
 
 
 def sweeps_of(exemplar, **settings):
@@ -270,7 +278,7 @@ def test_a_level_ends_when_its_error_has_settled(blobs):
     assert len(sweeps_of(blobs, iterations=11)[-1]) == 11
 
 
-def test_noisy_crystal_fringes_keep_their_length():
+def test_noisy_crystal_fringes_keep_their_length(monkeypatch):
     def length(images):
         pieces = []
         for image in images:
@@ -280,12 +288,18 @@ def test_noisy_crystal_fringes_keep_their_length():
             pieces += [size for size in np.bincount(ndimage.label(lines, np.ones((3, 3)))[0].ravel())[1:] if size >= 6]
         return np.mean(pieces)
 
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((192, 192)), 0.7)
-    crystal = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
-    sections = [one for seed in SEEDS for one in vs.synthesize(crystal, (66, 32, 96), seed=seed).swapaxes(0, 1)[::3]]
-    assert length(sections) == pytest.approx(
-        length(crystal.reshape(3, 64, 2, 96).swapaxes(1, 2).reshape(6, 64, 96)), 0.12
-    )
+    def sections(index):
+        return list(vs.synthesize(crystals[index], (66, 32, 96), seed=index).swapaxes(0, 1)[::2])
+
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((6, 192, 192)), 0.7, axes=(1, 2))
+    crystals = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
+    tiles = crystals.reshape(6, 3, 64, 2, 96).swapaxes(2, 3).reshape(-1, 64, 96)
+    made = np.array([length(sections(index)) for index in range(6)])
+    # The ratio is 1.06, with a standard error of 0.026.
+    assert 0.88 < made.mean() / length(tiles) < 1.15
+    # Without the fit of sharpness the fringes are 6% longer, which only pairs with the same seed show surely.
+    monkeypatch.setattr(Sharpness, "fit", lambda *_: np.array(1, np.float32))
+    assert np.mean([length(sections(index)) for index in range(3)]) > 1.01 * made[:3].mean()
 
 
 def test_a_fingerprint_keeps_domains_that_noise_loses(notes, rng):
