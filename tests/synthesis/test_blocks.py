@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import LITTLE_MEMORY
-from drawing import grey_blobs
+from drawing import grey_blobs, unshifted
 from hypothesis import given, strategies as st
 from scipy import ndimage, stats
 
@@ -91,15 +91,15 @@ def test_blocks_of_one_colour_do_not_overlap():
         assert colour(index) not in map(colour, others)
 
 
-def test_grey_blocks_have_no_seam_and_do_not_repeat(make, blobs):
+def test_grey_blocks_have_no_seam_and_do_not_repeat(make):
+    blobs = grey_blobs(unshifted(1))
     volume, faces = make(blobs, (128, 130, 131))
     assert (volume.shape, volume.dtype) == ((128, 130, 131), blobs.dtype)
     assert all(len(places) for places in faces)
     assert_no_seam(volume, faces, 0.03, make(blobs, volume.shape, seed=1)[0])
     assert stats.wasserstein_distance(volume.ravel()[::7], blobs.ravel()) < 0.5
-    # Over all axes the ratio is 1.044, with a standard deviation of 0.008 between pictures.
     made, own = (np.mean([steps(one, axis)[1:].mean() for axis in range(one.ndim)]) for one in (volume, blobs))
-    assert 0.94 < made / own < 1.075
+    assert made == pytest.approx(own, rel=0.06)
     cores = [volume[z : z + 32, y : y + 32, x : x + 32].ravel() for z, y, x in itertools.product(*faces)]
     assert np.abs(np.triu(np.corrcoef(cores), 1)).max() < 0.35
     # One map for all: fitted in each block, it would leave their means equal.

@@ -7,9 +7,8 @@ import volsynth as vs
 
 LAYERED = ["carbon.png", "soot.png", "pearlite.png", "pearlite_wavy.png", "seismic.tif"]
 # The fringes of these come out 1.08 and 0.92 times as long as the exemplar's, which is within one view's sampling error
-# of the referee's bounds of 0.88 and 1.12. So their length is pooled over all views of four volumes, and for
-# seismic.tif the lower bound lies three standard errors below the mean.
-POOLED_LENGTHS = {"pearlite_wavy.png": (0.88, 1.12), "seismic.tif": (0.85, 1.12)}
+# of the referee's bounds of 0.88 and 1.12. So their length is pooled over all views of this many volumes.
+POOLED_LENGTHS = {"pearlite_wavy.png": 4, "seismic.tif": 10}
 
 
 def fringe_length(referee, images):
@@ -29,9 +28,8 @@ def test_the_referee_passes_the_default(data, referee, name):
     scores = [referee.score(exemplar, referee.sections(volume, view, count), layered, True) for view in views]
     if name in POOLED_LENGTHS:
         ratios, own = [figures.pop("length_ratio") for figures in scores], fringe_length(referee, [exemplar])
-        for other in (synthesizer.sample(seed).astype(float) for seed in (1, 2, 3)):
+        for other in (synthesizer.sample(seed).astype(float) for seed in range(1, POOLED_LENGTHS[name])):
             ratios += [fringe_length(referee, referee.sections(other, view)) / own for view in views]
-        low, high = POOLED_LENGTHS[name]
-        assert low <= np.mean(ratios) <= high
+        assert 0.88 <= np.mean(ratios) <= 1.12
     for figures in scores:
         assert referee.misses(figures, floor) == []

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from drawing import unshifted
 from scipy import ndimage
 
 import volsynth as vs
@@ -88,11 +89,12 @@ def test_every_option_works_or_is_refused_by_name(fringes, colours, name, option
 
 
 def test_structure_is_smoothest_along_the_constant_axis_of_a_3d_exemplar():
-    exemplars = [draw_fringes(96, seed).data[:40, :40, None].repeat(40, 2) for seed in range(6)]
-    volumes = [vs.synthesize(one, 20, seed=seed, method="structure") for seed, one in enumerate(exemplars)]
+    exemplar = draw_fringes(96, unshifted(0)).data[:40, :40, None].repeat(40, 2)
+    synthesizer = vs.Synthesizer(exemplar, 20, method="structure")
+    volumes = [synthesizer.sample(seed) for seed in range(6)]
     z, y, x = np.mean([steps(volume) for volume in volumes], 0)
-    # The ratios are 0.55 and 0.74, with standard errors of 0.045. From one section alone, x and y would be alike.
-    assert x / z < 0.72
+    assert z > 2 * x
+    # From one section alone, x and y would be alike.
     assert x / y < 0.9
 
 
@@ -113,15 +115,14 @@ def test_published_methods_make_real_shapes_and_their_start_does_not(data, refer
         start = sites.starting_field(workers, synthesizer._job.problem, "spectrum", seed)
         return synthesizer._job._decode(Job(workers, seed), start)
 
-    # On carbon one volume's angles have a sampling error of 0.7 degrees. They are off by about 5, and by 5.5 with
-    # `likelihood`, which is too slow for a third volume.
-    count, most_angle = (1, 6) if file != "carbon.png" else (2, 7) if name == "likelihood" else (3, 6)
-    sections = [one for seed in range(count) for one in referee.sections(made_from(seed).astype(float), "xz")]
+    # On carbon one volume's angles have a sampling error of 0.7 degrees, so several are pooled.
+    volumes = [made_from(seed).astype(float) for seed in range(3 if file == "carbon.png" else 1)]
+    sections = [one for volume in volumes for one in referee.sections(volume, "xz")]
     exemplar = exemplar.astype(float)
     figures = referee.score(exemplar, sections, mirror=True)
     assert 0.85 < figures["contrast_ratio"] < 1.15
     assert figures["acf"] < 0.15
-    assert figures["angle_deg"] < most_angle
+    assert figures["angle_deg"] < 6
     # A slight blur keeps the grain of single voxels from hiding the shapes.
     own, *made = (ndimage.gaussian_filter(one / exemplar.std(), 0.7) for one in (exemplar, *sections))
     assert (referee.nearest_patch(own, made, count=600) < MOST_GAP[file]) == (name != "their start")

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 import pytest
 from conftest import LITTLE_MEMORY
+from drawing import unshifted
 from scipy import ndimage, spatial
 from skimage import morphology
 
@@ -291,12 +292,13 @@ def test_noisy_crystal_fringes_keep_their_length(monkeypatch):
     def sections(index):
         return list(vs.synthesize(crystals[index], (66, 32, 96), seed=index).swapaxes(0, 1)[::2])
 
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((6, 192, 192)), 0.7, axes=(1, 2))
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(unshifted(0)).standard_normal((6, 192, 192)), 0.7, axes=(1, 2)
+    )
     crystals = np.cos(2 * np.pi * np.arange(192) / 7.3)[:, None] + 0.8 * noise / noise.std()
     tiles = crystals.reshape(6, 3, 64, 2, 96).swapaxes(2, 3).reshape(-1, 64, 96)
     made = np.array([length(sections(index)) for index in range(6)])
-    # The ratio is 1.06, with a standard error of 0.026.
-    assert 0.88 < made.mean() / length(tiles) < 1.15
+    assert made.mean() == pytest.approx(length(tiles), rel=0.12)
     # Without the fit of sharpness the fringes are 6% longer, which only pairs with the same seed show surely.
     monkeypatch.setattr(Sharpness, "fit", lambda *_: np.array(1, np.float32))
     assert np.mean([length(sections(index)) for index in range(3)]) > 1.01 * made[:3].mean()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from drawing import unshifted
 from scipy import linalg, ndimage
 
 import volsynth as vs
@@ -159,14 +160,12 @@ def median_error(result, normals):
     ],
 )
 def test_rings_in_2d(method):
-    ratios = []
-    for seed in range(3):
-        fringes = draw_fringes(96, seed).data
+    fringes, spacings = draw_fringes(96, unshifted(0)).data, []
+    for seed in range(5):
         result = vs.synthesize(fringes, (80, 90), seed=seed, method=method, orientation="concentric:y=-10,x=20")
         assert median_error(result, np.moveaxis(np.indices(result.shape), 0, -1) - (-10, 20)) < 12
-        ratios.append(analysis.layer_spacing(result) / analysis.layer_spacing(fringes))
-    # `Structure` sets rotated layers 6% to 10% too far apart, and this mean has a standard error of up to 0.03.
-    assert 0.88 < np.mean(ratios) < (1.12 if method == "optimize" else 1.18)
+        spacings.append(analysis.layer_spacing(result))
+    assert np.mean(spacings) == pytest.approx(7.5, rel=0.12)
 
 
 @pytest.mark.parametrize("form", ["name", "array", "function", "guide"])

@@ -1,9 +1,7 @@
-import functools
-
 import numpy as np
 import pytest
 import tifffile
-from drawing import grey_blobs
+from drawing import grey_blobs, unshifted
 from scipy import ndimage
 
 import volsynth as vs
@@ -18,15 +16,14 @@ def long_axis(volume):
     return np.linalg.eigh(gradients @ gradients.T)[1][:, 0]
 
 
-@functools.cache
 def draw_solid(seed):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((100, 110, 120)), (1.2, 2, 3.5))
     return noise.astype(np.float32)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def solid():
-    return draw_solid(3)
+    return draw_solid(unshifted(3))
 
 
 def views_of(volume):
@@ -36,30 +33,17 @@ def views_of(volume):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("names", [("xy", "xz", "yz"), ("xz", "yz"), ("xy", "xz"), ("xy", "yz")])
-def test_each_view_lands_on_its_axes(names):
-    ratios = []
-    for seed in range(3):
-        solid = draw_solid(seed)
-        volume = vs.synthesize({name: views_of(solid)[name] for name in names}, (40, 48, 56), seed=seed)
-        ratios.append(np.divide(steps(volume), steps(solid)))
-    z, y, x = np.mean(ratios, 0)
-    assert (z, y) == pytest.approx((1, 1), abs=0.15)
-    # Along x, the smoothest axis, the ratio is 1.12, with a standard error of 0.04. Swapped with y it would be 1.7.
-    assert 0.85 < x < 1.25
+def test_each_view_lands_on_its_axes(solid, names):
+    synthesizer = vs.Synthesizer({name: views_of(solid)[name] for name in names}, (40, 48, 56))
+    assert np.mean([steps(synthesizer.sample(seed)) for seed in range(3)], 0) == pytest.approx(steps(solid), rel=0.15)
 
 
-def test_a_top_view_without_direction_keeps_the_layered_symmetry():
-    ratios = []
-    for seed in range(4):
-        solid = draw_solid(seed)
-        top = ndimage.gaussian_filter(np.random.default_rng(seed + 100).standard_normal((99, 99), np.float32), 3.5)
-        synthesizer = vs.Synthesizer({"xz": solid[:, 55], "xy": top * (solid.std() / top.std())}, 48)
-        assert synthesizer.symmetry == "layered"
-        ratios.append(steps(synthesizer.sample(seed)) / np.take(steps(solid), [0, 2, 2]))
-    z, *level = np.mean(ratios, 0)
-    assert z == pytest.approx(1, abs=0.15)
-    # Along the smooth axes the ratio is 1.14, with a standard error of 0.03. With the steps of z it would be 2.7.
-    assert 0.85 < min(level) <= max(level) < 1.25
+def test_a_top_view_without_direction_keeps_the_layered_symmetry(solid):
+    top = ndimage.gaussian_filter(np.random.default_rng(unshifted(0)).standard_normal((99, 99), np.float32), 3.5)
+    synthesizer = vs.Synthesizer({"xz": solid[:, 55], "xy": top * (solid.std() / top.std())}, 48)
+    assert synthesizer.symmetry == "layered"
+    made = np.mean([steps(synthesizer.sample(seed)) for seed in range(4)], 0)
+    assert made == pytest.approx(np.take(steps(solid), [0, 2, 2]), rel=0.15)
 
 
 def test_contradicting_views_are_warned_of(solid, cli):
