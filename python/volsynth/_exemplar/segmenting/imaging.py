@@ -27,6 +27,8 @@ _WHITE_FROM = 0.5
 _LIGHTING_DEGREE = 4
 # The blur that shortens boundaries: its least width in pixels, and what it gains for each unit of noise over contrast.
 _LEAST_SMOOTHING, _SMOOTHING_PER_NOISE, _MOST_SMOOTHING = 0.5, 7.5, 3.0
+# That blur shrinks small bodies, so this share of what a second one would take from them is given back.
+_TWICING = 0.3
 # The residual is blurred by this share of that width.
 _RESIDUAL_SMOOTHING = 0.8
 # A residual of one contrast pushes this hard, but never so hard that noise alone has over this standard deviation.
@@ -153,6 +155,7 @@ class Imaging:
         contrasts = {(a, b): float(np.linalg.norm(greys[a] - greys[b])) + 1e-6 for a, b in pairs}
         smoothing = self._smoothing
         residual, near = blurred(residual, _RESIDUAL_SMOOTHING * smoothing), blurred(self.covers, smoothing)
+        near += _TWICING * (near - blurred(near, smoothing))
         scores = np.full(near.shape, np.inf, np.float32)
         for (a, b), contrast in contrasts.items():
             toward = np.tensordot((greys[a] - greys[b]) / np.float32(contrast), residual, 1)

@@ -19,7 +19,7 @@ _GATES = (0.5, 0.9)
 # Fine texture is the slope at the least blur, averaged over this many pixels.
 _TEXTURE_WINDOW = 3.0
 _MOST_PAINTED = 4000
-_TREES, _NEURONS, _NETWORKS = 24, 16, 2
+_TREES, _NEURONS, _NETWORKS, _FOREST_WEIGHT = 24, 16, 2, 0.4
 # Where the networks are this sure, the forest could hardly outvote them, and is not asked.
 _SURE = 0.99
 # The probabilities are blurred by this many pixels, or by this share of the microscope's blur if that is more.
@@ -41,7 +41,10 @@ def segment_taught(pictures: list[Edges], marks: list[Array | None], count: int)
     for edges in pictures:
         shares = classifier.probabilities(_features(edges) if only is None else only).reshape(count, *edges.scan.size)
         doubt = 1 - float(shares[:, *edges.scan.sample].max(0).mean())
-        covers = blurred(shares, max(_LEAST_SMOOTHING, _SMOOTHING_PER_BLUR * edges.own_blur))
+        width = max(_LEAST_SMOOTHING, _SMOOTHING_PER_BLUR * edges.own_blur)
+        covers = blurred(shares, width)
+        # A blur shrinks small and thin bodies. Adding what a second one takes away undoes that (Tukey's twicing).
+        covers += covers - blurred(covers, width)
         found.append(Found(edges.scan, covers, edges.width, _ERROR_PER_DOUBT * doubt))
     return found
 
@@ -85,7 +88,7 @@ def _ridges(grey: Floats) -> Floats:
 
 
 class _Classifier:
-    """The mean of a forest, which copes with odd textures, and small networks, which place boundaries smoothly."""
+    """A weighted mean of a forest, which copes with odd textures, and small networks, which place boundaries smoothly."""
 
     def __init__(self, rows: Floats, phases: Array, count: int) -> None:
         from sklearn.ensemble import ExtraTreesClassifier
@@ -104,7 +107,7 @@ class _Classifier:
             # Stopping early is part of the regularisation.
             warnings.simplefilter("ignore", ConvergenceWarning)
             self._networks: list[Any] = [
-                MLPClassifier([_NEURONS], alpha=2, solver="lbfgs", max_iter=80, random_state=seed).fit(rows, phases)
+                MLPClassifier([_NEURONS], alpha=1.5, solver="lbfgs", max_iter=80, random_state=seed).fit(rows, phases)
                 for seed in range(_NETWORKS)
             ]
 
@@ -115,7 +118,7 @@ class _Classifier:
             rows = (features[:, start : start + _CHUNK].T - self._mean) / self._spread
             shares = np.array([network.predict_proba(rows) for network in self._networks], np.float32).mean(0)
             if (unsure := shares.max(1) < _SURE).any():
-                shares[unsure] = (shares[unsure] + self._forest.predict_proba(rows[unsure])) / 2
+                shares[unsure] += _FOREST_WEIGHT * (self._forest.predict_proba(rows[unsure]) - shares[unsure])
             return np.asarray(shares.T)
 
         with ThreadPoolExecutor() as pool:
