@@ -157,7 +157,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (labels, intervals, enlarged, tight, speed)}
     parser = common.make_parser(__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--seed", type=int, default=40, help="the manual's is 40, which had no part in tuning")
+    parser.add_argument("--seed", type=int, default=71, help="the manual's is 71, which had no part in tuning")
     parser.add_argument("--members", type=int, default=4)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)

@@ -1,6 +1,7 @@
 """A raw picture or volume as the segmenters see it, and the filters that they share."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,8 @@ from volsynth._core.types import Array, Floats, Shape
 
 # Statistics are taken from about this many pixels.
 _SAMPLED = 200_000
+# A blur is shared among threads in strips of this many pixels.
+_STRIP_PIXELS = 1 << 18
 # Noise is measured on about this many pixels, as this quantile of the least eigenvalue.
 _NOISE_PIXELS, _QUIET_SHARE = 400**2, 0.35
 # For white noise in 2D and in 3D, that quantile is this share of the variance of a slope.
@@ -64,8 +67,18 @@ class Scan:
 
 def blurred(values: Array, sigma: float) -> Floats:
     """A Gaussian blur of each channel of (channel, ...) values."""
-    axes = range(1, values.ndim)
-    return np.asarray(ndimage.gaussian_filter(values, sigma, output=np.float32, truncate=3, axes=axes))
+    result = np.empty(values.shape, np.float32)
+
+    def blur(source: Array, axis: int, target: Array) -> None:
+        ndimage.gaussian_filter1d(source, sigma, axis, output=target, truncate=3)
+
+    strips = -(-values.size // _STRIP_PIXELS)
+    with ThreadPoolExecutor() as pool:
+        for axis in range(1, values.ndim):
+            sources, targets = (np.array_split(one, strips, 2 if axis == 1 else 1) for one in (values, result))
+            list((pool.map if strips > 1 else map)(blur, sources, [axis] * strips, targets))
+            values = result
+    return result
 
 
 def steepness(values: Array) -> Floats:

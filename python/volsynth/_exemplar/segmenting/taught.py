@@ -19,7 +19,9 @@ _GATES = (0.5, 0.9)
 # Fine texture is the slope at the least blur, averaged over this many pixels.
 _TEXTURE_WINDOW = 3.0
 _MOST_PAINTED = 4000
-_TREES, _NEURONS, _NETWORKS, _FOREST_WEIGHT = 24, 16, 2, 0.4
+_TREES, _NEURONS = 28, 16
+# One network for each of these penalties on its weights. The first follows thin bodies, the second forgives a slip.
+_PENALTIES = (1.0, 5.0)
 # Where the networks are this sure, the forest could hardly outvote them, and is not asked.
 _SURE = 0.99
 # The probabilities are blurred by this many pixels, or by this share of the microscope's blur if that is more.
@@ -88,7 +90,7 @@ def _ridges(grey: Floats) -> Floats:
 
 
 class _Classifier:
-    """A weighted mean of a forest, which copes with odd textures, and small networks, which place boundaries smoothly."""
+    """The mean of a forest, which copes with odd textures, and small networks, which place boundaries smoothly."""
 
     def __init__(self, rows: Floats, phases: Array, count: int) -> None:
         from sklearn.ensemble import ExtraTreesClassifier
@@ -107,8 +109,10 @@ class _Classifier:
             # Stopping early is part of the regularisation.
             warnings.simplefilter("ignore", ConvergenceWarning)
             self._networks: list[Any] = [
-                MLPClassifier([_NEURONS], alpha=1.5, solver="lbfgs", max_iter=80, random_state=seed).fit(rows, phases)
-                for seed in range(_NETWORKS)
+                MLPClassifier([_NEURONS], alpha=penalty, solver="lbfgs", max_iter=80, random_state=seed).fit(
+                    rows, phases
+                )
+                for seed, penalty in enumerate(_PENALTIES)
             ]
 
     def probabilities(self, features: Floats) -> Floats:
@@ -118,7 +122,7 @@ class _Classifier:
             rows = (features[:, start : start + _CHUNK].T - self._mean) / self._spread
             shares = np.array([network.predict_proba(rows) for network in self._networks], np.float32).mean(0)
             if (unsure := shares.max(1) < _SURE).any():
-                shares[unsure] += _FOREST_WEIGHT * (self._forest.predict_proba(rows[unsure]) - shares[unsure])
+                shares[unsure] = (shares[unsure] + self._forest.predict_proba(rows[unsure])) / 2
             return np.asarray(shares.T)
 
         with ThreadPoolExecutor() as pool:

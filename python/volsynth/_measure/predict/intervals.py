@@ -53,8 +53,8 @@ class Calibration:
     It is set on a Fontainebleau sandstone, whose 128-voxel parts conduct 1.6 times as well as its 256 voxels."""
     tight: float = 1.4
     """How far a tight material may conduct less than its volumes, for each unit of ln(tortuosity) beyond `tight_from`.
-    Its flow hangs on a few throats, which a section hardly shows. Both are set on eight slices of that sandstone."""
-    tight_from: float = 2.3
+    Its flow hangs on a few throats, which a section hardly shows. Both are set on 13 slices of that sandstone."""
+    tight_from: float = 2.1
     segmented_surface: float = 0.06
     """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
 
