@@ -3,6 +3,7 @@
 import time
 from pathlib import Path
 
+from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 import volsynth as vs
@@ -29,6 +30,8 @@ def main() -> None:
     window = panel.window()
     window.screen().grabWindow(window.winId()).save(str(Path(__file__).parent / "pictures" / "napari.jpg"), quality=85)
     viewer.close()
+    # With no event loop the widgets would outlive Qt, and crash Python as it exits.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 if __name__ == "__main__":

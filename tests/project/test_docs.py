@@ -65,6 +65,8 @@ def test_commands_run(page, cli):
         # A tiny onion made from disordered fringes may be too faint a lattice, which the command refuses.
         lattice = 128 + 70 * grating(0, 7.5, (64, 64)) + 12 * smooth_noise((64, 64), sigma=1)
         vs.write("micrograph.tif", lattice.astype(np.uint8), pixel_size=draw_fringes(64).pixel_size, overwrite=True)
+    vs.write("rock.tif", rock := vs.draw_sample("rock", 96))
+    vs.write("strokes.tif", ((rock.data > 115) + np.uint8(1)) * (np.arange(96)[:, None] % 24 == 12))
     vs.write("sem.tif", draw_fringes(460))
     vs.write("volume.tif", vs.synthesize(draw_fringes(64), 20, seed=0))
     for words in commands(page):

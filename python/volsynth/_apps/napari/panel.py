@@ -15,6 +15,7 @@ from volsynth._core.job import Progress
 from volsynth._core.messages import dimensions
 from volsynth._core.units import format_length
 from volsynth._exemplar.gathering import first_image
+from volsynth._exemplar.segmenting.taught import load_classifiers
 from volsynth._measure.properties.measure import properties
 from . import selection
 from .form import Form
@@ -155,6 +156,7 @@ class Panel(widgets.QScrollArea):
 
     def _strokes(self) -> None:
         selection.start_drawing(self.viewer, self.source, "strokes", self._changed)
+        self.worker.warm_up(load_classifiers)
 
     def _changed(self, *_: Any) -> None:
         self._is_stale = True

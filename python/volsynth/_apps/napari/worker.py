@@ -43,6 +43,10 @@ class Worker(QObject):
         self._current[:] = [token := object()]
         self._thread.submit(self._run, token, task, done)
 
+    def warm_up(self, task: Callable[[], Any]) -> None:
+        """Do something that a later task would have to wait for, without cancelling the running one."""
+        self._thread.submit(task)
+
     def _run(self, token: object, task: Callable[[Report], Any], done: Callable[[Any], None]) -> None:
         def post(receiver: Callable[[Any], None], value: Any) -> None:
             if token in self._current:

@@ -1,5 +1,6 @@
 """Segmenting by a classifier that learns from painted strokes. It is trained on every call, and never stored."""
 
+import importlib
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -49,6 +50,12 @@ def segment_taught(pictures: list[Edges], marks: list[Array | None], count: int)
         covers += covers - blurred(covers, width)
         found.append(Found(edges.scan, covers, edges.width, _ERROR_PER_DOUBT * doubt))
     return found
+
+
+def load_classifiers() -> None:
+    """Importing them takes over a second, which a window can spend while the first strokes are painted."""
+    for name in ("ensemble", "neural_network"):
+        importlib.import_module(f"sklearn.{name}")
 
 
 def feature_count(channels: int) -> int:
