@@ -99,6 +99,12 @@ def test_soft_edges_between_three_greys_leave_no_film():
         assert boundary(vs.prepare.threshold(raw, 3).data) > 1.2 * boundary(truth)
 
 
+@pytest.mark.parametrize("noise", [0.005, 0.02])
+def test_a_clean_picture_gains_no_phase_and_keeps_one_of_a_close_grey(noise):
+    assert len(np.unique(vs.segment(imaged(three() / 2, noise)))) == 3
+    assert len(np.unique(vs.segment(imaged(np.array([0, 0.75, 1])[three()], noise)))) == 3
+
+
 def test_a_threshold_that_does_well_does_not_warn():
     with warnings.catch_warnings(action="error"):
         vs.prepare.threshold(imaged(two(), 0.05))

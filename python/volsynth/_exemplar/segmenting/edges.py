@@ -71,6 +71,12 @@ class Edges:
         """The microscope's blur, without ours and that of the pixels and the gradient's differences."""
         return float(np.sqrt(max(self.width**2 - self.blur**2 - 1 / 3, 0.25)))
 
+    @property
+    def step(self) -> float:
+        """The height of a typical edge."""
+        peaks = self.slopes[*self.points]
+        return math.sqrt(2 * math.pi) * self.width * _median(peaks, peaks) if len(peaks) else 0.0
+
     def sides(self, values: Floats) -> Array:
         """The (channel, point) values on both sides of every edge. A rare phase has as many of them as its host."""
         reach = _SIDE * self.width

@@ -15,6 +15,9 @@ _TRIAL_PIXELS, _TRIAL_PICTURES = 450**2, 3
 _MOST_FOUND_PHASES = 5
 # One more phase must shorten the description by this much for each pixel, and have this share of them.
 _LEAST_GAIN, _LEAST_SHARE = 0.003, 2e-4
+# Two greys that are closer than this share of an edge's height must gain up to this much more. In a clean picture a
+# second, almost equal grey gains a little by fitting the model's own errors.
+_CLOSE_GREYS, _GAIN_OF_CLOSE = 0.22, 0.06
 # Two phases differ if their greys are this many times the noise's slope apart. Splitting mere noise gives about 3.
 _LEAST_CONTRAST = 4.0
 # A fraction's error for each unit of the boundary that has no step, and of a phase's variance beyond a harmless one.
@@ -36,7 +39,7 @@ def segment_unaided(pictures: list[Edges], count: int | None) -> list[Found]:
         if more > len(models[0].greys) + 2:
             break
         trial = _fit(parts, more, way_of_more)
-        if _cost(trial) < _cost(models) - _LEAST_GAIN and _rarest_share(trial) >= _LEAST_SHARE:
+        if _cost(trial) < _cost(models) - _needed_gain(parts, trial) and _rarest_share(trial) >= _LEAST_SHARE:
             way, models = way_of_more, trial
     if models and parts != pictures:
         models = _fit(pictures, len(models[0].greys), way) or _fit(pictures, len(models[0].greys), Way.GREYS)
@@ -60,6 +63,11 @@ def _fit(pictures: list[Edges], count: int, way: Way) -> list[Imaging]:
 
 def _cost(models: list[Imaging]) -> float:
     return float(np.mean([model.cost for model in models])) if models else np.inf
+
+
+def _needed_gain(pictures: list[Edges], models: list[Imaging]) -> float:
+    gap = models[0].contrast / (_CLOSE_GREYS * pictures[0].step + 1e-9) if models else 0.0
+    return _LEAST_GAIN + _GAIN_OF_CLOSE / (1 + gap**6)
 
 
 def _rarest_share(models: list[Imaging]) -> float:
