@@ -83,6 +83,7 @@ def test_the_same_bytes_here_on_one_worker_on_two_and_when_one_is_killed(cli, sm
     assert contents("one.zarr") == contents("two.zarr") == contents("here.zarr")
 
 
+@pytest.mark.slow
 def test_realisations(cli, small_job, cluster, fringes):
     cluster.add_worker()
     job = ["synthesize", "in.png", "--size", 20, "--count", 3, "--seed", 7, "--orientation", "waves"]

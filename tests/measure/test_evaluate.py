@@ -135,6 +135,7 @@ def test_evaluate_repeats_the_recorded_preparation(cli, fringes):
     assert spacing["exemplar"] == pytest.approx(vs.analysis.layer_spacing(fringes), rel=0.05)
 
 
+@pytest.mark.slow
 def test_compare_runs_every_registered_method(cli, fringes):
     tifffile.imwrite("in.tif", fringes[:64, :64])
     heading = cli("compare", "in.tif", "--size", "32,32", "--report", "c.html").out.splitlines()[0]
@@ -145,6 +146,7 @@ def test_compare_runs_every_registered_method(cli, fringes):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the file name is not allowed on Windows")
+@pytest.mark.slow
 def test_the_report_in_a_browser(cli, fringes, tmp_path):
     name = "<img src=x onerror=alert(1)>$body.tif"
     tifffile.imwrite(name, fringes)

@@ -84,6 +84,7 @@ def test_stripes_have_their_chord_and_spacing():
     assert [found.side(factor) for factor in (found.factor, 1.3, 0.5)] == [128, 160, 192]
 
 
+@pytest.mark.slow
 def test_the_magnification_does_not_change_the_figures(caplog):
     section, choices = rock((160, 160), 0.4), QUICK | {"figures": ["diffusivity", "surface"], "axes": "z", "members": 3}
     low, high = (vs.predict(enlarged(section, zoom), 56, **choices) for zoom in (2, 6))

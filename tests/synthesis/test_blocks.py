@@ -91,6 +91,7 @@ def test_blocks_of_one_colour_do_not_overlap():
         assert colour(index) not in map(colour, others)
 
 
+@pytest.mark.slow
 def test_grey_blocks_have_no_seam_and_do_not_repeat(make):
     blobs = grey_blobs(unshifted(1))
     volume, faces = make(blobs, (128, 130, 131))
@@ -119,6 +120,7 @@ def test_real_fringes_pass_the_referee_through_faces(make, data, referee):
     assert referee.misses(figures, referee.floor(exemplar.astype(float), True)) == []
 
 
+@pytest.mark.slow
 def test_phases_keep_their_fractions_and_interface(make, rng):
     # Small features, so that a face cuts enough of them for its figure to be steady.
     noise = ndimage.gaussian_filter(rng.standard_normal((128, 128)), 1.2)

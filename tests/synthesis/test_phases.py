@@ -107,7 +107,7 @@ def test_bad_fractions(options, message):
 
 
 def test_fractions_of_a_grey_image_are_refused(blobs):
-    with pytest.raises(ValueError, match="threshold it first"):
+    with pytest.raises(ValueError, match="segment it first"):
         vs.synthesize(blobs, 16, fractions=[0.5, 0.5])
 
 

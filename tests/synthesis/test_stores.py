@@ -208,6 +208,7 @@ def test_numbered_stores_go_on_where_they_stopped(cli, small_job):
 
 
 @pytest.mark.parametrize("full_from", ["pilot", "level2", "survey", "arrays", "chunk0", "chunk1", "group"])
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(cli, small_job, full_from):
     """From the named file on, the system refuses to let any file grow."""
     pytest.importorskip("resource")

@@ -82,18 +82,18 @@ class Prediction:
     seed: int
     symmetry: str | None
     pixel_size: float | None
-    downscale: float
     converged: bool
     phases: dict[str, dict[str, Any]]
     conductivity: dict[str, dict[str, float]]
     interfaces: dict[str, dict[str, float]]
     triple_lines: dict[str, dict[str, float]]
     more_image: dict[str, Any]
-    errors: dict[str, Any]
     samples: dict[str, float]
     notes: list[str]
     _shown: tuple[Image, Image] = field(compare=False)
     """The first picture and a corner of the first volume, for the report."""
+    downscale: float = 1.0
+    errors: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the figures as `volsynth predict --json` prints them.
