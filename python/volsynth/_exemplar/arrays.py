@@ -170,3 +170,8 @@ def require_contrast(picture: Array, name: str) -> None:
         raise ValueError(
             f"the {name} is constant (every pixel is {picture.flat[0]}), so it has no texture to reproduce"
         )
+
+
+def unlike_neighbours(labels: Array) -> int:
+    """How many pairs of adjacent pixels differ."""
+    return sum(int(np.count_nonzero(np.diff(labels, axis=axis))) for axis in range(labels.ndim))

@@ -1,7 +1,7 @@
 """The exemplar once it has been checked. The code that receives one trusts it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -31,6 +31,12 @@ class Segmented(Examined):
     whole: Image | None = None
     errors: Mapping[int, float] = field(default_factory=dict)
     """For each label, the standard error that the segmentation leaves in its fraction."""
+
+    def untrimmed(self) -> "Segmented":
+        """The labels as users get them: at the raw picture's size, and 0 where there is no material."""
+        assert self.whole is not None
+        labels, inside = self.whole.data, self.whole.mask
+        return replace(self, data=labels if inside is None else labels * inside, mask=inside)
 
 
 class Geometry(Enum):

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from volsynth._core.messages import spelled, warn
 from volsynth._core.types import Array
+from .arrays import unlike_neighbours
 from .classes import colour_classes, grey_classes
 
 # These were set by hand on drawn micrographs and on the reference micrographs.
@@ -35,20 +36,16 @@ def warn_of_faults(labels: Array) -> None:
     if min(section.shape) < 16 or len(values) < 2:
         return
     covers = [ndimage.gaussian_filter((section == value).astype(np.float32), 1) for value in values]
-    if _unlike(np.argmax(covers, 0)) < (1 - _NOISY_BOUNDARY) * _unlike(section):
+    if unlike_neighbours(np.argmax(covers, 0)) < (1 - _NOISY_BOUNDARY) * unlike_neighbours(section):
         warn(
             f"the threshold has split noise into specks, so fractions and surfaces are wrong; {remedy} copes with noise"
         )
         return
     for low, high in zip(values, values[2:], strict=False):
         touching, near = (_pairs(section <= low, section >= high, gap) for gap in (1, 3))
-        if near > _FILM_RATIO * touching + 0.05 * _unlike(section):
+        if near > _FILM_RATIO * touching + 0.05 * unlike_neighbours(section):
             warn(f"the threshold has made films of a middle grey along soft edges; {remedy} does not")
             return
-
-
-def _unlike(labels: Array) -> int:
-    return sum(int(np.count_nonzero(np.diff(labels, axis=axis))) for axis in (0, 1))
 
 
 def _pairs(first: Array, second: Array, gap: int) -> int:

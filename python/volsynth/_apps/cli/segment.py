@@ -25,11 +25,9 @@ def run(flags: Options) -> None:
     report = report_path(options, [output])
     found: list[Segmented] = listed(load_exemplar(options))
     (stem, suffix), images = split_suffix(output), dict[Path, Image]()
-    for number, one in enumerate(found, 1):
-        assert one.whole is not None
-        name, inside = stem + f"-{number:0{len(str(len(found)))}}" * (len(found) > 1), one.whole.mask
-        labels = one.whole.data if inside is None else one.whole.data * inside
-        images[output.with_name(name + suffix)] = Image(labels, one.pixel_size)
+    for number, one in enumerate(map(Segmented.untrimmed, found), 1):
+        name, inside = stem + f"-{number:0{len(str(len(found)))}}" * (len(found) > 1), one.mask
+        images[output.with_name(name + suffix)] = Image(one.data, one.pixel_size)
         if inside is not None:
             images[output.with_name(f"{name}-mask{suffix}")] = Image(inside * np.uint8(255), one.pixel_size)
             note(f"what is no material is 0 in {name}{suffix}; use it with --mask {name}-mask{suffix}")

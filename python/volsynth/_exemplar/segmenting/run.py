@@ -92,9 +92,7 @@ def segment(
     results = []
     for one in segment_views(views, search, phases, strokes, fractions)["xz"]:
         assert isinstance(one, Segmented)
-        assert one.whole is not None
-        inside = one.whole.mask
-        results.append(replace(one, data=one.whole.data if inside is None else one.whole.data * inside, mask=inside))
+        results.append(one.untrimmed())
     return results if len(results) > 1 or _is_list_of_pictures(image) else results[0]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from volsynth._core.types import Array, Floats, Shape
+from ..arrays import unlike_neighbours
 
 # Statistics are taken from about this many pixels.
 _SAMPLED = 200_000
@@ -120,4 +121,4 @@ def squared_frequencies(size: Shape) -> Floats:
 
 def boundary_length(labels: Array) -> float:
     """The number of unlike neighbours, for each pixel."""
-    return float(sum(np.count_nonzero(np.diff(labels, axis=axis)) for axis in range(labels.ndim))) / labels.size
+    return unlike_neighbours(labels) / labels.size
