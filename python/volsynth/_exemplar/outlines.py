@@ -4,14 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Its parts load on first use, and `spatial` is slow to load.
 from scipy import ndimage
 
 from volsynth import _kernels
 from volsynth._core import machine
 from volsynth._core.types import Array
-from .correlation import lagged_products
-from .phases import signed_distance
 from .picture import Picture
 
 # These constants were set by hand, so that the known volumes with and without each kind of body are classed rightly.
@@ -19,23 +16,17 @@ from .picture import Picture
 _NECK = 0.85
 # A body with less than this depth or area, in pixels, is too small to show its shape.
 _LEAST_DEPTH, _LEAST_AREA = 1.2, 12
-# The bodies represent their phase if there are at least `_ENOUGH`, and they hold over `_LEAST_MEASURED` of its area.
-_ENOUGH, _LEAST_MEASURED = 15, 0.4
+# The bodies come to represent their phase over these ranges of their number, and of the share of its area they hold.
+_COUNTS, _MEASURED_SHARES = (10, 16), (0.3, 0.45)
 # A body is an ellipse if its `fill` exceeds _ELLIPSE - _ELLIPSE_PIXELS / width^2, since pixels roughen a thin one.
 _ELLIPSE, _ELLIPSE_PIXELS = 0.96, 0.25
 # An ellipse is a disc if its aspect is below _DISC + _DISC_PIXELS / width^2, since one pixel changes a small one.
 _DISC, _DISC_PIXELS = 1.35, 2
 # Bodies are round if discs have this share of their area. Beads have over 0.9, and sands and cells under 0.4.
 _ROUND_SHARE = 0.45
-# Fibres have `_FIBRE_ELLIPSES` of their area in ellipses, and under `_FIBRE_NARROW_SHARE` of their cuts are narrower
-# than `_NARROW` times the median width.
-_FIBRE_ELLIPSES, _FIBRE_NARROW_SHARE, _NARROW = 0.4, 0.3, 0.8
-# Fibres have over `_ROUND_CUTS` of their area below `_ROUND_ASPECT`, and over `_LONG_CUTS` of it above `_LONG_ASPECT`.
-_ROUND_CUTS, _ROUND_ASPECT, _LONG_CUTS, _LONG_ASPECT = 0.15, 1.5, 0.1, 2
-# Bodies are separate if `_ALONE_SHARE` of their area touches nothing, and `_CONVEX_SHARE` has a `fill` over `_CONVEX`.
-_ALONE_SHARE, _CONVEX_SHARE, _CONVEX = 0.97, 0.93, 0.85
-# Cells fill over `_CELL_FRACTION` of a section, and their median aspect is under `_CELL_ASPECT`.
-_CELL_FRACTION, _CELL_ASPECT = 0.6, 1.6
+# Bodies seem separate by degrees. Over these ranges it grows clear from the share of their area that touches nothing,
+# and from the share with a `fill` over `_CONVEX`.
+_ALONE_SHARES, _CONVEX_SHARES, _CONVEX = (0.75, 0.9), (0.75, 0.9), 0.85
 # The blur, in pixels, that removes the pixel staircase from depths and gradients.
 _SMOOTHING = 0.7
 # A body is taken to fit into a section with at least this probability along each axis, which bounds its weight.
@@ -46,8 +37,6 @@ _LEAST_ROOM = 0.3
 class Outlines:
     """One entry for each body that lies wholly inside a section. Lengths are in pixels."""
 
-    picture: Array
-    """The number of the picture that shows it."""
     weight: Array
     """Its share of the bodies' area, corrected for the edge effect: large bodies are cut off more often."""
     radius: Array
@@ -56,12 +45,8 @@ class Outlines:
     """The semi-minor axis of the ellipse that has the same second moments."""
     aspect: Array
     """That ellipse's longer axis over its shorter."""
-    angle: Array
-    """The angle of the major axis, in radians from the horizontal, and positive down the picture."""
     fill: Array
     """Its area over that ellipse's: 1 for an ellipse, 0.83 for a triangle, and less for what is not convex."""
-    gap: Array
-    """The distance between its centre and its nearest neighbour's, over the sum of their radii."""
     alone: Array
     """Whether it touches no other body."""
     sections: tuple[Array, ...]
@@ -74,15 +59,11 @@ class Outlines:
         """The share of the bodies' area that the `chosen` ones have."""
         return float(self.weight[chosen].sum())
 
-    def median(self, values: Array) -> float:
-        """The median, by area, of one value for each body."""
-        return float(np.quantile(values, 0.5, weights=self.weight, method="inverted_cdf"))
-
     @property
-    def _are_many(self) -> bool:
-        """Whether the measured bodies represent the phase, and are not a few specks beside a network."""
+    def _representativeness(self) -> float:
+        """From 0 for a few specks beside a network, to 1 if the measured bodies stand for their phase."""
         measured = np.pi * (self.radius**2).sum() / max(sum(map(np.count_nonzero, self.sections)), 1)
-        return len(self) >= _ENOUGH and bool(measured > _LEAST_MEASURED)
+        return _ramp(len(self), _COUNTS) * _ramp(measured, _MEASURED_SHARES)
 
     @property
     def _is_ellipse(self) -> Array:
@@ -95,48 +76,27 @@ class Outlines:
 
     @property
     def are_round(self) -> bool:
-        return self._are_many and self.round_share > _ROUND_SHARE and not self.are_fibres
+        return self._representativeness * self.round_share > _ROUND_SHARE
 
     @property
-    def are_fibres(self) -> bool:
-        """Whether the bodies are ellipses of one width, from round to long.
+    def separateness(self) -> float:
+        """How clearly the bodies are convex and stand alone, from 0 to 1. A network would show necks and hollows."""
+        alone, convex = self.share(self.alone), self.share(self.fill > _CONVEX)
+        return self._representativeness * _ramp(alone, _ALONE_SHARES) * _ramp(convex, _CONVEX_SHARES)
 
-        Every cut through a cylinder is as wide as the cylinder, but a cut near the tip of a particle is narrow.
-        """
-        if not self._are_many or self.share(self._is_ellipse) < _FIBRE_ELLIPSES:
-            return False
-        narrow = np.mean(self.width < _NARROW * self.median(self.width))
-        rounder, longer = self.share(self.aspect < _ROUND_ASPECT), self.share(self.aspect > _LONG_ASPECT)
-        return bool(narrow < _FIBRE_NARROW_SHARE and rounder > _ROUND_CUTS and longer > _LONG_CUTS)
 
-    @property
-    def are_separate(self) -> bool:
-        """Whether the bodies are convex and stand alone. A network would show necks and hollows in some of its cuts.
-
-        Fibres do not count: they touch at so few points that a section may well miss them all.
-        """
-        convex_and_alone = self.share(self.alone) > _ALONE_SHARE and self.share(self.fill > _CONVEX) > _CONVEX_SHARE
-        return self._are_many and convex_and_alone and not self.are_fibres
-
-    @property
-    def are_cells(self) -> bool:
-        """Whether separate bodies fill most of the sections, and are about as wide as they are long."""
-        is_dense = bool(np.mean(self.sections[0]) > _CELL_FRACTION)
-        return self.are_separate and is_dense and self.median(self.aspect) < _CELL_ASPECT
-
-    def distances(self) -> Array:
-        """The signed distance from the bodies' surface of every pixel that was measured."""
-        return np.concatenate([signed_distance(inside).ravel() for inside in self.sections])
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return float(np.interp(value, ends, (0, 1)))
 
 
 def find_outlines(labels: Sequence[Picture], phase: int) -> Outlines:
     """Split one phase of some pictures of labels into bodies at its necks, and measure those."""
     workers, most = machine.start_workers(1), (1 << 18) // len(labels)
-    parts = [(number, tile[0] == phase) for number, one in enumerate(labels) for tile in _sample(one, most)]
-    tables = [_measure(workers, inside, number) for number, inside in parts]
+    parts = [tile[0] == phase for one in labels for tile in _sample(one, most)]
+    tables = [_measure(workers, inside) for inside in parts]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     columns["weight"] /= max(columns["weight"].sum(), 1e-9)
-    return Outlines(**columns, sections=tuple(inside for _, inside in parts))
+    return Outlines(**columns, sections=tuple(parts))
 
 
 def _sample(picture: Picture, most_pixels: int) -> Array:
@@ -145,7 +105,7 @@ def _sample(picture: Picture, most_pixels: int) -> Array:
     return Picture(picture.sections[:: -(-len(picture.sections) // count)]).tiles(512, 2 * most_pixels)
 
 
-def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str, Array]:
+def _measure(workers: _kernels.Workers, inside: Array) -> dict[str, Array]:
     """The columns of `Outlines` for one section."""
     depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(inside), _SMOOTHING, output=np.float32)
     walls = _kernels.find_walls(workers, np.ascontiguousarray(depth[:, None]), [False] * 3, _LEAST_DEPTH, _NECK)[:, 0]
@@ -174,24 +134,14 @@ def _measure(workers: _kernels.Workers, inside: Array, number: int) -> dict[str,
     # The probability that a body fits into the section falls with its extent along each axis.
     room = np.maximum(1 - 4 * np.sqrt([tall, wide]) / np.array(inside.shape)[:, None], _LEAST_ROOM).prod(0)
     table = {
-        "picture": np.full(count, number),
         "weight": area / room,
         "radius": radius,
         "width": width,
         "aspect": length / width,
-        "angle": np.arctan2(2 * mixed, wide - tall) / 2,
         "fill": area / (np.pi * length * width),
-        "gap": _gaps(centres, radius),
         "alone": alone,
     }
     return {name: column[kept] for name, column in table.items()}
-
-
-def _gaps(centres: Array, radii: Array) -> Array:
-    if len(radii) < 2:
-        return np.ones(len(radii))
-    distances, others = scipy.spatial.KDTree(centres).query(centres, min(7, len(radii)))
-    return np.asarray((distances[:, 1:] / (radii[:, None] + radii[others[:, 1:]])).min(1))
 
 
 def _directions(pictures: Sequence[Picture], window: float) -> list[tuple[Array, Array]]:
@@ -209,12 +159,3 @@ def local_alignment(pictures: Sequence[Picture], window: float) -> float:
     """How far the edges within `window` pixels of a point share one direction, from 0 to 1."""
     turning, energy = zip(*_directions(pictures, window), strict=True)
     return float(sum(np.abs(one).sum() for one in turning) / (sum(one.sum() for one in energy) + 1e-12))
-
-
-def domain_size(pictures: Sequence[Picture], period: float) -> float:
-    """The distance in pixels at which the correlation between the layers' directions has fallen to a half."""
-    fields = np.array([turning / (energy + 1e-9) for turning, energy in _directions(pictures, period / 2)])
-    reach = min(fields.shape[1:]) // 2
-    table = lagged_products(fields, (reach, reach)).real
-    profile = table[reach, reach:] + table[reach:, reach]
-    return float(np.append(np.flatnonzero(profile < profile[0] / 2), reach)[0])

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from volsynth import _kernels
 from volsynth._core import checks, machine
 from volsynth._core.job import Job, Progress
 from volsynth._core.messages import dimensions, spelled, warn
@@ -20,9 +21,11 @@ from .encodings.base import BlockwiseEncoding
 from .fields import pyramids
 from .fields.grid import as_field, result_order
 from .fields.known import Known
+from .methods.optimize.method import Optimize
 from .methods.settings import Ability, Analysis
 from .options import SynthesisOptions
 from .recipe import ExemplarLike, Recipe, as_seed
+from .starts.choice import Start
 
 # The memory of the interpreter, its libraries and the exemplar's tables.
 _FIXED_BYTES = 100_000_000
@@ -44,7 +47,23 @@ class InMemory:
             self._place_known(*self._known)
         analysis = recipe.method._analyse(self.problem, workers)
         self._analysis: Analysis | None = analysis
-        self._chosen = analysis.chosen
+        self._chosen, self.starts = analysis.chosen, analysis.starts
+        self._encoding = recipe.encoding.with_network(self.starts[0].network if self.starts else None)
+
+    def starting_from(self, start: Start) -> "InMemory":
+        """The same job from another of its `starts`."""
+        if start is self.starts[0]:
+            return self
+        other = object.__new__(InMemory)
+        vars(other).update(
+            self.__getstate__(), starts=[start], _encoding=self.recipe.encoding.with_network(start.network)
+        )
+        return other
+
+    def _analyse_again(self, workers: _kernels.Workers) -> Analysis:
+        if isinstance(method := self.recipe.method, Optimize):
+            return method._analyse_from(self.starts[0], self.problem, workers)
+        return method._analyse(self.problem, workers)
 
     def record(self, seed: int) -> dict[str, Any]:
         return self.recipe.record(seed, self._chosen)
@@ -71,7 +90,7 @@ class InMemory:
     def sample(self, seed: int | None, progress: Callable[[Progress], object] | None = None) -> Array:
         recipe = self.recipe
         job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
-        self._analysis = self._analysis or recipe.method._analyse(self.problem, job.workers)
+        self._analysis = self._analysis or self._analyse_again(job.workers)
         decoding_starts = 1 - recipe.encoding.decoding_share
         making = dataclasses.replace(job.part(0, decoding_starts), preview=partial(self._preview, job))
         return self._decode(job.part(decoding_starts, 1), self._analysis.sample(making))
@@ -86,7 +105,7 @@ class InMemory:
         recipe = self.recipe
         if self._known is not None:
             field = np.roll(field, self._roll, (1, 2, 3))
-        result = recipe.encoding.decode(job, field, recipe.shape, self._known)
+        result = self._encoding.decode(job, field, recipe.shape, self._known)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
         result = result[..., 0] if self.channel_axis is None else np.moveaxis(result, -1, self.channel_axis)

@@ -96,6 +96,7 @@ class Recipe:
             self.exemplar.symmetry,
             orientation=oriented,
             labels=self.encoding.labels,
+            seems_separate=bool(self.encoding.separate),
             luminance=self.encoding.luminance,
             statistics=statistics,
             graded=self.shape[0] / self.period[0] if options.graded else None,

@@ -4,6 +4,7 @@
 mod arrays;
 mod atoms;
 mod bands;
+mod bodies;
 mod distance;
 mod fields;
 mod grains;
@@ -26,6 +27,8 @@ mod _kernels {
     #[pymodule_export]
     use crate::bands::{apply_filter, double_phases, fourier, mean_products, mix_rows, set_magnitudes};
     #[pymodule_export]
+    use crate::bodies::{describe_sections, draw_bodies, pack_spheres, sum_waves};
+    #[pymodule_export]
     use crate::distance::squared_distances;
     #[pymodule_export]
     use crate::fields::{Spectrum, enlarge, fill_normal, histogram, look_up, pull, remap};
@@ -40,7 +43,7 @@ mod _kernels {
     #[pymodule_export]
     use crate::patterns::{PatternMatcher, count_patterns, strongest};
     #[pymodule_export]
-    use crate::shapes::{draw_capsules, find_walls, measure_steps, pack_spheres, shift_slices};
+    use crate::shapes::{find_walls, measure_steps, shift_slices};
     #[pymodule_export]
     use crate::transport::Descent;
     #[pymodule_export]

@@ -1,60 +1,13 @@
-//! Bodies to start from, the walls between bodies, and the steps between slices.
+//! The walls between bodies, and the steps between slices.
 
 use ndarray::Array3;
-use numpy::{IntoPyArray, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyReadwriteArray3};
+use numpy::{IntoPyArray, PyArray3, PyReadonlyArray3, PyReadwriteArray3};
 use pyo3::prelude::*;
-use volsynth_core::bodies::{self, Capsule, Point};
 use volsynth_core::steps::{self, PERIOD};
 use volsynth_core::watershed;
 
-use crate::arrays::{require, same_shape, slice, slice_mut};
+use crate::arrays::{require, slice, slice_mut};
 use crate::workers::Workers;
-
-fn points(array: &PyReadonlyArray2<f32>, count: usize) -> PyResult<Vec<Point>> {
-    let array = array.as_array();
-    same_shape(array.shape(), &[count, 3])?;
-    require(array.iter().all(|part| part.is_finite()), "coordinates must be finite")?;
-    Ok(array.outer_iter().map(|row| [row[0], row[1], row[2]]).collect())
-}
-
-fn lengths(array: &PyReadonlyArray1<f32>) -> PyResult<Vec<f32>> {
-    let lengths = array.as_array().to_vec();
-    require(lengths.iter().all(|&length| length > 0.0 && length.is_finite()), "radii must be positive")?;
-    Ok(lengths)
-}
-
-#[pyfunction]
-pub fn pack_spheres<'py>(
-    workers: &Workers,
-    centres: PyReadonlyArray2<'py, f32>,
-    radii: PyReadonlyArray1<f32>,
-    sides: Point,
-    steps: usize,
-) -> PyResult<Bound<'py, PyArray2<f32>>> {
-    require(sides.iter().all(|&side| side > 0.0 && side.is_finite()), "the box's sides must be positive")?;
-    let (py, radii) = (centres.py(), lengths(&radii)?);
-    let mut centres = points(&centres, radii.len())?;
-    workers.run(py, |context| bodies::pack(context, &mut centres, &radii, sides, steps))?;
-    Ok(ndarray::Array2::from(centres).into_pyarray(py))
-}
-
-#[pyfunction]
-pub fn draw_capsules(
-    workers: &Workers,
-    centres: PyReadonlyArray2<f32>,
-    halves: PyReadonlyArray2<f32>,
-    radii: PyReadonlyArray1<f32>,
-    reach: f32,
-    flattening: f32,
-    mut depths: PyReadwriteArray3<f32>,
-) -> PyResult<()> {
-    require(reach.is_finite(), "the reach must be finite")?;
-    let (py, shape, radii) = (depths.py(), depths.as_array().dim().into(), lengths(&radii)?);
-    let parts = points(&centres, radii.len())?.into_iter().zip(points(&halves, radii.len())?).zip(radii);
-    let capsules: Vec<_> = parts.map(|((centre, half), radius)| Capsule { centre, half, radius }).collect();
-    let depths = slice_mut(&mut depths)?;
-    workers.run(py, |context| bodies::draw(context, &capsules, reach, flattening, shape, depths))
-}
 
 #[pyfunction]
 pub fn find_walls<'py>(

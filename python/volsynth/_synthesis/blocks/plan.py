@@ -13,6 +13,7 @@ from ..encodings.base import BlockwiseEncoding
 from ..fields.grid import field_shape, result_order
 from ..methods.optimize.level import Level
 from ..methods.optimize.method import Optimize
+from ..methods.optimize.pyramid import pyramid
 from ..recipe import Recipe
 from .layout import OVERLAP, Layout
 from .scratch import Layer
@@ -32,10 +33,11 @@ class Plan:
         assert isinstance(recipe.method, Optimize)
         assert isinstance(recipe.encoding, BlockwiseEncoding)
         self.shape, self.method, self.memory, self._threads = recipe.shape, recipe.method, memory, threads
-        self.encoding = recipe.encoding
+        start = self.method._starts(recipe.problem, self.workers())[0]
+        self.encoding = recipe.encoding.with_network(start.network)
         self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
         self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None
-        self.pyramid = self.method._pyramid(recipe.problem, self.workers())
+        self.pyramid = pyramid(recipe.problem, self.method.levels, start)
         self.problems, self.chosen = self.pyramid.problems, self.method._chosen(self.pyramid)
         self.corner = field_shape(self.shape)
         """The part of the finest field that is the result."""

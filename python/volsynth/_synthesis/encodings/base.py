@@ -1,9 +1,9 @@
 """What every encoding does: it turns the exemplar into working values, and a finished field into the result."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from volsynth import _kernels
 from volsynth._core.job import Job
@@ -46,6 +46,12 @@ class Encoding(ABC):
     """How many channels, at the end, only guide the method and are dropped from the result."""
     luminance: Array | None = None
     """What each working channel adds to the luminance, for a colour exemplar."""
+    separate: Mapping[int, float] = {}
+    """For each phase whose bodies stand apart in the sections: how clearly they do, up to 1."""
+
+    def with_network(self, phase: int | None) -> Self:
+        """The encoding for a volume in which `phase` is known to be joined, so that it is not cut into bodies."""
+        return self
 
     @abstractmethod
     def record(self) -> dict[str, Any]:

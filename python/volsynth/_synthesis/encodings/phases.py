@@ -4,9 +4,10 @@ A voxel goes to the phase whose channel, plus a bias, is largest there. The bias
 its fraction. Voxels on the interfaces are then flipped until small patterns are as common as in the exemplar.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import ndimage
@@ -58,7 +59,9 @@ class Phases(BlockwiseEncoding):
         self._asked = None if fractions is None else as_fractions(fractions, values)
         # The bodies are judged as they were given, because moving their interfaces may pierce thin walls.
         self.labels = tuple(labels)
-        self._separate = self._find_separate(labels) if needs.depth and not curved else []
+        if needs.depth and not curved:
+            found = {phase: find_outlines(labels, phase).separateness for phase in range(self._count)}
+            self.separate = {phase: clarity for phase, clarity in found.items() if clarity}
         if self._asked:
             self.fractions = np.divide(self._asked, sum(self._asked))
             # Otherwise the exemplar's patterns would pull the result toward the exemplar's fractions.
@@ -72,9 +75,6 @@ class Phases(BlockwiseEncoding):
         )
         self.pictures = tuple(picture.map(self._to_fields) for picture in distances)
         self._patterns = [] if curved else count_patterns(workers, exemplar, labels, self._count)
-        if self._separate:
-            # A block must see the middle of a body in its neighbour, to put the wall where the neighbour does.
-            self.halo += min(math.ceil(2 * self._depth), 24)
 
     def _distances(self, labels: Array) -> Floats:
         return np.stack([signed_distance(labels == phase) for phase in self._tracked])
@@ -82,18 +82,24 @@ class Phases(BlockwiseEncoding):
     def _to_fields(self, distances: Floats) -> Floats:
         return to_depth(distances, self._depth, _EDGE_SHARE if self._needs.depth else 1)
 
-    def _find_separate(self, labels: Sequence[Picture]) -> list[int]:
-        """The phases whose bodies never touch in the sections: separate particles, or closed cells."""
-        separate = [phase for phase in range(self._count) if find_outlines(labels, phase).are_separate]
-        for phase in separate:
-            note(f"label {self.values[phase].squeeze()} shows as separate bodies in the sections, and is kept so")
-        return separate
+    def with_network(self, phase: int | None) -> Self:
+        settled = copy.copy(self)
+        settled.separate = {other: clarity for other, clarity in self.separate.items() if other != phase}
+        for other in settled.separate:
+            note(f"label {self.values[other].squeeze()} shows as separate bodies in the sections, and is kept so")
+        if settled.separate:
+            # A block must see the middle of a body in its neighbour, to put the wall where the neighbour does.
+            settled.halo += min(math.ceil(2 * self._depth), 24)
+        return settled
 
     def _keep_apart(
         self, job: Job, field: Floats, biases: Array, labels: Array, flags: Array, wraps: Sequence[bool]
     ) -> None:
-        """Put walls between the bodies of each separate phase, and fix them so that no pattern breaks through."""
-        for phase in self._separate:
+        """Put walls between the bodies of each separate phase, and fix them so that no pattern breaks through.
+
+        The less clearly the sections show separate bodies, the narrower are the necks that are cut.
+        """
+        for phase, clarity in self.separate.items():
             others = [other for other in range(self._count) if other != phase]
             if self._count == 2:
                 heights = (field[0] + np.float32(biases[1] - biases[0])) * (1 if phase else -1)
@@ -102,7 +108,9 @@ class Phases(BlockwiseEncoding):
                 for other in others[1:]:
                     np.maximum(heights, field[other] + np.float32(biases[other]), out=heights)
                 heights = (field[phase] + np.float32(biases[phase]) - heights) / 2
-            walls = _kernels.find_walls(job.workers, heights, wraps, _LEAST_PEAK, _NECK) & (flags & FIXED == 0)
+            walls = _kernels.find_walls(job.workers, heights, wraps, _LEAST_PEAK, clarity * _NECK) & (
+                flags & FIXED == 0
+            )
             del heights
             cut = walls & (labels == phase)
             rivals = field[:, cut][others] + biases[others, None] if self._count > 2 else np.zeros((1, cut.sum()))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple, Self
@@ -15,6 +15,7 @@ from volsynth._exemplar.checked import Exemplar
 from volsynth._exemplar.working import WorkingScale
 from ..encodings.base import Needs
 from ..fields.problem import Problem
+from ..starts.choice import Start
 
 # Reasons why a setting cannot act, which several methods share.
 ONE_VIEW = "in 2D, where there is only one view"
@@ -28,6 +29,8 @@ class Analysis(NamedTuple):
     """Makes one field from a job's seed."""
     chosen: Mapping[str, Any] = {}
     """The settings that the method decided for itself, for the record."""
+    starts: Sequence[Start] = ()
+    """The starts that the sections allow, if the method chooses among several. It samples from the first."""
 
 
 class Ability(StrEnum):

@@ -1,90 +1,88 @@
-"""What every kind of body shares: it is fitted to sections, and can be drawn in any part of a pyramid level."""
+"""What every kind of body shares: a size, a stretch, and traits that are fitted to the exemplar's sections."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from volsynth import _kernels
 from volsynth._core.job import Job
-from volsynth._core.types import Array, Box, Floats, Shape
-from volsynth._exemplar.outlines import Outlines
-from ..fields.grid import box_shape
-from ..fields.problem import Problem
+from volsynth._core.types import Array
+from .region import Drawing, Region, unit_vectors
 
-# Bodies are scattered cell by cell, each cell from a random stream of its own, so that the blocks of a large volume
-# agree on them. This is a cell's side in voxels of the level.
-CELL = 64
-
-
-@dataclass(frozen=True)
-class Place:
-    """The part of a level that is to be drawn."""
-
-    shape: Shape
-    """The shape of the whole level."""
-    box: Box
-    """The part to draw. It may reach beyond the level's ends, which wrap round."""
-    voxel: float
-    """The size of the level's voxels, in the exemplar's pixels."""
-
-    def scatter(self, job: Job, density: float, margin: float = 0) -> Iterator[tuple[Array, np.random.Generator]]:
-        """For each cell within `margin` voxels of the box: random points, `density` to a voxel, and its stream."""
-        counts = [max(round(length / CELL), 1) for length in self.shape]
-        sides = np.divide(self.shape, counts)
-        spans = []
-        for span, side, count in zip(self.box, sides, counts, strict=True):
-            first, end = math.floor((span.start - margin) / side), math.ceil((span.stop + margin) / side)
-            spans.append(sorted({at % count for at in range(first, end)}))
-        for cell in itertools.product(*spans):
-            rng = np.random.default_rng(job.key("bodies", *cell))
-            yield (cell + rng.random((int(density * sides.prod() + rng.random()), 3))) * sides, rng
-
-    def within(self, points: Array) -> tuple[Array, Floats]:
-        """The numbers of the `points` that the box holds, and their positions in it. A long box may hold one twice."""
-        lengths = box_shape(self.box)
-        first = (points - [span.start for span in self.box]) % self.shape
-        repeats = np.array(list(np.ndindex(*np.ceil(np.divide(lengths, self.shape)).astype(int)))) * self.shape
-        copies = first[:, None] + repeats
-        numbers, which = np.nonzero((copies < lengths).all(-1))
-        return numbers, copies[numbers, which].astype(np.float32)
-
-    def draw(
-        self, job: Job, centres: Array, halves: Array, radii: Array, reach: float, flattening: float = 0
-    ) -> Floats:
-        depths = np.empty(box_shape(self.box), np.float32)
-        centres, halves, radii = (np.asarray(one, np.float32) for one in (centres, halves, radii))
-        _kernels.draw_capsules(job.workers, centres, halves, radii, reach, flattening, depths)
-        return depths
+# A cell holds this many compact bodies, which is about as many as a micrograph shows.
+BODIES_IN_A_CELL = 160
+# The cosines of the angles to z at which the distribution of directions is tabulated, from -1 to 1.
+_RISES = -np.cos(np.linspace(0, np.pi, 257))
 
 
+class Trait(NamedTuple):
+    """A number that shapes the bodies. Its prior is a normal distribution, cut off at `low` and `high`."""
+
+    typical: float
+    spread: float
+    low: float
+    high: float
+
+
+def trait(typical: float, spread: float, low: float, high: float) -> Any:
+    return field(default=typical, metadata={"trait": Trait(typical, spread, low, high)})
+
+
+@dataclass(frozen=True, kw_only=True)
 class Bodies(ABC):
-    """What a volume can start from in place of noise."""
+    """A random arrangement of one kind of body. A subclass declares its own fields with `trait`."""
 
     name: ClassVar[str]
+    fills: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    """The least and the most of a volume that this kind can fill and keep its form."""
     takes_filter: ClassVar[bool] = True
     """Whether the sweeps may filter the field to the exemplar's spectrum."""
+    is_network: ClassVar[bool] = False
+    """Whether the bodies run on through the volume, however far apart they stand in a section."""
+    symmetries: ClassVar[tuple[str | None, ...]] = ("isotropic", "layered", None)
+    """Those that a volume of this kind can have."""
+
     radius: float
     """Half the thickness of a typical body, in the exemplar's pixels."""
-
-    @abstractmethod
-    def draw(self, job: Job, place: Place) -> Floats:
-        """Draw values that rise with a voxel's depth inside a body. Only their order counts."""
-
-
-class OutlinedBodies(Bodies):
-    """Bodies that are fitted to their outlines in the sections."""
+    fraction: float
+    """The share of the volume that the bodies fill."""
+    stretch: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """About how much longer than usual the chords are along each of the field's axes."""
 
     @classmethod
-    @abstractmethod
-    def judge(cls, outlines: Outlines) -> tuple[bool, float]:
-        """Whether the outlines are clearly of this kind, and a score by which to choose among phases."""
+    def traits(cls) -> dict[str, Trait]:
+        return {one.name: one.metadata["trait"] for one in fields(cls) if one.metadata}
 
-    @classmethod
+    @property
     @abstractmethod
-    def fit(cls, outlines: Outlines, fraction: float, problem: Problem, job: Job) -> Self:
-        """`fraction` is that of the phase which the bodies make up."""
+    def cell(self) -> float:
+        """The side, in pixels, of a cube that holds a fair sample of the bodies."""
+
+    @abstractmethod
+    def arrange(self, job: Job, region: Region, reach: float = math.inf) -> Drawing:
+        """Values that rise with the depth inside a body. Only their order counts.
+
+        To save time, they may be left level further than `reach` pixels outside the bodies.
+        """
+
+    @property
+    def overlapping_share(self) -> float:
+        """What the volumes of bodies add up to if they are laid without regard to one another (a Boolean model)."""
+        return -math.log(1 - self.fraction)
+
+    def directions(self, height: Array, turn: Array, power: float) -> tuple[Array, float]:
+        """Unit vectors from points that are uniform in the unit square, and how freely they leave the xy plane.
+
+        With a positive `power` they gather round the axes of greatest stretch, and with a negative one round those of
+        least. About z they have Watson's distribution, whose light tails leave no body standing across a stack.
+        """
+        y, x, z = np.power(self.stretch, power).tolist()
+        ratio = z / math.sqrt(x * y)
+        concentration = ratio**2 - ratio**-2
+        exponents = concentration * (_RISES[1:] * _RISES[:-1])
+        weights = np.exp(exponents - exponents.max()) * np.diff(_RISES)
+        shares = np.append(0, np.cumsum(weights))
+        azimuth = np.arctan2(y * np.sin(2 * np.pi * turn), x * np.cos(2 * np.pi * turn))
+        return unit_vectors(np.interp(height * shares[-1], shares, _RISES), azimuth), 1 / (1 + abs(concentration) / 8)

@@ -1,71 +1,117 @@
-"""Choosing what the first level starts from: noise, or bodies that are fitted to the sections."""
+"""Choosing what the first level starts from: noise, or the bodies whose sections are most like the exemplar's."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from volsynth._core import machine
 from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.job import Job
 from volsynth._core.messages import note
 from volsynth._core.types import Array
-from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.picture import Picture, all_pixels
 from ..encodings.depth import GreySplit
 from ..fields.problem import Problem
-from .base import Bodies, OutlinedBodies
+from .base import Bodies
+from .bundles import Bundles
+from .cells import Cells
 from .fibres import Fibres
+from .fitting import Candidate, fit
 from .lamellae import Lamellae
+from .polyhedra import Polyhedra
+from .sections import Sections
 from .spheres import Spheres
+from .spheroids import Needles, Plates
+from .webs import Webs
 
-_KINDS: tuple[type[OutlinedBodies], ...] = (Spheres, Fibres)
-STARTS = ("auto", "noise", *(kind.name for kind in _KINDS))
-# Fewer whole bodies than this give no reliable size.
-_FEWEST_BODIES = 5
+_KINDS: tuple[type[Bodies], ...] = (Spheres, Polyhedra, Cells, Plates, Needles, Fibres, Bundles, Webs, Lamellae)
+STARTS = ("auto", "noise", *dict.fromkeys(kind.name for kind in _KINDS))
+# These two were set on drawn families and scans, by the error in diffusivity of the volumes from each start.
+# Sweeps shape noise more freely than bodies, so noise is credited with this much misfit.
+_NOISE_CREDIT = 15.0
+# A start is e times less likely for each `_TEMPERATURE` of misfit. Exact statistics of an exact model would give 2.
+_TEMPERATURE = 14.0
+# Bodies cannot be fitted to a picture whose area is less than this many times the square of its `Sections.length`.
+_FEWEST_FEATURES = 16
 
 
 class Start(NamedTuple):
-    bodies: Bodies
-    correlations: Array
+    bodies: Bodies | None = None
+    """None stands for noise."""
+    correlations: Sequence[float] = ()
     """Each channel's correlation with the depth in the bodies."""
+    weight: float = 1.0
+    """How likely this start is, given the sections. The weights of all that were compared sum to 1."""
+    network: int | None = None
+    """A phase that is joined in 3D, however far apart its sections stand."""
+
+    @property
+    def name(self) -> str:
+        return self.bodies.name if self.bodies else "noise"
 
 
-def choose_start(problem: Problem, start: str, job: Job) -> Start | None:
-    """Fit the bodies that the setting `start` asks for. None stands for noise."""
-    refuse_clashes({Use.ORIENTATION: problem.orientation, Use.BODY_START: start not in ("auto", "noise")})
-    if start == "noise" or problem.orientation:
-        return None
-    if start == "auto" and (lamellae := Lamellae.find(problem)):
-        note(f"start: lamellae {4 * lamellae.radius:.3g} px apart, in domains (set start=noise to do without)")
-        return Start(lamellae, np.corrcoef(all_pixels(problem.pictures)).reshape(problem.channels, -1)[0])
-    # A section through a 3D arrangement is no better a start for an image than noise is.
-    if start == "auto" and (problem.labels is None or problem.is_image):
-        return None
+def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
+    """The starts that the setting `asked` and the sections allow, the likeliest first."""
+    refuse_clashes({Use.ORIENTATION: problem.orientation, Use.BODY_START: asked not in ("auto", "noise")})
+    kinds = _possible_kinds(problem) if asked in ("auto", "noise") else [one for one in _KINDS if one.name == asked]
+    # Even from noise, only a fit tells separate particles from the sections of a network of fibres.
+    if not kinds or (asked == "noise" and not problem.seems_separate):
+        return [Start()]
     split = GreySplit.at_otsu(problem.pictures) if problem.labels is None else None
     labels = problem.labels or tuple(picture.map(split.labels) for picture in problem.pictures if split)
     phases = all_pixels(labels)[0]
-    shown = [(phase, find_outlines(labels, phase)) for phase in range(phases.max() + 1)]
-    fitting = [
-        (kind.judge(outlines)[1], kind, phase, outlines)
-        for phase, outlines in shown
-        for kind in _KINDS
-        if len(outlines) >= _FEWEST_BODIES and (kind.judge(outlines)[0] if start == "auto" else kind.name == start)
-    ]
-    if not fitting:
-        if start == "auto":
-            return None
+    candidates = _candidates(problem, labels, np.bincount(phases, minlength=2), kinds, job)
+    if not candidates and asked in ("auto", "noise"):
+        return [Start()]
+    if not candidates:
         raise ValueError(
-            f"start={start} needs at least {_FEWEST_BODIES} whole bodies of 12 pixels or more in the exemplar, to fit "
-            "their size; use a larger crop, or start=noise"
+            f"start={asked} needs at least 5 whole bodies in the exemplar, to fit their size and shape; use a larger "
+            "crop, or start=noise"
         )
-    _, kind, phase, outlines = max(fitting, key=lambda fit: fit[0])
-    bodies = kind.fit(outlines, float(np.mean(phases == phase)), problem, job)
-    way_out = " (set start=noise to do without)" * (start == "auto")
-    note(f"start: {kind.name} of radius {bodies.radius:.2g} px, fitted to {len(outlines)} in the sections{way_out}")
-    return Start(bodies, _correlations(problem.pictures, phases == phase))
+    with machine.serial_blas():
+        fitted = fit(job, candidates)
+    odds = [(-one.excess, _as_start(one, problem.pictures, phases)) for one in fitted]
+    odds += [(_NOISE_CREDIT, Start())] * (asked in ("auto", "noise"))
+    odds.sort(key=lambda pair: -pair[0])
+    weights = [math.exp((merit - odds[0][0]) / _TEMPERATURE) for merit, _ in odds]
+    starts = [start._replace(weight=weight / sum(weights)) for weight, (_, start) in zip(weights, odds, strict=True)]
+    if asked == "noise":
+        return [Start(network=starts[0].network)]
+    if bodies := starts[0].bodies:
+        way_out = f", the best match of the sections (weight {starts[0].weight:.2f}; set start=noise to do without)"
+        note(f"start: {bodies.name} of radius {bodies.radius:.2g} px{way_out * (asked == 'auto')}")
+    return starts
 
 
-def _correlations(pictures: tuple[Picture, ...], inside: Array) -> Array:
-    """How far each channel follows the bodies, relative to the channel that follows them best."""
-    channels = all_pixels(pictures)
-    found = np.array([values[inside].mean() - values[~inside].mean() for values in channels]) / (channels.std(1) + 1e-9)
-    return np.asarray(found / (np.abs(found).max() + 1e-12))
+def _possible_kinds(problem: Problem) -> list[type[Bodies]]:
+    if problem.orientation:
+        return []
+    # Fine layers have no bodies, and a section through bodies is no better a start for an image than noise is.
+    kinds = [Lamellae] if problem.labels is None or problem.is_image else _KINDS
+    return [kind for kind in kinds if problem.symmetry in kind.symmetries]
+
+
+def _candidates(
+    problem: Problem, labels: Sequence[Picture], counts: Array, kinds: list[type[Bodies]], job: Job
+) -> list[Candidate]:
+    """Each kind as each of the two most plentiful phases. Of only two, one set of statistics serves both."""
+    found: list[Candidate] = []
+    for phase in [1] if len(counts) == 2 else np.argsort(-counts, kind="stable")[:2].tolist():
+        sections = Sections(problem, labels, phase, job.workers)
+        if 0 < sections.fraction < 1 and sections.area >= _FEWEST_FEATURES * sections.length**2:
+            sides = {True: sections.fraction} | ({False: 1 - sections.fraction} if len(counts) == 2 else {})
+            pairs = [(kind, is_phase) for is_phase in sides for kind in kinds]
+            fitting = [(kind, side) for kind, side in pairs if kind.fills[0] <= sides[side] <= kind.fills[1]]
+            found += [Candidate(kind, sections, is_phase) for kind, is_phase in fitting or pairs]
+    return found
+
+
+def _as_start(candidate: Candidate, pictures: tuple[Picture, ...], phases: Array) -> Start:
+    phase = candidate.sections.phase if candidate.is_phase else 0
+    inside, channels = phases == phase, all_pixels(pictures)
+    contrasts = np.array([one[inside].mean() - one[~inside].mean() for one in channels]) / (channels.std(1) + 1e-9)
+    bodies = candidate.bodies(candidate.sections.scale)
+    correlations = (contrasts / (np.abs(contrasts).max() + 1e-12)).tolist()
+    return Start(bodies, correlations, network=phase if bodies.is_network else None)

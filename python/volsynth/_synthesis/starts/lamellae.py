@@ -1,82 +1,51 @@
 """Domains of parallel lamellae, such as those of pearlite or of a block copolymer."""
 
 import math
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Its parts load on first use, and `spatial` is slow to load.
 
 from volsynth._core.job import Job
-from volsynth._core.types import Floats
-from volsynth._exemplar.outlines import domain_size, local_alignment
-from volsynth._exemplar.period import dominant_wave
-from volsynth._exemplar.picture import Picture
-from ..fields.grid import box_shape
-from ..fields.problem import Problem
-from .base import CELL, Bodies, Place
+from .base import Bodies, trait
+from .region import Drawing, Region
 
-# These constants were set by hand on a micrograph of a block copolymer.
-# Lamellae need a period of `_LEAST_PERIOD` pixels, and an alignment that is low over the picture but high locally.
-_LEAST_PERIOD, _MOST_ALIGNMENT, _LEAST_LOCAL_ALIGNMENT = 2.5, 0.2, 0.45
-# The true period over that in a section, which cuts the lamellae at a slant.
-_TRUE_PERIOD = 6 / 7
-# Two points lie in one domain half of the time if they are this share of the domains' spacing apart.
-_HALF_DOMAIN = 0.3
-# A volume is at least `_FEWEST_DOMAINS` across, and lamellae curve with a radius of `_BEND_RADIUS` domains.
+# A volume is at least `_FEWEST_DOMAINS` across, and lamellae curve with a radius of `_BEND_RADIUS` domains. Both were
+# set by hand on a micrograph of a block copolymer.
 _FEWEST_DOMAINS, _BEND_RADIUS = 1.5, 1.5
+# Of all points, under one in a thousand is further than this many spacings from every domain's centre.
+_FURTHEST = 1.2
 
 
+@dataclass(frozen=True, kw_only=True)
 class Lamellae(Bodies):
     """Domains of evenly spaced, gently curved lamellae: each is the Voronoi cell of one random point."""
 
     name = "lamellae"
+    fills = (0.0, 0.6)
+    is_network = True
+    symmetries = ("isotropic",)
     # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.
     takes_filter = False
 
-    @classmethod
-    def find(cls, problem: Problem) -> Self | None:
-        """Fit fine layers that keep one direction over a few periods, and none over the whole picture.
+    domain: float = trait(1.4, 0.5, 0.5, 2.8)
+    """The logarithm of the domains' spacing over the lamellae's."""
 
-        The coarse levels cannot show such layers, so from noise their domains would be no larger than a patch.
-        """
-        if problem.symmetry != "isotropic" or problem.known:
-            return None
-        tiles = problem.main.channel(0).tiles(256, 1 << 17)
-        period, sample = dominant_wave(tiles[:, 0]), [Picture.of(tile) for tile in tiles]
-        if period < _LEAST_PERIOD or problem.alignment >= _MOST_ALIGNMENT:
-            return None
-        is_clear = local_alignment(sample, period) >= _LEAST_LOCAL_ALIGNMENT
-        return cls(period, domain_size(sample, period)) if is_clear else None
+    @property
+    def _period(self) -> float:
+        return 2 * self.radius / self.fraction
 
-    def __init__(self, period: float, domain: float) -> None:
-        """`domain` is the `domain_size` of the exemplar. Both are in pixels."""
-        self.radius, self._period = period / 4, period * _TRUE_PERIOD
-        self._spacing = domain / _HALF_DOMAIN
+    @property
+    def cell(self) -> float:
+        return 2.5 * self._period * math.exp(self.domain)
 
-    def draw(self, job: Job, place: Place) -> Floats:
-        sides = box_shape(place.box)
-        spacing = min(self._spacing / place.voxel, math.prod(place.shape) ** (1 / 3) / _FEWEST_DOMAINS, CELL)
+    def arrange(self, job: Job, region: Region, reach: float = math.inf) -> Drawing:
+        spacing = min(self._period * math.exp(self.domain), region.period.prod() ** (1 / 3) / _FEWEST_DOMAINS)
+        # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
         cells = [
             (points, rng.uniform(0.5, 1, points.shape) * rng.choice([-1, 1], points.shape))
-            for points, rng in place.scatter(job, spacing**-3)
+            for points, rng in region.scatter(job, spacing**-3, self.cell)
         ]
-        numbers, points = place.within(np.concatenate([points for points, _ in cells]))
-        if not len(points):
-            return np.zeros(sides, np.float32)
-        # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
-        normals = np.concatenate([normals for _, normals in cells])[numbers]
-        bends = (normals * (_BEND_RADIUS * spacing / np.linalg.norm(normals, axis=1, keepdims=True))).T.astype(
-            np.float32
-        )
-        tree, values = scipy.spatial.KDTree(points % np.array(sides, float), boxsize=sides), np.empty(sides, np.float32)
-        for first in range(0, sides[0], 2):
-            # The domain is looked up for every second voxel along each axis. The sweeps smooth the boundary anyway.
-            coarse = np.moveaxis(np.mgrid[first : first + 1, : sides[1] : 2, : sides[2] : 2], 0, -1)
-            owner = tree.query(coarse)[1].repeat(2, 1).repeat(2, 2)[:, : sides[1], : sides[2]]
-            voxels = np.ogrid[first : min(first + 2, sides[0]), : sides[1], : sides[2]]
-            squares = np.zeros((), np.float32)
-            for at, side, point, bend in zip(voxels, sides, points.T, bends, strict=True):
-                offset = at.astype(np.float32) - point[owner]
-                squares = squares + (offset - side * np.rint(offset / side) + bend[owner]) ** 2
-            values[first : first + 2] = np.cos(np.sqrt(squares) * (2 * np.pi * place.voxel / self._period))
-        return values
+        centres, normals = region.gather(cells)
+        bends = normals * (_BEND_RADIUS * spacing / np.linalg.norm(normals, axis=1, keepdims=True))
+        parts = np.column_stack([bends, np.full(len(bends), 2 * np.pi / self._period)])[:, None]
+        return region.solids(job, "domain", (centres, np.ones(len(centres)), parts), _FURTHEST * spacing)

@@ -15,10 +15,10 @@ from volsynth._exemplar.working import TOP
 from ...fields import histograms
 from ...fields.correlation import axis_correlations
 from ...fields.grading import Grading
-from ...fields.grid import Step, whole_box
+from ...fields.grid import Step, box_shape, whole_box
 from ...fields.known import Anchor
 from ...fields.spectra import SpectrumTarget
-from ...starts.base import Place
+from ...starts.region import Region
 from .finish import Sharpness, axes_to_even, even_steps
 from .groups import plane_groups
 from .pyramid import Pyramid
@@ -53,11 +53,10 @@ class Level:
         problem, self._depth = problems[index], len(problems) - 1 - index
         self.index, self._finest, self._filters = index, self._depth == 0, filters and pyramid.takes_filter
         # Known voxels show where bodies really are, so the drawn ones must be free to give way.
-        self._held = (
-            int(np.abs(self._start.correlations).argmax()) if self._start and index == 0 and not problem.known else None
-        )
+        is_held = self._start.bodies and index == 0 and not problem.known
+        self._held = int(np.abs(self._start.correlations).argmax()) if is_held else None
         self.shape, self._orientation = problem.shape, problem.orientation
-        self._strength = strength(problems[-1], self._depth, diversity, self._start is not None)
+        self._strength = strength(problems[-1], self._depth, diversity, self._start.bodies is not None)
         self.settling = Settling(problems[-1], self._depth, iterations)
         self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
         self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None
@@ -89,16 +88,18 @@ class Level:
 
     def start(self, job: Job, box: Box | None = None) -> Floats:
         """What the coarsest level starts from: the whole field, or a `box` of the same one."""
-        if self._start is None:
+        bodies, correlations = self._start.bodies, self._start.correlations
+        if bodies is None:
             return np.stack([self._noise(job, channel, box) for channel in range(len(self._spectra))])
-        (bodies, correlations), box = self._start, box or whole_box(self.shape)
+        box = box or whole_box(self.shape)
         # An image is one section of a volume that is thick enough to hold the bodies.
         thickness = self.shape[1] if self.shape[1] > 1 else 64
         shape, drawn = (self.shape[0], thickness, self.shape[2]), box[1] if self.shape[1] > 1 else range(thickness)
-        depths = bodies.draw(job, Place(shape, (box[0], drawn, box[2]), 2**self._depth))[:, : len(box[1])]
+        whole = (box[0], drawn, box[2])
+        depths = bodies.arrange(job, Region.of(shape, whole, 2**self._depth))(box_shape(whole))[:, : len(box[1])]
         _standardise(depths)
         field = np.empty((len(correlations), *depths.shape), np.float32)
-        for channel, (values, correlation) in enumerate(zip(field, correlations.tolist(), strict=True)):
+        for channel, (values, correlation) in enumerate(zip(field, correlations, strict=True)):
             np.multiply(depths, correlation, out=values)
             if abs(correlation) < _FOLLOWS_FULLY or not depths.any():
                 values += _standardise(self._noise(job, channel, box)) * math.sqrt(max(1 - correlation**2, 0.01))

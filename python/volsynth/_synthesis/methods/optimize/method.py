@@ -13,7 +13,7 @@ from volsynth._core.types import Floats
 from ...encodings.base import Needs
 from ...fields import pyramids
 from ...fields.problem import Problem
-from ...starts.choice import STARTS, choose_start
+from ...starts.choice import STARTS, Start, choose_starts
 from ..settings import Ability, Analysis, Method, setting
 from .level import Level
 from .pyramid import Pyramid, pyramid
@@ -39,10 +39,11 @@ class Optimize(Method):
     spectrum : bool
         Whether to filter back to the exemplar's spectrum between sweeps. Without it the result is softer.
         A start from lamellae turns it off.
-    start : {"auto", "noise", "spheres", "fibres"}
-        What the sweeps start from. Sections alone cannot make beads round or fibres long, but a packing of
-        spheres or a felt of straight fibres, fitted to the sections, keeps its form. `"auto"` takes bodies only if
-        the exemplar shows them clearly, and says so in the `volsynth` log.
+    start : str
+        What the sweeps start from: "auto", "noise", "spheres", "polyhedra", "cells", "spheroids", "fibres",
+        "bundles", "webs" or "lamellae". Sections alone cannot make beads round, plates flat or fibres long, but
+        drawn bodies keep their form. "auto" fits every kind, takes the one whose sections are most like the
+        exemplar's, and says so in the `volsynth` log.
 
     Examples
     --------
@@ -76,21 +77,25 @@ class Optimize(Method):
         return 1e-7 * math.prod(problem.shape) * (self.iterations or 8) * problem.channels, "fewer iterations"
 
     def _analyse(self, problem: Problem, workers: _kernels.Workers) -> Analysis:
-        levels = self._pyramid(problem, workers)
+        starts = self._starts(problem, workers)
+        return self._analyse_from(starts[0], problem, workers)._replace(starts=starts)
+
+    def _analyse_from(self, start: Start, problem: Problem, workers: _kernels.Workers) -> Analysis:
+        levels = pyramid(problem, self.levels, start)
         # Much of a level's analysis is serial, so levels are analysed side by side, the largest first.
         with ThreadPoolExecutor(min(workers.threads, len(levels.problems))) as pool:
             found = pool.map(lambda index: self._level(levels, index, workers), range(len(levels.problems))[::-1])
             return Analysis(partial(sample, list(found)[::-1]), self._chosen(levels))
 
-    def _pyramid(self, problem: Problem, workers: _kernels.Workers) -> Pyramid:
+    def _starts(self, problem: Problem, workers: _kernels.Workers) -> list[Start]:
         # A user who sets `levels` wants the coarse ones swept, and bodies would be too small to draw there.
         start = "noise" if self.start == "auto" and self.levels else self.start
         # The fit must not depend on the seed, since all seeds share it.
-        return pyramid(problem, self.levels, choose_start(problem, start, Job(workers, 0, None)))
+        return choose_starts(problem, start, Job(workers, 0, None))
 
     def _chosen(self, levels: Pyramid) -> dict[str, Any]:
-        start = levels.start.bodies.name if levels.start else "noise"
-        return {"start": start, "levels": len(levels.problems)} | ({} if levels.takes_filter else {"spectrum": False})
+        chosen = {"start": levels.start.name, "levels": len(levels.problems)}
+        return chosen | ({} if levels.takes_filter else {"spectrum": False})
 
     def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level:
         return Level(levels, index, workers, self.iterations, self.diversity, self.spectrum)

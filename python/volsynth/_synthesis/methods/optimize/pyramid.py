@@ -42,8 +42,8 @@ _MOST_STRETCH = 4
 class Pyramid:
     problems: list[Problem]
     """One for each level, coarsest first."""
-    start: Start | None
-    """The bodies that the coarsest level starts from; None for noise."""
+    start: Start
+    """What the coarsest level starts from."""
     stretch: float | None
     """How much the side view must be stretched along z to stand in for a missing top view; None if it cannot."""
     searched: list[int]
@@ -51,20 +51,20 @@ class Pyramid:
 
     @property
     def takes_filter(self) -> bool:
-        return self.start is None or self.start.bodies.takes_filter
+        return self.start.bodies is None or self.start.bodies.takes_filter
 
 
-def pyramid(problem: Problem, levels: int | None, start: Start | None) -> Pyramid:
-    count = levels or _choose_levels(problem)
-    if start and not levels:
-        count = min(count, 1 + max(math.ceil(math.log2(start.bodies.radius / _LARGEST_RADIUS)), 0))
+def pyramid(problem: Problem, levels: int | None, start: Start) -> Pyramid:
+    count, bodies = levels or _choose_levels(problem), start.bodies
+    if bodies and not levels:
+        count = min(count, 1 + max(math.ceil(math.log2(bodies.radius / _LARGEST_RADIUS)), 0))
     pyramids.check_levels(problem, count, _WINDOW, _SMALLEST_TURNED if problem.orientation else _SMALLEST_EXEMPLAR)
     problems = [problem]
     while len(problems) < count:
-        problems.insert(0, pyramids.coarser(problems[0], _BLUR, _BLUR if start else _row_blur(problems[0])))
+        problems.insert(0, pyramids.coarser(problems[0], _BLUR, _BLUR if bodies else _row_blur(problems[0])))
     # A level that keeps all its rows has been stretched already, and only thin layers get one.
     is_even = all(level.shape[2] < finer.shape[2] for level, finer in itertools.pairwise(problems))
-    return Pyramid(problems, start, _stretch(problem) if is_even and not start else None, channels_to_search(problem))
+    return Pyramid(problems, start, _stretch(problem) if is_even and not bodies else None, channels_to_search(problem))
 
 
 def _stretch(problem: Problem) -> float | None:
