@@ -9,6 +9,7 @@ from scipy import ndimage
 from volsynth import _kernels
 from volsynth._core import machine
 from volsynth._core.types import Array
+from .correlation import lagged_products
 from .picture import Picture
 
 # These constants were set by hand, so that the known volumes with and without each kind of body are classed rightly.
@@ -159,3 +160,12 @@ def local_alignment(pictures: Sequence[Picture], window: float) -> float:
     """How far the edges within `window` pixels of a point share one direction, from 0 to 1."""
     turning, energy = zip(*_directions(pictures, window), strict=True)
     return float(sum(np.abs(one).sum() for one in turning) / (sum(one.sum() for one in energy) + 1e-12))
+
+
+def domain_size(pictures: Sequence[Picture], period: float) -> float:
+    """The distance in pixels at which the correlation between the layers' directions has fallen to a half."""
+    fields = np.array([turning / (energy + 1e-9) for turning, energy in _directions(pictures, period / 2)])
+    reach = min(fields.shape[1:]) // 2
+    table = lagged_products(fields, (reach, reach)).real
+    profile = table[reach, reach:] + table[reach:, reach]
+    return float(np.append(np.flatnonzero(profile < profile[0] / 2), reach)[0])

@@ -96,6 +96,7 @@ class Recipe:
             self.exemplar.symmetry,
             orientation=oriented,
             labels=self.encoding.labels,
+            explained=self.encoding.explained,
             seems_separate=bool(self.encoding.separate),
             luminance=self.encoding.luminance,
             statistics=statistics,

@@ -40,6 +40,8 @@ class Encoding(ABC):
     """The memory that known voxels add to a job."""
     labels: tuple[Picture, ...] | None = None
     """The same pictures as one channel of class numbers from 0, if the encoding sorts pixels into classes."""
+    explained: float = 1.0
+    """The share of the first channel's variance that those classes explain."""
     field_shape: Shape | None = None
     """The shape of the field, if it is made on another grid than the result's."""
     guides: int = 0

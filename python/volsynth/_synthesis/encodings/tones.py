@@ -38,6 +38,8 @@ class Tones(BlockwiseEncoding):
     def _add_depth(self, split: GreySplit) -> None:
         """Append a channel of depth, and dim the others so that it counts for more than they do in a patch."""
         self.labels, self.guides = tuple(picture.map(split.labels) for picture in self.pictures), 1
+        grey, sides = all_pixels(self.pictures)[0], all_pixels(self.labels)[0]
+        self.explained = float(np.cov(grey, sides)[0, 1] ** 2 / (grey.var() * sides.var() + 1e-12))
         distances = [picture.map(lambda side: signed_distance(side[0] == 1)[None]) for picture in self.labels]
         self._depth = typical_depth(all_pixels(distances))
         depths = [picture.map(lambda values: to_depth(values, self._depth, 0)) for picture in distances]

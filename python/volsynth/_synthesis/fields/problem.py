@@ -35,6 +35,8 @@ class Problem:
     """Saved statistics that stand in for the exemplar. The picture is then only a row of its grey levels."""
     graded: float | None = None
     """If the trend down the pictures' rows is to be kept: the share of the field's depth over which it runs."""
+    explained: float = 1.0
+    """The share of the first channel's variance that `labels` explain, if they were cut from grey or colour."""
     seems_separate: bool = False
     """Whether the sections show some phase as bodies that stand apart."""
 

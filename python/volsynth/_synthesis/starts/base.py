@@ -41,6 +41,8 @@ class Bodies(ABC):
     """Whether the sweeps may filter the field to the exemplar's spectrum."""
     is_network: ClassVar[bool] = False
     """Whether the bodies run on through the volume, however far apart they stand in a section."""
+    stiffness: ClassVar[float] = 0.0
+    """How seldom this kind is stretched far. At 1, a stretch of 3, 5 and 16 times costs a misfit of 0.6, 3 and 26."""
     symmetries: ClassVar[tuple[str | None, ...]] = ("isotropic", "layered", None)
     """Those that a volume of this kind can have."""
 
@@ -55,6 +57,11 @@ class Bodies(ABC):
     def traits(cls) -> dict[str, Trait]:
         return {one.name: one.metadata["trait"] for one in fields(cls) if one.metadata}
 
+    @classmethod
+    def measured(cls, inside: Array, radius: float) -> dict[str, float]:
+        """Any fields that are measured directly on the main view's (tile, row, column) pixels, and are not fitted."""
+        return {}
+
     @property
     @abstractmethod
     def cell(self) -> float:
@@ -66,6 +73,11 @@ class Bodies(ABC):
 
         To save time, they may be left level further than `reach` pixels outside the bodies.
         """
+
+    @property
+    def prior_misfit(self) -> float:
+        """What counts for or against these bodies, whatever their sections look like."""
+        return self.stiffness * float(np.sum(np.log(self.stretch) ** 2)) ** 2
 
     @property
     def overlapping_share(self) -> float:
@@ -80,7 +92,8 @@ class Bodies(ABC):
         """
         y, x, z = np.power(self.stretch, power).tolist()
         ratio = z / math.sqrt(x * y)
-        concentration = ratio**2 - ratio**-2
+        # Directions that gather round a plane change the chords by a factor of pi / 2 at most, hence the steep power.
+        concentration = ratio**2 - ratio**-8
         exponents = concentration * (_RISES[1:] * _RISES[:-1])
         weights = np.exp(exponents - exponents.max()) * np.diff(_RISES)
         shares = np.append(0, np.cumsum(weights))

@@ -15,6 +15,7 @@ from volsynth._exemplar.picture import Picture, all_pixels
 from ..encodings.depth import GreySplit
 from ..fields.problem import Problem
 from .base import Bodies
+from .blobs import Blobs
 from .bundles import Bundles
 from .cells import Cells
 from .fibres import Fibres
@@ -27,10 +28,16 @@ from .spheroids import Needles, Plates
 from .webs import Webs
 
 _KINDS: tuple[type[Bodies], ...] = (Spheres, Polyhedra, Cells, Plates, Needles, Fibres, Bundles, Webs, Lamellae)
-STARTS = ("auto", "noise", *dict.fromkeys(kind.name for kind in _KINDS))
-# These two were set on drawn families and scans, by the error in diffusivity of the volumes from each start.
-# Sweeps shape noise more freely than bodies, so noise is credited with this much misfit.
-_NOISE_CREDIT = 15.0
+_NAMED: tuple[type[Bodies], ...] = (*_KINDS, Blobs)
+STARTS = ("auto", "noise", *dict.fromkeys(kind.name for kind in _NAMED))
+# These were set on drawn families and scans, by the error in diffusivity of the volumes from each start.
+# Noise is blobs that the sweeps are free to reshape. That does harm where blobs match the sections, and good where
+# they do not. So noise's misfit is that of blobs plus `_FREEDOM`, which turns into as much less round a mean misfit of
+# `_POOR_MATCH`, over a range of about `_POOR_RANGE`.
+_FREEDOM, _POOR_MATCH, _POOR_RANGE = 20.0, 1.0, 0.5
+# Bodies carry only the split of a grey picture, and noise all its texture. So noise gains up to `_TEXTURE`, as the
+# share of the variance that the split explains falls from `_WELL_EXPLAINED`, that of sand or froth, to 0.
+_TEXTURE, _WELL_EXPLAINED = 70.0, 0.75
 # A start is e times less likely for each `_TEMPERATURE` of misfit. Exact statistics of an exact model would give 2.
 _TEMPERATURE = 14.0
 # Bodies cannot be fitted to a picture whose area is less than this many times the square of its `Sections.length`.
@@ -55,7 +62,8 @@ class Start(NamedTuple):
 def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
     """The starts that the setting `asked` and the sections allow, the likeliest first."""
     refuse_clashes({Use.ORIENTATION: problem.orientation, Use.BODY_START: asked not in ("auto", "noise")})
-    kinds = _possible_kinds(problem) if asked in ("auto", "noise") else [one for one in _KINDS if one.name == asked]
+    is_open = asked in ("auto", "noise")
+    kinds = _possible_kinds(problem) if is_open else [kind for kind in _NAMED if kind.name == asked]
     # Even from noise, only a fit tells separate particles from the sections of a network of fibres.
     if not kinds or (asked == "noise" and not problem.seems_separate):
         return [Start()]
@@ -63,7 +71,7 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
     labels = problem.labels or tuple(picture.map(split.labels) for picture in problem.pictures if split)
     phases = all_pixels(labels)[0]
     candidates = _candidates(problem, labels, np.bincount(phases, minlength=2), kinds, job)
-    if not candidates and asked in ("auto", "noise"):
+    if not candidates and is_open:
         return [Start()]
     if not candidates:
         raise ValueError(
@@ -71,9 +79,10 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
             "crop, or start=noise"
         )
     with machine.serial_blas():
-        fitted = fit(job, candidates)
+        fitted, blobs = fit(job, candidates)
+    fitted += [blobs] * (is_open and _shows_bodies(problem))
     odds = [(-one.excess, _as_start(one, problem.pictures, phases)) for one in fitted]
-    odds += [(_NOISE_CREDIT, Start())] * (asked in ("auto", "noise"))
+    odds += [(_merit_of_noise(problem, blobs), Start())] * is_open
     odds.sort(key=lambda pair: -pair[0])
     weights = [math.exp((merit - odds[0][0]) / _TEMPERATURE) for merit, _ in odds]
     starts = [start._replace(weight=weight / sum(weights)) for weight, (_, start) in zip(weights, odds, strict=True)]
@@ -85,12 +94,20 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
     return starts
 
 
+def _merit_of_noise(problem: Problem, blobs: Candidate) -> float:
+    """How much less the misfit of noise is taken to be than that of `blobs`."""
+    freedom = math.tanh((blobs.mean_misfit - _POOR_MATCH) / _POOR_RANGE) if _shows_bodies(problem) else 1
+    return _FREEDOM * freedom + _TEXTURE * max(1 - problem.explained / _WELL_EXPLAINED, 0)
+
+
+def _shows_bodies(problem: Problem) -> bool:
+    """Fine layers have no bodies, and a section through bodies is no better a start for an image than noise is."""
+    return problem.labels is not None and not problem.is_image
+
+
 def _possible_kinds(problem: Problem) -> list[type[Bodies]]:
-    if problem.orientation:
-        return []
-    # Fine layers have no bodies, and a section through bodies is no better a start for an image than noise is.
-    kinds = [Lamellae] if problem.labels is None or problem.is_image else _KINDS
-    return [kind for kind in kinds if problem.symmetry in kind.symmetries]
+    kinds = _KINDS if _shows_bodies(problem) else [Lamellae]
+    return [kind for kind in kinds if problem.symmetry in kind.symmetries and not problem.orientation]
 
 
 def _candidates(

@@ -25,6 +25,8 @@ class Fibres(Bodies):
     name = "fibres"
     fills = (0.0, 0.6)
     is_network = True
+    # Fibres that all run one way are bundles.
+    stiffness = 1.0
 
     spread: float = trait(0.0, 0.1, 0, 0.5)
     """The standard deviation of the logarithm of the radii."""

@@ -17,7 +17,7 @@ import numpy as np
 from volsynth._core.job import Job
 from volsynth._core.types import Array
 from .base import Bodies, Trait
-from .noise import Noise
+from .blobs import Blobs
 from .sections import Sections
 
 
@@ -49,7 +49,9 @@ _SIZE_SPREAD = 0.16
 # The logarithm of a stretch has a standard deviation of `_STRETCH_SPREAD` plus `_STRETCH_SHARE` of its first estimate.
 _STRETCH_SPREAD, _STRETCH_SHARE = 0.06, 0.3
 # A thinner body, in pixels, would fall apart on the grid.
-_LEAST_RADIUS = 0.7
+_LEAST_RADIUS = 0.5
+# The first guess of the radius, from the mean chord. For spheres it is 0.75, for fibres 0.5, and for plates 0.25.
+_RADIUS_PER_CHORD = 0.55
 # The regression is trusted for `_FURTHEST` times as far as its trials reach.
 _FURTHEST = 1.5
 # Trials spend part of their time in Python, so more threads would only wait for one another.
@@ -66,10 +68,12 @@ class Candidate:
             Trait(one, _STRETCH_SPREAD + _STRETCH_SHARE * abs(one), -4, 4) for one in sections.stretch.tolist()
         ]
         priors = np.array([Trait(0, _SIZE_SPREAD, -1.5, 1.5), *stretches, *kind.traits().values()])
+        self._names = list(kind.traits())
         self._typical, self._spread = priors[:, 0], priors[:, 1]
         # From here on, parameters are in standard deviations from their typical values.
         self._limits = (priors[:, 2:].T - self._typical) / self._spread
-        self._best, self._radius = np.zeros(len(priors)), 0.7 * sections.length / (1 - self._fraction)
+        self._best, self._radius = np.zeros(len(priors)), _RADIUS_PER_CHORD * sections.length / (1 - self._fraction)
+        self._measured = kind.measured(sections.main, self._radius)
         self._tried: list[Array] = []
         self.found: list[Array] = []
         self._areas: list[int] = []
@@ -78,19 +82,24 @@ class Candidate:
         self.misfit = math.inf
         """A chi-square of the statistics, with that of the traits' prior."""
         self.excess = 0.0
-        """The misfit less that of noise, by which the candidates for different phases can be compared."""
+        """The misfit less that of blobs, by which the candidates for different phases can be compared."""
+
+    @property
+    def mean_misfit(self) -> float:
+        """The misfit for each statistic. Sampling error alone gives about 0.3."""
+        return self.misfit / sum(len(view.statistics) for view in self.sections.views)
 
     def bodies(self, scale: float = 1, parameters: Array | None = None) -> Bodies:
         size, *values = (self._typical + self._spread * (self._best if parameters is None else parameters)).tolist()
         count = len(self.sections.stretch)
         y, x, z = np.exp(values[:count] @ self.sections.stretches).tolist()
-        traits = dict(zip(self.kind.traits(), values[count:], strict=True))
+        traits = dict(zip(self._names, values[count:], strict=True)) | self._measured
         radius = max(self._radius * math.exp(size), _LEAST_RADIUS) * scale
         return self.kind(radius=radius, fraction=self._fraction, stretch=(y, x, z), **traits)
 
     def draw_trials(self, job: Job, plan: Round) -> None:
         if not self._tried:
-            self._match_interface(job)
+            self._match_interface(job, plan.area)
         self.scatter = []
         # Successive rounds are mirror images, so that the effect of two parameters together cancels.
         for signs in _DESIGN[:, : len(self._best)] * (-1) ** (len(self._tried) // len(_DESIGN)):
@@ -102,13 +111,12 @@ class Candidate:
             self._areas.append(plan.area)
             self.scatter.append([(one - one.mean(0)) * math.sqrt(area / (len(one) - 1)) for one in views])
 
-    def _match_interface(self, job: Job) -> None:
+    def _match_interface(self, job: Job, area: int) -> None:
         """Size the typical bodies so that they have about as much interface as the exemplar."""
         wanted = sum(view.statistics[0] for view in self.sections.views)
-        for probe in range(2):
-            views, _ = self.sections.trial(replace(job, stream=("probe", probe)), self.bodies(), self.is_phase, 10_000)
-            ratio = (sum(table[:, 0].mean() for table in views) + 1e-6) / (wanted + 1e-6)
-            self._radius *= min(max(float(ratio), 0.3), 3)
+        views, _ = self.sections.trial(replace(job, stream=("probe",)), self.bodies(), self.is_phase, area)
+        ratio = (sum(table[:, 0].mean() for table in views) + 1e-6) / (wanted + 1e-6)
+        self._radius *= min(max(float(ratio), 1 / 3), 3)
 
     def improve(self, whitening: Array, wanted: Array, step: float) -> None:
         """Take a Gauss-Newton step. `whitening` turns differences of statistics into standard deviations."""
@@ -132,7 +140,9 @@ class Candidate:
                 move[index] = min(max(move[index] + (pull[index] - row @ move) / row[index], low[index]), high[index])
         self._best = self._best + move
         squares = np.add.reduceat((gap + move @ slopes) ** 2, starts)
-        self.misfit = float(counts @ np.log1p(squares / counts) + np.sum(self._best[1:] ** 2))
+        self.misfit = (
+            float(counts @ np.log1p(squares / counts) + np.sum(self._best[1:] ** 2)) + self.bodies().prior_misfit
+        )
 
 
 def _whitening(sections: Sections, candidates: Sequence[Candidate], wanted: Array) -> Array:
@@ -151,9 +161,9 @@ def _whitening(sections: Sections, candidates: Sequence[Candidate], wanted: Arra
     return whitening
 
 
-def fit(job: Job, candidates: list[Candidate]) -> list[Candidate]:
-    """Fit the candidates, and return those that last to the end. Noise is fitted beside them, as the standard."""
-    standards = {one.sections: Candidate(Noise, one.sections, True) for one in candidates}
+def fit(job: Job, candidates: list[Candidate]) -> tuple[list[Candidate], Candidate]:
+    """Fit the candidates. Returns those that last to the end, and the blobs that were the standard for the best."""
+    standards = {one.sections: Candidate(Blobs, one.sections, True) for one in candidates}
     with ThreadPoolExecutor(min(job.workers.threads, _MOST_THREADS)) as pool:
         for plan in _ROUNDS:
             candidates = sorted(candidates, key=lambda one: one.excess)[: plan.candidates]
@@ -169,4 +179,4 @@ def fit(job: Job, candidates: list[Candidate]) -> list[Candidate]:
                 for one in (standard, *group):
                     one.improve(whitening, wanted, plan.step)
                     one.excess = one.misfit - standard.misfit
-    return candidates
+    return candidates, standards[min(candidates, key=lambda one: one.excess).sections]

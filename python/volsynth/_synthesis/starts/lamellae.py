@@ -6,14 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from volsynth._core.job import Job
-from .base import Bodies, trait
+from volsynth._core.types import Array
+from volsynth._exemplar.outlines import domain_size
+from volsynth._exemplar.picture import Picture
+from .base import Bodies
 from .region import Drawing, Region
 
 # A volume is at least `_FEWEST_DOMAINS` across, and lamellae curve with a radius of `_BEND_RADIUS` domains. Both were
 # set by hand on a micrograph of a block copolymer.
 _FEWEST_DOMAINS, _BEND_RADIUS = 1.5, 1.5
-# Of all points, under one in a thousand is further than this many spacings from every domain's centre.
-_FURTHEST = 1.2
+# Of all points, four in a thousand are further than this many spacings from every domain's centre.
+_FURTHEST = 1.1
+# Two points lie in one domain half of the time if they are this share of the domains' spacing apart.
+_HALF_DOMAIN = 0.3
+# Lamellae that fill half the volume repeat after this many radii.
+_PERIOD = 4
+# Domains from about `_WIDE` periods across earn a misfit of `_CREDIT`. The copolymer's are 10, and a spinodal's 2.
+_WIDE, _CREDIT = 7, 160
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,25 +30,36 @@ class Lamellae(Bodies):
     """Domains of evenly spaced, gently curved lamellae: each is the Voronoi cell of one random point."""
 
     name = "lamellae"
-    fills = (0.0, 0.6)
+    fills = (0.0, 0.5)
     is_network = True
     symmetries = ("isotropic",)
-    # No volume shows one spacing in every section, and a filter that asks for it shatters the lamellae.
+    # A filter that asks for one spacing in every section shatters the lamellae.
     takes_filter = False
 
-    domain: float = trait(1.4, 0.5, 0.5, 2.8)
-    """The logarithm of the domains' spacing over the lamellae's."""
+    domain: float
+    """The domains' spacing, in radii."""
+
+    @classmethod
+    def measured(cls, inside: Array, radius: float) -> dict[str, float]:
+        """A trial is too small to hold many domains, so their size cannot be fitted."""
+        tiles = [Picture.of(tile[None].astype(np.float32)) for tile in inside[:2]]
+        return {"domain": max(domain_size(tiles, _PERIOD * radius) / _HALF_DOMAIN / radius, _PERIOD)}
 
     @property
     def _period(self) -> float:
         return 2 * self.radius / self.fraction
 
     @property
+    def prior_misfit(self) -> float:
+        """No volume shows one spacing in every section, as a fingerprint does. Wide domains make up for that misfit."""
+        return -_CREDIT * math.tanh((self.domain / _PERIOD / _WIDE) ** 4)
+
+    @property
     def cell(self) -> float:
-        return 2.5 * self._period * math.exp(self.domain)
+        return 2.5 * self.radius * self.domain
 
     def arrange(self, job: Job, region: Region, reach: float = math.inf) -> Drawing:
-        spacing = min(self._period * math.exp(self.domain), region.period.prod() ** (1 / 3) / _FEWEST_DOMAINS)
+        spacing = min(self.radius * self.domain, region.period.prod() ** (1 / 3) / _FEWEST_DOMAINS)
         # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
         cells = [
             (points, rng.uniform(0.5, 1, points.shape) * rng.choice([-1, 1], points.shape))

@@ -24,6 +24,8 @@ _THIRD_NEAREST = 0.7
 class Packed(Bodies):
     """Each body has a spherical core, and the cores are pushed apart. `radius` is their Sauter mean."""
 
+    stiffness = 3.0
+
     spread: float = trait(0.2, 0.12, 0, 0.6)
     """The standard deviation of the logarithm of the radii."""
     gap: float = trait(0.9, 0.25, 0, 1.6)
@@ -57,7 +59,9 @@ class Packed(Bodies):
             logarithms = self.spread * even_normals(rng, len(points)) - 2.5 * self.spread**2
             cells.append((points, self.radius * np.exp(logarithms), self._parts(rng, len(points))))
         centres, radii, parts = region.gather(cells)
-        if gap := min(self.gap, (_JAMMED / self._share) ** (1 / 3)):
+        # No more than a jammed share can be cores, so in a dense material a gap of 1 stands for that.
+        jammed = (_JAMMED / self._share) ** (1 / 3)
+        if gap := min(self.gap * min(jammed, 1), jammed):
             cores = (gap * radii).astype(np.float32)
             centres = _kernels.pack_spheres(job.workers, centres, cores, region.sides.tolist(), PACKING_STEPS)
         return centres, radii, parts

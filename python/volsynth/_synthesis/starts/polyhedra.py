@@ -21,7 +21,7 @@ _DISTANCES = (0.72, 1.08)
 class Polyhedra(Packed):
     name = "polyhedra"
 
-    gap: float = trait(0.9, 0.2, 0, 1.6)
+    gap: float = trait(1.05, 0.07, 0.85, 1.6)
     elongation: float = trait(0.15, 0.15, 0, 0.6)
     """The logarithm of a grain's length over its width, and of its width over its thickness."""
     corners: float = trait(1.4, 0.15, 1.1, 1.7)

@@ -17,7 +17,9 @@ from volsynth._core.types import Array, Box, Floats, Shape
 Drawing = Callable[[Shape], Floats]
 
 # A smooth random field is a sum of this many plane waves, which makes its values Gaussian for all practical ends.
-_WAVES = 96
+_WAVES = 64
+# Smaller cells, in pixels, would be so many that going through them took longer than drawing.
+_LEAST_CELL = 48
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -46,7 +48,7 @@ class Region:
 
         Cells are about `cell` wide. Each has a random stream of its own, so that the blocks of a large volume agree.
         """
-        counts = [max(round(length / cell), 1) for length in self.period.tolist()]
+        counts = [max(round(length / max(cell, _LEAST_CELL)), 1) for length in self.period.tolist()]
         sides, spans = self.period / counts, []
         for start, length, side, count in zip(self.start, self.sides, sides, counts, strict=True):
             first, end = math.floor((start - margin) / side), math.ceil((start + length + margin) / side)
@@ -85,6 +87,8 @@ class Region:
         centres, radii, parts = (np.asarray(one, np.float32) for one in bodies)
 
         def draw(shape: Shape) -> Floats:
+            if not len(centres):
+                return np.full(shape, -reach, np.float32)
             order = _fewest_first(shape)
             given = flattening(shape) if callable(flattening) else np.broadcast_to(np.float32(flattening), shape)
             values = np.require(given.transpose(order), np.float32, ["C", "W"])

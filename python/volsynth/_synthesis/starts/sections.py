@@ -18,13 +18,13 @@ from .base import Bodies
 from .region import Drawing, Region
 
 # Pictures are shrunk until their `length` is at most this many pixels, which the statistics' stencils suit.
-_LONGEST = 4.5
+_LONGEST = 6.0
 # The exemplar is measured on about `_MOST_PIXELS` shrunk pixels, in tiles of up to `_TILE`.
 _MOST_PIXELS, _TILE = 1 << 18, 256
 # Chords along one axis count as at most this many times those along another.
 _MOST_STRETCH = 16
-# A trial's cube has a side in this range, and its sections are continued by `_MARGIN` for the longest stencils.
-_TRIAL_SIDES, _MARGIN = (32, 160), 16
+# A trial's cube is `_LEAST_SIDE` wide or more, unless its bodies are tiny. Its sections are continued by `_MARGIN`.
+_LEAST_SIDE, _MARGIN = 44, 16
 # A trial needs the depth only this many pixels outside its bodies, since it is cut close to their surface.
 _TRIAL_REACH = 3.0
 # To save time, views share one drawing if the logits of their fractions differ by less than this.
@@ -69,7 +69,7 @@ class Sections:
         if self.scale > 1:
             most = round(_MOST_PIXELS * min(self.scale, 3) ** 2) // len(labels)
             tiles = [_shrunk(one.tiles(round(_TILE * self.scale), most)[:, 0] == phase, self.scale) for one in labels]
-        self.views = []
+        self.main, self.views = tiles[0], []
         for inside, pair in zip(tiles, axes, strict=True):
             is_isotropic = problem.symmetry == "isotropic" or (problem.symmetry == "layered" and pole not in pair)
             found = _describe(workers, inside, 0, is_isotropic).mean(0)
@@ -83,9 +83,9 @@ class Sections:
 
         The bodies are the phase, or else the rest. The sections are cut at each view's own fraction.
         """
-        side = round(min(max(bodies.cell, _TRIAL_SIDES[0]), _TRIAL_SIDES[1]))
+        side = round(min(max(bodies.cell, min(1.3 * bodies.cell, _LEAST_SIDE), _MARGIN), math.sqrt(area / 2)))
         cube, drawings = Region.of((side,) * 3, (range(side),) * 3, 1), dict[tuple[float, int], Drawing]()
-        count, found = max(round(area / len(self.views) / side**2), 2), []
+        count, found = max(min(round(area / len(self.views) / side**2), side // 2), 2), []
         for view in self.views:
             # A view that shows more of the bodies than the others has cut more of them, and not thicker ones.
             share = min(max(view.fraction if is_phase else 1 - view.fraction, 0.001), 0.999)

@@ -15,7 +15,7 @@ class Spheroids(Bodies):
     """`radius` is the shortest half axis of a typical one."""
 
     name = "spheroids"
-    fills = (0.0, 0.85)
+    fills = (0.0, 0.8)
 
     spread: float = trait(0.2, 0.12, 0, 0.6)
     """The standard deviation of the logarithm of the sizes."""
@@ -54,4 +54,6 @@ class Plates(Spheroids):
 
 @dataclass(frozen=True, kw_only=True)
 class Needles(Spheroids):
+    stiffness = 1.0
+
     aspect: float = trait(1.3, 0.4, 0.3, 2.5)

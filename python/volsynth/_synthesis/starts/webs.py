@@ -22,7 +22,7 @@ _CELL = 3.5
 @dataclass(frozen=True, kw_only=True)
 class Webs(Bodies):
     name = "webs"
-    fills = (0.0, 0.6)
+    fills = (0.0, 0.5)
     is_network = True
 
     breadth: float = trait(0.45, 0.15, 0.05, 0.9)

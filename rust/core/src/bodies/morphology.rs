@@ -17,10 +17,12 @@ const RADII: [usize; 6] = [1, 2, 3, 4, 6, 8];
 /// The interface's curvature is counted in `BINS` classes at each of `SCALES`.
 const SCALES: usize = 3;
 const BINS: usize = 8;
+/// The lags at which the directions of the interface are compared.
+const TURNING_LAGS: [usize; 4] = [4, 8, 14, 24];
 
 /// The number of statistics that are measured along the rows, and again down the columns.
 pub const DIRECTED: usize = LAGS.len() + 2 * PATHS;
-pub const COUNT: usize = 2 * DIRECTED + 2 * PATHS + 2 * (1 + 3 * RADII.len()) + SCALES * BINS;
+pub const COUNT: usize = 2 * DIRECTED + 2 * PATHS + 2 * (1 + 3 * RADII.len()) + SCALES * BINS + TURNING_LAGS.len();
 
 /// The statistics of each section in turn, as [`describe`] gives them.
 pub fn describe_all(context: &Context, sections: ArrayView3<bool>, margin: usize) -> Vec<f32> {
@@ -39,7 +41,8 @@ pub fn describe_all(context: &Context, sections: ArrayView3<bool>, margin: usize
 /// - each phase's lineal path along the diagonals;
 /// - for each phase its Euler number, and for each radius the area and the Euler number that erosion leaves, and the
 ///   area that opening removes;
-/// - at each scale, how much interface has each share of the phase around it, which measures its curvature.
+/// - at each scale, how much interface has each share of the phase around it, which measures its curvature;
+/// - at each lag, how far the interface keeps its direction.
 #[inline(always)]
 pub fn describe(section: ArrayView2<bool>, margin: usize) -> Vec<f32> {
     let (rows, columns) = section.dim();
@@ -71,6 +74,7 @@ pub fn describe(section: ArrayView2<bool>, margin: usize) -> Vec<f32> {
         erode_and_open(phase, &mut found);
     }
     curvatures(pixels, &phases[1], &mut found);
+    found.extend(persistence(&phases[1]));
     found
 }
 
@@ -101,6 +105,26 @@ fn erode_and_open(phase: &Bitmap, found: &mut Vec<f32>) {
             found.extend([eroded.mean(), eroded.euler(), removed.mean()]);
         }
     }
+}
+
+/// The autocorrelation of the cosine and the sine of twice the interface's angle, as 2 x 2 blocks show them.
+#[inline(always)]
+fn persistence(phase: &Bitmap) -> [f32; TURNING_LAGS.len()] {
+    let (differ, both) = (|a, b| a ^ b, |a, b| a & b);
+    let axial = [phase.with([0, 1], differ).with([1, 0], both), phase.with([1, 0], differ).with([0, 1], both)];
+    let diagonal = [phase.with([1, 1], differ), phase.pair([1, 0], phase, [0, 1], differ)];
+    let mut found = [0.0; TURNING_LAGS.len()];
+    for [one, other] in [&axial, &diagonal] {
+        // The value is 1 where only `one` is set, and -1 where only `other` is.
+        let has_sign = one.pair([0, 0], other, [0, 0], differ);
+        for (sum, lag) in found.iter_mut().zip(TURNING_LAGS) {
+            for offset in [[0, lag], [lag, 0], [0, lag + 1], [lag + 1, 0]] {
+                let pairs = has_sign.with(offset, both);
+                *sum += (pairs.mean() - 2.0 * pairs.pair([0, 0], &one.with(offset, differ), [0, 0], both).mean()) / 4.0;
+            }
+        }
+    }
+    found
 }
 
 #[inline(always)]

@@ -41,8 +41,8 @@ class Optimize(Method):
         A start from lamellae turns it off.
     start : str
         What the sweeps start from: "auto", "noise", "spheres", "polyhedra", "cells", "spheroids", "fibres",
-        "bundles", "webs" or "lamellae". Sections alone cannot make beads round, plates flat or fibres long, but
-        drawn bodies keep their form. "auto" fits every kind, takes the one whose sections are most like the
+        "bundles", "webs", "lamellae" or "blobs". Sections alone cannot make beads round, plates flat or fibres long,
+        but drawn bodies keep their form. "auto" fits every kind, takes the one whose sections are most like the
         exemplar's, and says so in the `volsynth` log.
 
     Examples

@@ -1,4 +1,4 @@
-"""Noise as a rival of the bodies: a Gaussian random field that is cut at one level."""
+"""Smooth blobs: a Gaussian random field that is cut at one level, from spinodal patterns to rough carbonates."""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ _WAVELENGTH, _CELL = 5, 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Noise(Bodies):
-    """It is drawn only for trial sections. The method's own noise has the exemplar's spectrum, and is swept more."""
+class Blobs(Bodies):
+    """The field is as likely as its negative, so it draws either phase equally well."""
 
-    name = "noise"
+    name = "blobs"
 
     breadth: float = trait(0.5, 0.3, 0.02, 1.3)
     """The standard deviation of the logarithm of the wave numbers."""
@@ -25,4 +25,4 @@ class Noise(Bodies):
         return _CELL * _WAVELENGTH * self.radius * math.exp(self.breadth**2 / 2)
 
     def arrange(self, job: Job, region: Region, reach: float = math.inf) -> Drawing:
-        return region.shrunk(self.stretch).waves(job, "noise", _WAVELENGTH * self.radius, self.breadth)
+        return region.shrunk(self.stretch).waves(job, "blobs", _WAVELENGTH * self.radius, self.breadth)
