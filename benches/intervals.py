@@ -1,16 +1,18 @@
 """Do the 90% intervals of `predict` hold the truth? Prints the tables of docs/predict.md.
 
-Each known volume whose pores conduct gives eight slices, and each slice a prediction. The calibration is fitted to
-the volumes of `FITTED`; the others have no part in it. With --fractions the true fractions are given too.
+    python benches/intervals.py [--cases FILE ...] [--slices N] [--all] [--fit]
 
-The default, one slice of each volume and one realisation, takes about a minute of one core. The tables are
-from --slices 8. Realisations are kept in --cache, so a run can be resumed; empty it when the method changes.
+Each volume gives xz slices, and each slice a prediction for both phases. The truth is what `properties` measures on
+the whole volume. Without --cases the volumes are the known ones whose pores conduct. A slice takes about 20 s of one
+core, and 60 s with --all. Results are kept in --cache, so a run can be resumed; empty it when the method changes.
 """
 
 import argparse
+import json
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,42 +20,60 @@ from typing import Any
 
 import common
 import numpy as np
-from common import CASES, make_parser, print_heading, print_row, volume_files
+from common import make_parser, print_heading, print_row, volume_files
+from scipy import optimize
 
 import volsynth as vs
-from volsynth._exemplar.picture import Section
-from volsynth._exemplar.scale import Features
-from volsynth._measure.predict.ensemble import Key, Realisation, make_realisation
+from volsynth._core.job import Job
+from volsynth._core.machine import start_workers
+from volsynth._measure.predict.ensemble import Key, measure_realisation, synthesize_phases
 from volsynth._measure.predict.intervals import Calibration, Ensemble
-from volsynth._measure.predict.plan import CONFIDENCE, DEVIATIONS, make_plan
-from volsynth._measure.predict.sampling import independent_samples
+from volsynth._measure.predict.pictures import prepare_pictures
+from volsynth._measure.predict.plan import CONFIDENCE, make_plan
 from volsynth._synthesis.in_memory import InMemory
 from volsynth._synthesis.options import SynthesisOptions
 
-FITTED, HELD_OUT = ("bentheimer", "nmc", "beads", "flakes"), ("berea", "sand", "separator", "felt")
+KNOWN = ("berea", "bentheimer", "nmc", "sand", "froth", "separator", "beads", "flakes", "felt")
 # Eighths of the volume's depth, in an order that spreads any first few.
 PLACES = (3.5, 6.5, 0.5, 5.5, 2.5, 7.5, 1.5, 4.5)
+# A phase with a greater tortuosity factor flows through chance contacts, so its true figure is itself chance.
+MOST_TORTUOSITY = 8
+# About that of water in a rock, or of a resin round a ceramic.
+CONDUCTIVITIES = [1.0, 25.0]
+BOTH_PHASES = {"figures": ["diffusivity", "surface"], "axes": "zx"}
+SLOW_FIGURES = {"figures": ["permeability", "conductivity"], "phases": 0, "axes": "z", "conductivities": CONDUCTIVITIES}
+# Each row's figure and phase.
+ROWS = {
+    "diffusivity, pores": ("diffusivity", "0"),
+    "diffusivity, solid": ("diffusivity", "1"),
+    "permeability": ("permeability", "0"),
+    "conductivity": ("conductivity", None),
+    "surface": ("surface", "0"),
+    "fraction": ("fraction", "0"),
+}
+# For each figure, the constants of `Calibration` that are fitted to it.
+FITTED = {
+    "diffusivity": ("method", "shapes"),
+    "surface": ("surface", "surface_shapes"),
+    "permeability": ("permeability",),
+    "conductivity": ("conductivity",),
+}
 
 
 @dataclass
 class Trial:
-    """The prediction from one slice."""
+    """The prediction from one slice, and the true figures."""
 
-    realisations: list[Realisation]
-    samples: dict[str, float]
+    name: str
+    ensemble: Ensemble
     true: dict[Key, float]
-    coarseness: float
 
-    def logarithms(self, figure: str, calibration: Calibration) -> list[np.ndarray]:
+    def logarithms(self, figure: str, phase: str | None, calibration: Calibration) -> list[np.ndarray]:
         """For each axis: the truth, the low end and the high end, as logarithms of their ratios to the value."""
-        found = Ensemble(self.realisations, self.samples, {}, calibration, {}, self.coarseness).estimates()
-        pairs = ((true, found[key]) for key, true in self.true.items() if key[2] == figure)
-        return [np.log(np.maximum([true, one.low, one.high], 1e-9) / max(one.value, 1e-9)) for true, one in pairs]
-
-
-def segmented(volume: np.ndarray, fraction: float) -> np.ndarray:
-    levels, counts = np.unique(volume, return_counts=True)
-    return (volume > levels[np.abs(np.cumsum(counts) / volume.size - fraction).argmin()]).astype(np.uint8)
+        keys = [key for key in self.true if figure in key and phase in (None, key[1])]
+        found = replace(self.ensemble, calibration=calibration).estimates() if keys else {}
+        ends = (np.maximum([self.true[key], found[key].low, found[key].high, found[key].value], 1e-9) for key in keys)
+        return [np.log(one[:3] / one[3]) for one in ends]
 
 
 def kept(file: Path, work: Callable[[], Any]) -> Any:
@@ -62,140 +82,117 @@ def kept(file: Path, work: Callable[[], Any]) -> Any:
     return pickle.loads(file.read_bytes())
 
 
-def own_case(name: str, case: dict[str, Any], volume: np.ndarray) -> dict[str, Any]:
-    """The case with true figures from `properties`, for want of the judges'."""
-    true = common.own_properties(volume)
-    if name == "separator":
-        # Its lamellae lie across z, so the manual judges it along x only.
-        del true["dark_flow_z"]
-    return case | {"true": true}
+def true_figures(volume: np.ndarray, asked: dict[str, Any]) -> dict[Key, float]:
+    found = vs.properties(volume, threads=1, tolerance=5e-3, **asked)
+    true: dict[Key, float] = {("conductivity", axis): value for axis, value in found.conductivity.items()}
+    for phase, figures in found.phases.items():
+        true |= {("phases", phase, name): figures[name] for name in ("fraction", "surface") if "surface" in figures}
+        axes = [axis for axis, tortuosity in figures.get("tortuosity", {}).items() if tortuosity < MOST_TORTUOSITY]
+        true |= {("phases", phase, "diffusivity", axis): figures["diffusivity"][axis] for axis in axes}
+        true |= {("phases", phase, "permeability", axis): one for axis, one in figures.get("permeability", {}).items()}
+    return true
 
 
-def trials(name: str, case: dict, options: argparse.Namespace) -> Iterator[Trial]:
-    volume, is_own = common.volume(options.shared, name), "true" not in case
-    case = own_case(name, case, volume) if is_own else case
-    fraction, phase = case["true"]["fraction"], options.phase
-    volume = segmented(volume, fraction)
-    flows = {key[-1]: value for key, value in case["true"].items() if key.startswith("dark_flow")}
-    suffix = "-measured" * options.fractions + "-solid" * (phase == "1") + "-permeability" * options.permeability
-    suffix += "-own" * is_own
-    # The cases give the pores' diffusivity, from an independent solver. Other true figures are measured here.
-    others = ["surface"] + ["diffusivity"] * (phase == "1") + ["permeability"] * options.permeability
-    measure = partial(vs.properties, volume, phases=phase, figures=others, axes=min(flows))
-    measured = kept(options.cache / f"{name}{suffix}.pickle", measure).phases[phase]
-    measured.setdefault("diffusivity", flows)
-    true: dict[Key, float] = {("phases", phase, figure): measured[figure] for figure in ("fraction", "surface")}
-    for figure in {"diffusivity", "permeability"} & set(measured):
-        true |= {("phases", phase, figure, axis): value for axis, value in measured[figure].items()}
-
-    def realisation(picture: np.ndarray, seed: int, number: int) -> Realisation:
-        fractions = [fraction, 1 - fraction] if options.fractions else None
-        synthesis = InMemory(
-            picture, 128, SynthesisOptions(symmetry=case["symmetry"], straighten=False, fractions=fractions)
+def predicted(picture: Any, case: dict, seed: int, members: int, asks: list[dict[str, Any]]) -> list[Ensemble]:
+    """What `predict` does, but with each volume measured in several ways."""
+    options = SynthesisOptions(symmetry=case["symmetry"], straighten=False, threads=1)
+    pictures = prepare_pictures(picture, None, options, None, None, "auto")
+    synthesis, job = InMemory(pictures.exemplar, pictures.shape, options), Job(start_workers(1), seed)
+    plans = [make_plan(synthesis, seed=seed, members=members, factor=pictures.factor, **asked) for asked in asks]
+    volumes = [synthesize_phases(replace(job, seed=seed + number), plans[0][0], number) for number in range(members)]
+    return [
+        Ensemble(
+            [measure_realisation(job, plan, number, volume) for number, volume in enumerate(volumes)],
+            samples,
+            dict(zip(plan.sample.names, plan.conductivities, strict=False)),
+            Calibration(),
+            coarseness=pictures.coarseness,
         )
-        axes = list(measured["diffusivity"])
-        plan, _ = make_plan(synthesis, seed=seed, phases=phase, figures=["diffusivity", *others], axes=axes)
-        return replace(make_realisation(plan, number), corner=None)
+        for plan, samples in plans
+    ]
 
+
+def trials(options: argparse.Namespace, source: tuple[Path | None, str, dict]) -> list[Trial]:
+    folder, name, case = source
+    volume = common.two_phases(vs.read(folder / f"{name}.tif").data if folder else common.volume(options.shared, name))
+    stem, found = options.cache / f"{folder.name if folder else 'known'}-{name}", []
     for index, place in enumerate(PLACES[: options.slices]):
-        picture = volume[:, int(place * volume.shape[1] / 8)]
-        files = (options.cache / f"{name}-{index}-{number}{suffix}.pickle" for number in range(options.members))
-        realisations = [
-            kept(file, partial(realisation, picture, 100 * index, number)) for number, file in enumerate(files)
-        ]
-        samples = dict.fromkeys("01", independent_samples([Section("xz", picture[None])], 0))
-        yield Trial(realisations, samples, true, Features.of([vs.Image(picture)]).spacing / 128)
-
-
-def gathered(group: list[Trial], figure: str, calibration: Calibration) -> np.ndarray:
-    return np.array([row for trial in group for row in trial.logarithms(figure, calibration)]).T
-
-
-def reaches(true: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """How far the truth lies from the value, as a share of the interval's reach on that side."""
-    return np.asarray(true / np.where(true > 0, high, low))
-
-
-def bias(volumes: list[list[Trial]], figure: str) -> float:
-    """The method's error: what is left of the errors in the mean over each volume's slices, less sampling error."""
-    squares = []
-    for group in volumes:
-        for key in (key for key in group[0].true if key[2] == figure):
-            values = np.array([np.mean([one.figures[key] for one in trial.realisations]) for trial in group])
-            errors = np.log(values / group[0].true[key])
-            if figure == "diffusivity":
-                errors /= np.log(np.mean([trial.realisations[0].fractions["0"] for trial in group]) / values.mean())
-            squares.append(errors.mean() ** 2 - errors.var(ddof=1) / len(errors))
-    return round(float(np.sqrt(max(np.mean(squares), 0))), 3)
-
-
-def fit(volumes: list[list[Trial]]) -> Calibration:
-    """With the method's error fixed, the shapes' sampling error is that which makes the errors likeliest."""
-    found = Calibration(method=bias(volumes, "diffusivity"), surface=bias(volumes, "surface"))
-    group = [trial for trials in volumes for trial in trials]
-
-    def cost(figure: str, name: str, value: float) -> float:
-        true, low, high = gathered(group, figure, replace(found, **{name: value}))
-        # Each side of an interval is taken for half a normal curve.
-        return float(np.sum((DEVIATIONS * reaches(true, low, high)) ** 2 / 2 + np.log(high - low)))
-
-    for figure, name in (("diffusivity", "shapes"), ("surface", "surface_shapes")):
-        found = replace(found, **{name: min((step / 10 for step in range(41)), key=partial(cost, figure, name))})
+        # Only the first slice gets the slow figures.
+        asks = [BOTH_PHASES, SLOW_FIGURES][: 1 + (options.all and index == 0)]
+        cuts = {view: volume.take(int(place * volume.shape[at] / 8), at) for at, view in enumerate(("xy", "xz", "yz"))}
+        picture = {view: cuts[view] for view in case["views"]} if "views" in case else cuts["xz"]
+        work = partial(predicted, picture, case, 100 * index, options.members, asks)
+        truths = [kept(Path(f"{stem}-true{at}"), partial(true_figures, volume, one)) for at, one in enumerate(asks)]
+        ensembles = kept(Path(f"{stem}-{index}-{options.members}-{len(asks)}"), work)
+        for ensemble, true in zip(ensembles, truths, strict=True):
+            flows = [key for key in true if "permeability" not in key or (*key[:2], "diffusivity", "z") in truths[0]]
+            found.append(Trial(name, ensemble, {key: true[key] for key in flows}))
     return found
 
 
-def cells(group: list[Trial], figure: str, calibration: Calibration) -> list[str]:
-    true, low, high = gathered(group, figure, calibration)
-    held = (low <= true) & (true <= high)
-    # Scaled by this, the intervals would hold just 90% of these very errors.
-    needed = np.quantile(reaches(true, low, high), CONFIDENCE)
-    half = np.mean(high - low) / 2
-    share = f"{held.sum()} of {len(held)} ({held.mean():.0%})"
-    return [f"{np.exp(-true.mean()):.2f}", share, f"{np.expm1(half):.0%}", f"{1 / needed:.2f}"]
+def gathered(group: list[Trial], figure: str, phase: str | None, calibration: Calibration) -> np.ndarray:
+    return np.reshape([row for trial in group for row in trial.logarithms(figure, phase, calibration)], (-1, 3)).T
+
+
+def fit(group: list[Trial]) -> Calibration:
+    """The constants with the least interval score: the width, and a charge for each miss by how far it misses.
+
+    The score is least when the intervals hold as often as they claim (Gneiting and Raftery, "Strictly proper scoring
+    rules, prediction, and estimation").
+    """
+
+    def score(values: np.ndarray, figure: str, found: Calibration) -> float:
+        tried = replace(found, **dict(zip(FITTED[figure], np.abs(values), strict=True)))
+        true, low, high = gathered(group, figure, None, tried)
+        return float(np.mean(high - low + 2 / (1 - CONFIDENCE) * np.abs(true - np.clip(true, low, high))))
+
+    found = Calibration()
+    for figure, names in FITTED.items():
+        if any(figure in key for trial in group for key in trial.true):
+            first = [getattr(found, name) for name in names]
+            best = optimize.minimize(score, first, (figure, found), "Nelder-Mead", options={"maxfev": 50}).x
+            found = replace(found, **dict(zip(names, np.abs(best).round(3).tolist(), strict=True)))
+    return found
+
+
+def rows(group: list[Trial], titles: dict[str, tuple[str, str | None]]) -> Iterator[list[str]]:
+    for title, (figure, phase) in titles.items():
+        true, low, high = gathered(group, figure, phase, Calibration())
+        if len(true):
+            held, half = (low <= true) & (true <= high), np.expm1(np.median(high - low) / 2)
+            share = f"{held.sum()} of {len(held)} ({held.mean():.0%})"
+            yield [title, f"{np.exp(-np.median(true)):.2f}", share, f"{half:.0%}"]
 
 
 def main() -> None:
     parser = make_parser(__doc__)
+    parser.add_argument("--cases", type=Path, nargs="+", default=[], help="lists of volumes, as the judges write them")
+    parser.add_argument("--volumes", nargs="*", choices=KNOWN, help="known volumes; default: all, or none with --cases")
     parser.add_argument("--slices", type=int, default=1, choices=range(1, 9))
-    parser.add_argument("--members", type=int, default=1)
-    parser.add_argument("--fractions", action="store_true", help="give the true fractions")
-    parser.add_argument("--phase", default="0", choices=("0", "1"), help="1 is the solid")
-    parser.add_argument("--permeability", action="store_true", help="judge it in place of the diffusivity")
-    parser.add_argument("--volumes", nargs="+", default=FITTED + HELD_OUT, choices=FITTED + HELD_OUT)
+    parser.add_argument("--members", type=int, default=4)
+    parser.add_argument("--all", action="store_true", help="permeability and conductivity too")
+    parser.add_argument("--fit", action="store_true", help="fit the calibration to these volumes")
     parser.add_argument("--cache", type=Path, help="default: a temporary folder")
     options = parser.parse_args()
-    common.announce(options.shared, *volume_files(*options.volumes), CASES)
-    cases = common.known_volumes(options.shared, options.volumes)
-    with tempfile.TemporaryDirectory() as scratch:
+    sources = [(file.parent, *case) for file in options.cases for case in json.loads(file.read_text()).items()]
+    if options.volumes is not None or not sources:
+        common.announce(options.shared, *volume_files(*options.volumes or KNOWN))
+        sources += [(None, *case) for case in common.known_volumes(options.shared, options.volumes or KNOWN).items()]
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
         options.cache = options.cache or Path(scratch)
         options.cache.mkdir(parents=True, exist_ok=True)
-        found = {name: list(trials(name, case, options)) for name, case in cases.items()}
-    # A drawn stand-in had no part in the calibration, so it counts as held out.
-    unseen = [name for name in dict.fromkeys([*HELD_OUT, *found]) if name in found and name not in FITTED]
-    seen = [name for name in FITTED if name in found]
-    fitted, held_out = ([trial for name in names for trial in found[name]] for names in (seen, unseen))
-
-    def title(text: str, names: list[str]) -> str:
-        return common.labelled(text, options.shared, *volume_files(*names), CASES)
-
-    groups = {title(name, [name]): group for name, group in found.items()}
-    groups |= {title("**fitted**", seen): fitted, title("**held out**", unseen): held_out}
-    groups[title("**all**", seen + unseen)] = fitted + held_out
-    figure = "permeability" if options.permeability else "diffusivity"
-    heading = ("Value / true", "Holds the truth", "Half width", "Width / needed")
-    print_heading(figure.capitalize(), *heading)
-    for name in filter(groups.get, groups):
-        print_row([name, *cells(groups[name], figure, Calibration())])
-    if options.fractions or options.permeability or options.phase != "0" or not (fitted and held_out):
-        return
+        found = [trial for group in pool.map(partial(trials, options), sources) for trial in group]
+    heading = ("Value / true", "Holds the truth", "Median half width")
+    print_heading("Diffusivity", *heading)
+    for name in dict.fromkeys(trial.name for trial in found):
+        for row in rows([trial for trial in found if trial.name == name], {name: ("diffusivity", None)}):
+            print_row(row)
     print()
-    print_heading("Held out", *heading)
-    for figure in ("fraction", "surface"):
-        print_row([title(figure, unseen), *cells(held_out, figure, Calibration())])
-    alone = title("diffusivity, from the fraction's sampling error alone", unseen)
-    print_row([alone, *cells(held_out, "diffusivity", Calibration(0, 0))])
-    if options.slices > 1:
-        print(f"\nIn use: {Calibration()}\n{title('Fitted', seen)}: {fit([found[name] for name in seen])}")
+    print_heading("Figure", *heading)
+    for row in rows(found, ROWS):
+        print_row(row)
+    if options.fit:
+        print(f"\nIn use: {Calibration()}\nFitted: {fit(found)}")
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ class InMemory:
 
     def starting_from(self, start: Start) -> "InMemory":
         """The same job from another of its `starts`."""
-        if start is self.starts[0]:
+        if start == self.starts[0]:
             return self
         other = object.__new__(InMemory)
         vars(other).update(

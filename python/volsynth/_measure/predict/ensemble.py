@@ -1,6 +1,6 @@
 """Making and measuring one realisation of the ensemble, here or on a worker."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from volsynth._core.machine import start_workers
 from volsynth._core.types import Array
 from volsynth._exemplar.phases import label
 from volsynth._synthesis.in_memory import InMemory
+from volsynth._synthesis.starts.choice import Start
 from ..properties.geometry import depths
 from ..properties.measure import Measurement
 from ..properties.result import Properties
@@ -21,6 +22,8 @@ from ..properties.sample import Sample
 # The solvers may stop sooner than in `properties`, since the intervals are many times wider than this.
 TOLERANCE = 5e-3
 _SHOWN_SIDE = 128
+# The sections rule out a start whose weight is less than this share of the best one's.
+_LEAST_WEIGHT = 0.15
 
 # Where a number stands in the JSON of `properties`, such as ("phases", "0", "diffusivity", "z").
 Key = tuple[str, ...]
@@ -49,6 +52,8 @@ class Plan:
     """For each phase, the standard error that our segmentation leaves in its fraction. Empty if it is not ours."""
     seed: int
     threads: int | None
+    starts: Sequence[tuple[Start, float]]
+    """For each realisation, its start and its weight in the means."""
 
 
 @dataclass(frozen=True)
@@ -62,15 +67,26 @@ class Realisation:
     notes: list[str] = field(default_factory=list)
     corner: Image | None = None
     """A part of the first realisation, to show."""
+    start: int = 0
+    """The rank of its start among those that the sections allow."""
+    weight: float = 1.0
+
+
+def allot_starts(starts: Sequence[Start], count: int) -> list[tuple[Start, float]]:
+    """Each likely start gets one of `count` realisations, and the rest go where they are most lacking."""
+    likely = [start for start in starts if start.weight >= _LEAST_WEIGHT * starts[0].weight][:count]
+    ranks = list(range(len(likely)))
+    while len(ranks) < count:
+        ranks.append(max(range(len(likely)), key=lambda rank: likely[rank].weight / (ranks.count(rank) + 1)))
+    total = sum(start.weight for start in likely)
+    return [(likely[rank], likely[rank].weight / total / ranks.count(rank)) for rank in ranks]
 
 
 def make_realisation(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Realisation:
     job = Job(start_workers(plan.threads), plan.seed + number, progress)
     making = job.part(0, 0.5 if number else 0.25)
-    volume = plan.synthesis.sample(job.seed, lambda step: making.report(step.fraction, "synthesis"))
-    channel_axis = plan.synthesis.channel_axis
-    indices = label(volume[None] if channel_axis is None else np.moveaxis(volume, channel_axis, 0), plan.labels)
-    realisation = _measured(job.part(making.span[1], 1), plan, number, indices)
+    indices, channel_axis = synthesize_phases(making, plan, number), plan.synthesis.channel_axis
+    realisation = measure_realisation(job.part(making.span[1], 1), plan, number, indices)
     if number:
         return realisation
     corner = plan.labels[indices[:_SHOWN_SIDE, :_SHOWN_SIDE, :_SHOWN_SIDE]]
@@ -79,7 +95,17 @@ def make_realisation(plan: Plan, number: int, progress: Callable[[Progress], obj
     )
 
 
-def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Realisation:
+def synthesize_phases(job: Job, plan: Plan, number: int) -> Array:
+    """The volume of one realisation, as the numbers of its phases."""
+    synthesis = plan.synthesis.starting_from(plan.starts[number][0])
+    volume, axis = (
+        synthesis.sample(job.seed, lambda step: job.report(step.fraction, "synthesis")),
+        synthesis.channel_axis,
+    )
+    return label(volume[None] if axis is None else np.moveaxis(volume, axis, 0), plan.labels)
+
+
+def measure_realisation(job: Job, plan: Plan, number: int, indices: Array) -> Realisation:
     """Measure a realisation. Only the first is measured at other fractions too: differences vary little by seed."""
     # Where the symmetry makes several axes equivalent, each realisation measures one of them, in turn.
     groups = {group[number % len(group)]: group for group in plan.alike if set(group) & set(plan.axes)}
@@ -100,9 +126,9 @@ def _measured(job: Job, plan: Plan, number: int, indices: Array) -> Realisation:
     # Throats are alike in all realisations, so only the first one's note is kept.
     notes = unconverged + ([] if number else results[0].unresolved)
     shares = np.bincount(indices.ravel(), minlength=len(plan.labels)) / indices.size
-    return Realisation(
-        figures, dict(zip(plan.sample.names, shares.tolist(), strict=True)), recut, not unconverged, notes
-    )
+    named, (start, weight) = dict(zip(plan.sample.names, shares.tolist(), strict=True)), plan.starts[number]
+    rank = [one for one, _ in plan.starts].index(start)
+    return Realisation(figures, named, recut, not unconverged, notes, start=rank, weight=weight)
 
 
 def _flattened(found: Properties, stands_for: dict[str, list[str]]) -> Figures:

@@ -12,6 +12,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from volsynth._core.types import Array
 from .ensemble import Figures, Key, Realisation
 from .plan import DEVIATIONS, fraction_ends, with_doubt
 
@@ -29,6 +30,7 @@ class Source(StrEnum):
 
     SEGMENTATION = "segmentation"
     SECTION = "section"
+    START = "start"
     METHOD = "method"
     BOX = "box"
     SEEDS = "seeds"
@@ -36,7 +38,7 @@ class Source(StrEnum):
 
 @dataclass(frozen=True)
 class Calibration:
-    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first four."""
+    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first four and the last two."""
 
     method: float = 0.109
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
@@ -57,6 +59,10 @@ class Calibration:
     tight_from: float = 2.1
     segmented_surface: float = 0.06
     """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
+    permeability: float = 2.0
+    """How many times the surface's errors a permeability has, beside the diffusivity's. Kozeny and Carman give 2."""
+    conductivity: float = 1.0
+    """A conductivity's errors, over those of a diffusivity that falls as far short of straight paths."""
 
 
 @dataclass(frozen=True)
@@ -116,10 +122,10 @@ class Ensemble:
         if name == "fraction":
             return self._fraction(key[1])
         values = [_read(realisation.figures, key) for realisation in self.realisations]
-        value, errors = statistics.fmean(values), self._errors(key)
+        value, errors = self._mean(*key), self._errors(key)
         recut = [[_read(one, key) for one in pair] for pair in self._recut(key)]
         if min(values) > 0 and math.isfinite(value):
-            errors[Source.SEEDS] = float(np.log(values).std(ddof=1)) / len(values) ** 0.5 if len(values) > 1 else 0.0
+            errors |= self._scatter(np.log(values))
             down, up = self._changes(values[0], recut)
             parts = {source: (DEVIATIONS * error) ** 2 for source, error in errors.items()}
             tight = (DEVIATIONS * self._tightness(key, math.sqrt(down))) ** 2
@@ -138,10 +144,23 @@ class Ensemble:
         return estimate.inverted() if name == "tortuosity" else estimate
 
     def _mean(self, *key: str) -> float:
-        return statistics.fmean(_read(realisation.figures, key) for realisation in self.realisations)
+        return statistics.fmean([_read(realisation.figures, key) for realisation in self.realisations], self._weights)
+
+    @property
+    def _weights(self) -> list[float]:
+        return [realisation.weight for realisation in self.realisations]
+
+    def _scatter(self, logarithms: Array) -> dict[Source, float]:
+        """An analysis of variance. The seeds' error averages out, but only one of the starts can be the right one."""
+        starts = np.unique([realisation.start for realisation in self.realisations], return_inverse=True)[1]
+        counts, weights = np.bincount(starts), np.bincount(starts, self._weights) / sum(self._weights)
+        means = np.bincount(starts, logarithms) / counts
+        within = np.sum((logarithms - means[starts]) ** 2) / max(len(starts) - len(counts), 1)
+        between = weights @ ((means - weights @ means) ** 2 - within * (1 - weights) / counts)
+        return {Source.START: math.sqrt(max(between, 0)), Source.SEEDS: math.sqrt(within * np.sum(weights**2 / counts))}
 
     def _fraction(self, phase: str) -> Estimate:
-        value = statistics.fmean(realisation.fractions[phase] for realisation in self.realisations)
+        value = statistics.fmean([realisation.fractions[phase] for realisation in self.realisations], self._weights)
         if not self.realisations[0].recut:
             return Estimate(value, value, value)
         low, high = fraction_ends(value, with_doubt(value, self.samples[phase], self.doubts.get(phase, 0.0)))
@@ -207,8 +226,12 @@ class Ensemble:
         winding = self._winding(key)
         method, shapes = known.method * winding, known.shapes * winding * counting
         if name == "permeability":
-            # By Kozeny and Carman's law it is the diffusivity over the square of the surface.
-            return math.hypot(method, 2 * known.surface), math.hypot(shapes, 2 * known.surface_shapes * counting)
+            power = known.permeability
+            return math.hypot(method, power * known.surface), math.hypot(
+                shapes, power * known.surface_shapes * counting
+            )
+        if name == "conductivity":
+            return known.conductivity * method, known.conductivity * shapes
         if name == "throat_radius":
             return math.hypot(method, known.sizes), math.hypot(shapes, counting)
         return method, shapes

@@ -1,5 +1,6 @@
 """From what the user gives to `predict` to segmented pictures at a suitable scale."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,11 @@ class Pictures:
     """The side of a voxel, in the pixels of the pictures as they were given."""
     spacing: float
     """The distance from one feature to the next, in voxels."""
+
+    @property
+    def coarseness(self) -> float:
+        """That distance over the side of the box."""
+        return float(self.spacing / math.prod(self.shape) ** (1 / 3))
 
 
 def prepare_pictures(

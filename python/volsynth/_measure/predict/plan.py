@@ -13,7 +13,7 @@ from volsynth._synthesis.encodings.phases import Phases
 from volsynth._synthesis.in_memory import InMemory
 from ..properties import measure
 from ..properties.sample import Sample
-from .ensemble import Plan
+from .ensemble import Plan, allot_starts
 from .sampling import independent_samples
 
 CONFIDENCE = 0.9
@@ -25,6 +25,7 @@ def make_plan(
     synthesis: InMemory,
     *,
     seed: int,
+    members: int,
     factor: float = 1.0,
     pixel_size: Any = None,
     phases: Any = None,
@@ -60,7 +61,10 @@ def make_plan(
     ends = {phase: fraction_ends(encoding.fractions[phase], worth[phase]) for phase in moved if not is_measured}
     directions, alike = measure.chosen_axes(axes, sample), _alike(exemplar, synthesis.recipe.shape)
     named = dict(zip(sample.names, doubts, strict=True)) if errors else {}
-    plan = Plan(synthesis, labels, sample, voxel, chosen, wanted, directions, alike, values, ends, named, seed, threads)
+    starts = allot_starts(synthesis.starts, members)
+    plan = Plan(
+        synthesis, labels, sample, voxel, chosen, wanted, directions, alike, values, ends, named, seed, threads, starts
+    )
     return plan, dict(zip(sample.names, samples, strict=True))
 
 

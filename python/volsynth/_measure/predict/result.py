@@ -29,6 +29,8 @@ _REMEDIES = {
     Source.SEGMENTATION: "the doubt in where the phases lie in the picture. Measured fractions remove most of it, "
     "and painted strokes or a cleaner picture shrink it",
     Source.SECTION: "how far this section may differ from the whole material. More pictures shrink it: {area}",
+    Source.START: "the sections fit several kinds of body, which differ in 3D. More pictures, or a view across them, "
+    "may tell them apart",
     Source.METHOD: "what no section shows of how features join in 3D. Only a 3D scan would shrink it",
     Source.BOX: "how few features fit into each volume. A larger size shrinks it",
     Source.SEEDS: "the scatter between the volumes. More of them (members) shrink it",
@@ -61,7 +63,9 @@ class Prediction:
         they cannot be estimated.
     errors
         For each interval, under the same names: the share of its squared width that is due to the `"segmentation"`,
-        the `"section"`, the `"method"`, the `"box"` and the `"seeds"`.
+        the `"section"`, the `"start"`, the `"method"`, the `"box"` and the `"seeds"`.
+    starts
+        The kinds of body that the volumes started from, each with its weight in the values.
     samples
         For each phase, the effective number of independent samples in the pictures.
     notes
@@ -94,6 +98,7 @@ class Prediction:
     """The first picture and a corner of the first volume, for the report."""
     downscale: float = 1.0
     errors: dict[str, Any] = field(default_factory=dict)
+    starts: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the figures as `volsynth predict --json` prints them.
@@ -135,7 +140,8 @@ class Prediction:
         remedies = [
             f"Largest error, {name}: {_REMEDIES[name].format(area=hint)}." for name in Source if name in largest
         ]
-        return [*remedies, _CALIBRATION, *self.notes]
+        kinds = ", ".join(f"{name} ({weight:.0%})" for name, weight in self.starts.items())
+        return [*remedies, f"The volumes started from: {kinds}.", _CALIBRATION, *self.notes]
 
     def _tables(self) -> list[Table]:
         groups = {

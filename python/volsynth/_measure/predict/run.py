@@ -50,9 +50,10 @@ def predict(
 ) -> Prediction:
     """Predict the 3D properties of the material that a micrograph shows, each with a 90% interval.
 
-    A raw picture is segmented, and then several volumes are synthesized and measured. An interval covers the doubt in
-    that segmentation, the sampling error of the section and of the seeds, the size of the box, and the method's error
-    on known volumes. It does not cover a wrong `symmetry`, or errors in labels that were made elsewhere.
+    A raw picture is segmented, and then several volumes are synthesized and measured, from every kind of body that
+    its sections allow. An interval covers the doubt in that segmentation and among those kinds, the sampling error of
+    the section and of the seeds, the size of the box, and the method's error on known volumes. It does not cover a
+    wrong `symmetry`, or errors in labels that were made elsewhere.
 
     Parameters
     ----------
@@ -74,7 +75,7 @@ def predict(
     fractions
         The share of each phase in ascending order of label, if it was measured in bulk. It is taken to be exact.
     members
-        How many realisations (volumes) to make, at least 2. More shrink only the seeds' error, which is small.
+        How many realisations (volumes) to make, at least 2. Under 4 may leave out a likely kind of body.
     seed
         The seed of the first volume; the others count up from it. With None it is drawn and logged.
     symmetry, mask, pool, segmented, straighten, channel_axis
@@ -113,6 +114,7 @@ def predict(
         InMemory(pictures.exemplar, pictures.shape, replace(options, mask=None, pool=None, channel_axis=None)),
         factor=pictures.factor,
         seed=as_seed(seed),
+        members=members,
         pixel_size=pixel_size,
         phases=phases,
         figures=figures,
@@ -147,8 +149,9 @@ def _prediction(
     plan: Plan, realisations: list[Realisation], samples: dict[str, float], pictures: Pictures
 ) -> Prediction:
     conductivities = dict(zip(plan.sample.names, plan.conductivities, strict=False))
-    coarseness = pictures.spacing / math.prod(pictures.shape) ** (1 / 3)
-    estimates = Ensemble(realisations, samples, conductivities, Calibration(), plan.doubts, coarseness).estimates()
+    estimates = Ensemble(
+        realisations, samples, conductivities, Calibration(), plan.doubts, pictures.coarseness
+    ).estimates()
     intervals = _nested({key: {"value": e.value, "low": e.low, "high": e.high} for key, e in estimates.items()})
     notes = [*_spanning_notes(realisations, estimates), *_size_notes(plan, samples)]
     notes += dict.fromkeys(text for realisation in realisations for text in realisation.notes)
@@ -166,8 +169,14 @@ def _prediction(
         errors=_nested({key: e.shares() for key, e in estimates.items()}),
         samples=samples,
         notes=notes,
+        starts=_weights_by_name(plan),
         _shown=(plan.synthesis.recipe.exemplar.main, realisations[0].corner),
     )
+
+
+def _weights_by_name(plan: Plan) -> dict[str, float]:
+    names = dict.fromkeys(start.name for start, _ in plan.starts)
+    return {name: sum(weight for start, weight in plan.starts if start.name == name) for name in names}
 
 
 def _nested(flat: Mapping[Key, Any]) -> dict[str, Any]:

@@ -23,8 +23,9 @@ _LONGEST = 6.0
 _MOST_PIXELS, _TILE = 1 << 18, 256
 # Chords along one axis count as at most this many times those along another.
 _MOST_STRETCH = 16
-# A trial's cube is `_LEAST_SIDE` wide or more, unless its bodies are tiny. Its sections are continued by `_MARGIN`.
-_LEAST_SIDE, _MARGIN = 44, 16
+# A trial's cube is `_LEAST_SIDE` wide or more, and down to `_TINY_SIDE` if its bodies are tiny. Its sections are
+# continued by `_MARGIN`, so that every stencil fits into them.
+_LEAST_SIDE, _TINY_SIDE, _MARGIN = 44, 24, 16
 # A trial needs the depth only this many pixels outside its bodies, since it is cut close to their surface.
 _TRIAL_REACH = 3.0
 # To save time, views share one drawing if the logits of their fractions differ by less than this.
@@ -83,7 +84,7 @@ class Sections:
 
         The bodies are the phase, or else the rest. The sections are cut at each view's own fraction.
         """
-        side = round(min(max(bodies.cell, min(1.3 * bodies.cell, _LEAST_SIDE), _MARGIN), math.sqrt(area / 2)))
+        side = round(min(max(bodies.cell, min(1.3 * bodies.cell, _LEAST_SIDE), _TINY_SIDE), math.sqrt(area / 2)))
         cube, drawings = Region.of((side,) * 3, (range(side),) * 3, 1), dict[tuple[float, int], Drawing]()
         count, found = max(min(round(area / len(self.views) / side**2), side // 2), 2), []
         for view in self.views:
