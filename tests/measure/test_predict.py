@@ -10,9 +10,10 @@ from scipy import ndimage, stats
 import volsynth as vs
 from volsynth._exemplar.picture import Section
 from volsynth._measure.predict import sampling
-from volsynth._measure.predict.ensemble import Realisation, with_fractions
+from volsynth._measure.predict.ensemble import Realisation, allot_starts, with_fractions
 from volsynth._measure.predict.intervals import Calibration, Ensemble
 from volsynth._measure.predict.plan import fraction_ends
+from volsynth._synthesis.starts.choice import Start
 
 Z = stats.norm.ppf(0.95)
 FLUX, TORTUOSITY = (("phases", "0", name, "z") for name in ("diffusivity", "tortuosity"))
@@ -104,6 +105,34 @@ def test_the_four_errors_add_as_squares():
     assert (found.low, found.value, found.high) == pytest.approx(0.11 * np.exp([-half, 0, half]))
 
 
+def test_starts_that_disagree_widen_the_interval_however_many_volumes_there_are():
+    def found(copies):
+        members = [
+            Realisation({FLUX: flux, TORTUOSITY: 0.4 / flux}, {"0": 0.4}, start=start, weight=weight / copies)
+            for start, (flux, weight) in enumerate([(0.1, 0.75), (0.2, 0.25)])
+        ]
+        return Ensemble(members * copies, {"0": 400}, {}, Calibration(0, 0)).estimates()[FLUX]
+
+    half = Z * math.log(2) * math.sqrt(0.75 * 0.25)
+    for one in (found(1), found(20)):
+        assert (one.low, one.value, one.high) == pytest.approx(0.125 * np.exp([-half, 0, half]))
+        assert one.shares()["start"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("weights", "count", "ranks", "shares"),
+    [
+        ([0.95, 0.05], 3, [0, 0, 0], [1 / 3] * 3),
+        ([0.6, 0.2, 0.2], 4, [0, 1, 2, 0], [0.3, 0.2, 0.2, 0.3]),
+        ([0.45, 0.3, 0.25], 2, [0, 1], [0.6, 0.4]),
+    ],
+)
+def test_every_likely_start_gets_a_volume(weights, count, ranks, shares):
+    allotted = allot_starts([Start(weight=weight, network=rank) for rank, weight in enumerate(weights)], count)
+    assert [start.network for start, _ in allotted] == ranks
+    assert [share for _, share in allotted] == pytest.approx(shares)
+
+
 def test_the_area_that_is_advised_halves_the_interval():
     before = estimates([0.1, 0.1], method=0.03, shapes=2)[FLUX]
     after = estimates([0.1, 0.1], worth=400 * before.area_to_halve(), method=0.03, shapes=2)[FLUX]
@@ -136,11 +165,14 @@ def pores(picture):
 
 
 def test_the_value_is_the_mean_over_the_seeds_volumes(picture, pores):
-    volumes = [vs.synthesize(picture, 24, symmetry="isotropic", seed=seed) for seed in (0, 1)]
+    job = vs.Synthesizer(picture, 24, symmetry="isotropic")._job
+    starts, weights = zip(*allot_starts(job.starts, 2), strict=True)
+    assert set(pores.starts) == {start.name for start in starts}
+    volumes = [vs.synthesize(picture, 24, symmetry="isotropic", seed=0), job.starting_from(starts[1]).sample(1)]
     fluxes = [vs.properties(volume, phases=0, figures="diffusivity").phases["0"]["diffusivity"] for volume in volumes]
     found = pores.phases["0"]["diffusivity"]
     assert found["z"] == found["y"] == found["x"]
-    assert found["z"]["value"] == pytest.approx((fluxes[0]["z"] + fluxes[1]["y"]) / 2, rel=0.01)
+    assert found["z"]["value"] == pytest.approx(np.dot(weights, [fluxes[0]["z"], fluxes[1]["y"]]), rel=0.01)
     # Diffusivity rises faster than the fraction does.
     assert width(found["z"]) > 1.2 * width(pores.phases["0"]["fraction"]) > 0
 

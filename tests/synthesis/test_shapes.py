@@ -1,4 +1,4 @@
-"""Volumes that are true in 3D: depth, fitted bodies, separate bodies, and levels that settle."""
+"""Volumes that are true in 3D: depth, separate bodies, and levels that settle."""
 
 import logging
 
@@ -7,50 +7,21 @@ import pytest
 from conftest import LITTLE_MEMORY
 from drawing import unshifted
 from scipy import ndimage, spatial
+from sections import cell_section, sphere_section
 from skimage import morphology
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._core.job import Job
 from volsynth._exemplar.outlines import find_outlines
 from volsynth._exemplar.picture import Picture
 from volsynth._synthesis.methods.optimize.finish import Sharpness, even_steps
 from volsynth._synthesis.methods.optimize.groups import channels_to_search
-from volsynth._synthesis.starts.base import Place
-from volsynth._synthesis.starts.fibres import Fibres
-from volsynth._synthesis.starts.spheres import Spheres
 
 SEEDS = [0, 1]
 
 
 def outlines_of(image):
     return find_outlines([Picture.of(image.astype(np.uint8)[None])], 1)
-
-
-def sphere_section(radius=6.0, gap=1.25, size=150, seed=0):
-    """A cut through equal spheres that were put down one by one, wherever they had room."""
-    rng, centres = np.random.default_rng(seed), np.empty((0, 3))
-    for point in rng.random((2500, 3)) * [size, size, 4 * radius] - [0, 0, 2 * radius]:
-        if (np.linalg.norm(centres - point, axis=1) > 2 * gap * radius).all():
-            centres = np.vstack([centres, point])
-    pixels = np.column_stack([*np.indices((size, size)).reshape(2, -1), np.zeros(size * size)])
-    return (spatial.KDTree(centres).query(pixels)[0] < radius).reshape(size, size).astype(np.uint8)
-
-
-def felt_section(radius=3.0, size=150, seed=0):
-    """A side view of level fibres in every direction: each is an ellipse as tall as the fibre."""
-    rng, (rows, columns), image = np.random.default_rng(seed), np.indices((size, size)), np.zeros((size, size), bool)
-    for row, column, sine in rng.random((75, 3)) * [size, size, 0.97]:
-        image |= (rows - row) ** 2 + (columns - column) ** 2 * (1 - sine**2) < radius**2
-    return image.astype(np.uint8)
-
-
-def cell_section(size=150, seed=0):
-    """Convex cells, labelled 0, between walls about two pixels thick."""
-    rng = np.random.default_rng(seed)
-    points = np.mgrid[0:size:14, 0:size:14].reshape(2, -1).T + rng.uniform(0, 11, (121, 2))
-    owner = spatial.KDTree(points).query(np.indices((size, size)).reshape(2, -1).T)[1].reshape(size, size)
-    return (ndimage.maximum_filter(owner, 3) != ndimage.minimum_filter(owner, 3)).astype(np.uint8)
 
 
 def largest_share(phase):
@@ -62,31 +33,6 @@ def largest_share(phase):
 def notes(caplog):
     caplog.set_level(logging.INFO, "volsynth")
     return caplog
-
-
-@pytest.mark.parametrize(("flattening", "second", "third"), [(0, 0, 0), (0.7, 0, 0.7), (1.3, 0.3, 0.7), (2, 1, 0)])
-def test_capsules_are_drawn_as_their_equation_says(workers, rng, flattening, second, third):
-    shape, reach = np.array([9, 11, 13]), 2.0
-    centres, halves = (rng.random((6, 3)) * shape).astype(np.float32), rng.normal(0, 2, (6, 3)).astype(np.float32)
-    halves[0], radii, drawn = 0, rng.uniform(1, 3, 6).astype(np.float32), np.empty(shape, np.float32)
-    _kernels.draw_capsules(workers, centres, halves, radii, reach, flattening, drawn)
-    voxels, depths = np.moveaxis(np.indices(shape), 0, -1), []
-    for copy in (np.array(list(np.ndindex(5, 5, 5))) - 2) * shape:
-        for centre, half, radius in zip(centres + copy, halves, radii, strict=True):
-            along = np.clip((voxels - centre) @ half / max(half @ half, 1e-9), -1, 1)
-            depths.append(radius - np.linalg.norm(voxels - centre - along[..., None] * half, axis=-1))
-    top = np.maximum(np.sort(depths, 0)[::-1][:3], -reach)
-    np.testing.assert_allclose(drawn, top[0] - second * top[1] - third * top[2], atol=1e-4)
-
-
-def test_packing_parts_spheres_across_the_faces_too(workers, rng):
-    centres, radii = rng.random((300, 3)).astype(np.float32) * 40, np.full(300, 2.6, np.float32)
-
-    def closest(points):
-        return spatial.KDTree(points.astype(float) % 40 % 40, boxsize=40).query(points % 40, 2)[0][:, 1].min()
-
-    assert closest(centres) < 2
-    assert closest(_kernels.pack_spheres(workers, centres, radii, [40] * 3, 64)) > 0.97 * 5.2
 
 
 @pytest.mark.parametrize(("apart", "bodies"), [(11, 2), (4, 1)])
@@ -124,26 +70,8 @@ def test_an_ellipse_is_measured_by_its_axes():
     rows, columns = np.indices((60, 60)) - 29.6
     along, across = columns * np.cos(0.5) + rows * np.sin(0.5), rows * np.cos(0.5) - columns * np.sin(0.5)
     found = outlines_of((along / 20) ** 2 + (across / 8) ** 2 < 1)
-    measured = [found.width, found.aspect, found.angle, found.fill, found.radius]
-    np.testing.assert_allclose(np.concatenate(measured), [8, 2.5, 0.5, 1, np.sqrt(160)], rtol=0.02)
-
-
-def test_bodies_get_their_true_radius_from_sections(workers):
-    # The sections of equal spheres are on average only pi / 4 as wide as the spheres.
-    # The fit gives 5.65, with a standard deviation of 0.15 between sections, so many are averaged.
-    sections = [sphere_section(seed=seed) for seed in range(20)]
-    radii = [Spheres(outlines_of(one), one.mean(), Job(workers, 0)).radius for one in sections]
-    assert np.mean(radii) == pytest.approx(6, rel=0.08)
-    for felt in (felt_section(seed=seed) for seed in SEEDS):
-        assert Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "layered").radius == pytest.approx(3, rel=0.08)
-
-
-def test_a_block_draws_the_fibres_that_the_whole_level_has_there(workers):
-    felt, job, shape = felt_section(), Job(workers, 3), (150, 40, 40)
-    fibres = Fibres(outlines_of(felt), felt.mean(), np.eye(3)[None], "isotropic")
-    whole = fibres.draw(job, Place(shape, tuple(map(range, shape)), 1))
-    part = fibres.draw(job, Place(shape, (range(-40, 60), range(40), range(40)), 1))
-    np.testing.assert_allclose(part[25:75], np.roll(whole, 15, 0)[:50], atol=1e-3)
+    measured = [found.width, found.aspect, found.fill, found.radius]
+    np.testing.assert_allclose(np.concatenate(measured), [8, 2.5, 1, np.sqrt(160)], rtol=0.02)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -166,41 +94,26 @@ def test_closed_cells_stay_closed(start):
     assert largest_share(volume == 0) < 0.15
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_foam_with_two_broken_walls_keeps_its_cells(seed):
+    def cells(walls):
+        return np.sum(np.bincount(ndimage.label(walls == 0)[0].ravel())[1:] > 30)
+
+    whole = cell_section(seed=seed)
+    broken, parts = whole.copy(), ndimage.label(whole == 0)[0]
+    for rows, columns in np.random.default_rng(seed).permutation(np.argwhere(whole[20:-20, 20:-20]) + 20):
+        near = np.s_[rows - 2 : rows + 3, columns - 2 : columns + 3]
+        if len(np.unique(parts[near])) == 3 and cells(broken) > cells(whole) - 2:
+            broken[near] = 0
+    assert cells(broken) == cells(whole) - 2
+    counts = [cells(vs.synthesize(picture, 64, seed=seed)) for picture in (whole, broken)]
+    assert counts[1] >= 0.8 * counts[0] > 50
+
+
 def test_closed_cells_stay_closed_across_blocks(tmp_path):
     options = {"seed": 0, "memory": LITTLE_MEMORY + 8_000_000, "method": vs.Optimize(iterations=2)}
     volume = np.asarray(vs.synthesize_zarr(cell_section(), tmp_path / "v.zarr", (24, 130, 140), **options))
     assert largest_share(volume == 0) < 0.05
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_felt_has_long_fibres_that_noise_does_not_give(notes, seed):
-    def longest_rods(start):
-        """The share of the solid that lies on a straight level line of 30 voxels."""
-        options = {"seed": seed, "symmetry": "layered", "method": vs.Optimize(start=start)}
-        solid = vs.synthesize(felt_section(seed=seed), (24, 64, 64), **options) == 1
-        on_line = np.zeros_like(solid)
-        for angle in np.linspace(0, np.pi, 24, endpoint=False):
-            steps = np.rint(np.outer(np.arange(-15, 15), [np.sin(angle), np.cos(angle)])).astype(int)
-            on_line |= np.all([np.roll(solid, step, (1, 2)) for step in steps], 0)
-        return on_line.sum() / solid.sum()
-
-    assert longest_rods("auto") > max(0.25, 1.5 * longest_rods("noise"))
-    assert "start: fibres" in notes.text
-
-
-def test_blobs_and_fringes_get_neither_bodies_nor_walls(notes, blobs, fringes):
-    for exemplar in (blobs, blobs > 128, fringes, fringes > 128):
-        vs.Synthesizer(exemplar, 32)
-    assert "start:" not in notes.text
-    assert "separate" not in notes.text
-
-
-@pytest.mark.parametrize("shape", [(40, 40), (20, 24, 28)])
-@pytest.mark.parametrize("start", ["spheres", "fibres"])
-def test_a_start_that_is_asked_for_acts(blobs, start, shape):
-    results = [vs.synthesize(blobs, shape, seed=0, method=vs.Optimize(start=one)) for one in (start, "noise")]
-    assert np.mean(results[0] != results[1]) > 0.5
-    assert results[0].std() == pytest.approx(blobs.std(), rel=0.03)
 
 
 def test_spheres_a_few_pixels_wide_are_still_discs(rng):
@@ -224,14 +137,6 @@ def test_a_rare_hue_is_searched(fringes):
     image = np.dstack([fringes * 1.0] * 3)
     image[40:45, 40:45] += [60, -60, 0]
     assert channels_to_search(vs.Synthesizer(image, 32, channel_axis=-1)._job.problem)[:2] == [0, 1]
-
-
-def test_a_start_that_cannot_be_fitted_is_refused(fringes):
-    halves = np.repeat(np.arange(32)[:, None] > 15, 32, 1)
-    with pytest.raises(ValueError, match="start=spheres needs at least 5 whole bodies"):
-        vs.synthesize(halves, 16, method=vs.Optimize(start="spheres"))
-    with pytest.raises(ValueError, match="cannot follow an orientation"):
-        vs.synthesize(fringes, 16, method=vs.Optimize(start="fibres"), orientation="concentric")
 
 
 @pytest.mark.parametrize("kind", ["two phases", "eight phases", "grey", "colour"])

@@ -156,7 +156,7 @@ class Ensemble:
         counts, weights = np.bincount(starts), np.bincount(starts, self._weights) / sum(self._weights)
         means = np.bincount(starts, logarithms) / counts
         within = np.sum((logarithms - means[starts]) ** 2) / max(len(starts) - len(counts), 1)
-        between = weights @ ((means - weights @ means) ** 2 - within * (1 - weights) / counts)
+        between = float(weights @ ((means - weights @ means) ** 2 - within * (1 - weights) / counts))
         return {Source.START: math.sqrt(max(between, 0)), Source.SEEDS: math.sqrt(within * np.sum(weights**2 / counts))}
 
     def _fraction(self, phase: str) -> Estimate:
