@@ -17,7 +17,7 @@ def sphere_section(radius=6.0, gap=1.25, size=150, seed=0):
 def felt_section(radius=3.0, size=150, seed=0):
     """A side view of level fibres in every direction: each is an ellipse as tall as the fibre."""
     rng, (rows, columns), image = np.random.default_rng(seed), np.indices((size, size)), np.zeros((size, size), bool)
-    for row, column, sine in rng.random((75, 3)) * [size, size, 0.97]:
+    for row, column, sine in rng.random((75, 3)) * [size, size, 1]:
         image |= (rows - row) ** 2 + (columns - column) ** 2 * (1 - sine**2) < radius**2
     return image.astype(np.uint8)
 

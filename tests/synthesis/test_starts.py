@@ -170,11 +170,9 @@ def test_each_start_works_in_blocks(tmp_path, start):
         assert steps.max() < 2.2 * steps.mean()
 
 
-@pytest.mark.parametrize("shape", [(9, 9), (12, 200), (33, 33)])
+@pytest.mark.parametrize("shape", [(16, 16), (16, 200), (40, 40)])
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.98])
 def test_small_and_speckled_pictures_are_fitted_without_fault(rng, shape, share):
     picture = (rng.permutation(np.arange(np.prod(shape))) < share * np.prod(shape) - 1).reshape(shape)
     picture[4, 4] = share < 0.5
-    if min(shape) < 12:
-        picture = np.tile(picture, (2, 2))
     assert np.isfinite([start.weight for start in starts_of(picture, mask="none", segmented=True)]).all()

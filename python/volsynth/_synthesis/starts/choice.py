@@ -23,11 +23,22 @@ from .fitting import Candidate, fit
 from .lamellae import Lamellae
 from .polyhedra import Polyhedra
 from .sections import Sections
-from .spheres import Spheres
+from .spheres import Dispersed, Spheres
 from .spheroids import Needles, Plates
 from .webs import Webs
 
-_KINDS: tuple[type[Bodies], ...] = (Spheres, Polyhedra, Cells, Plates, Needles, Fibres, Bundles, Webs, Lamellae)
+_KINDS: tuple[type[Bodies], ...] = (
+    Spheres,
+    Dispersed,
+    Polyhedra,
+    Cells,
+    Plates,
+    Needles,
+    Fibres,
+    Bundles,
+    Webs,
+    Lamellae,
+)
 _NAMED: tuple[type[Bodies], ...] = (*_KINDS, Blobs)
 STARTS = ("auto", "noise", *dict.fromkeys(kind.name for kind in _NAMED))
 # These were set on drawn families and scans, by the error in diffusivity of the volumes from each start.
@@ -38,6 +49,8 @@ _FREEDOM, _POOR_MATCH, _POOR_RANGE = 20.0, 1.0, 0.5
 # Bodies carry only the split of a grey picture, and noise all its texture. So noise gains up to `_TEXTURE`, as the
 # share of the variance that the split explains falls from `_WELL_EXPLAINED`, that of sand or froth, to 0.
 _TEXTURE, _WELL_EXPLAINED = 70.0, 0.75
+# Drawn bodies pay no heed to known voxels and join them less well, so noise then gains this much.
+_KNOWN = 60.0
 # A start is e times less likely for each `_TEMPERATURE` of misfit. Exact statistics of an exact model would give 2.
 _TEMPERATURE = 14.0
 # Bodies cannot be fitted to a picture whose area is less than this many times the square of its `Sections.length`.
@@ -97,7 +110,8 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
 def _merit_of_noise(problem: Problem, blobs: Candidate) -> float:
     """How much less the misfit of noise is taken to be than that of `blobs`."""
     freedom = math.tanh((blobs.mean_misfit - _POOR_MATCH) / _POOR_RANGE) if _shows_bodies(problem) else 1
-    return _FREEDOM * freedom + _TEXTURE * max(1 - problem.explained / _WELL_EXPLAINED, 0)
+    texture = max(1 - problem.explained / _WELL_EXPLAINED, 0)
+    return _FREEDOM * freedom + _TEXTURE * texture + _KNOWN * (problem.known is not None)
 
 
 def _shows_bodies(problem: Problem) -> bool:

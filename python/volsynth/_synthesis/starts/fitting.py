@@ -44,6 +44,8 @@ _DESIGN = np.array([[(-1) ** (row & column).bit_count() for column in (1, 2, 4, 
 _MODEL_AREA = 60_000
 # This share of each statistic's variance is added as independent error, which keeps the covariance well conditioned.
 _INDEPENDENT = 0.1
+# A candidate counts e times less in that covariance for each `_POOLING` by which its misfit lags.
+_POOLING = 25.0
 # The logarithm of the radius has this standard deviation round its first estimate.
 _SIZE_SPREAD = 0.16
 # The logarithm of a stretch has a standard deviation of `_STRETCH_SPREAD` plus `_STRETCH_SHARE` of its first estimate.
@@ -146,15 +148,18 @@ class Candidate:
 
 
 def _whitening(sections: Sections, candidates: Sequence[Candidate], wanted: Array) -> Array:
-    """From the sampling error that pictures like the exemplar's have, as the candidates' sections show it."""
+    """From the sampling error that pictures like the exemplar's have, as the best candidates' sections show it."""
+    lags = np.array([one.excess for one in candidates])
+    shares = np.exp((lags.min() - lags) / _POOLING)
+    shares /= shares.sum() * len(_DESIGN)
     ends = np.cumsum([0, *(len(view.statistics) for view in sections.views)])
     whitening = np.zeros((ends[-1], ends[-1]))
     # What no trial comes near, such as a rock's roughness, is the models' error, and cannot tell them apart.
     unreached = np.abs(np.vstack([one.found[-len(_DESIGN) :] for one in candidates]) - wanted).min(0)
     for index, view in enumerate(sections.views):
-        tables = [trial[index] for one in candidates for trial in one.scatter]
-        deviations = np.vstack(tables)
-        covariance = deviations.T @ deviations / len(tables) * (1 / view.area + len(sections.views) / _MODEL_AREA)
+        pairs = zip(candidates, np.sqrt(shares), strict=True)
+        deviations = np.vstack([trial[index] * root for one, root in pairs for trial in one.scatter])
+        covariance = deviations.T @ deviations * (1 / view.area + len(sections.views) / _MODEL_AREA)
         part = slice(ends[index], ends[index + 1])
         covariance += np.diag(_INDEPENDENT * np.diag(covariance) + (2 / view.area) ** 2 + unreached[part] ** 2)
         whitening[part, part] = np.linalg.inv(np.linalg.cholesky(covariance)).T

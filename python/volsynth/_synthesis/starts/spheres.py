@@ -28,3 +28,14 @@ class Spheres(Packed):
         region = region.shrunk(self.stretch)
         bodies = self._pack(job, region)
         return region.solids(job, "capsule", bodies, self._reach(reach), self.necks * self.radius, self.flattening)
+
+
+# Spheres that are pushed apart end up in contact, so a fit that starts from touching ones never sets them free.
+@dataclass(frozen=True, kw_only=True)
+class Dispersed(Spheres):
+    fills = (0.0, 0.45)
+
+    spread: float = trait(0.15, 0.12, 0, 0.6)
+    gap: float = trait(1.3, 0.12, 1.1, 1.8)
+    flattening: float = 0
+    necks: float = 0
