@@ -207,7 +207,8 @@ def test_every_figure_of_three_colours_has_a_bounded_interval():
     assert all(0 < one["low"] <= one["value"] <= one["high"] for group in groups for one in intervals(group))
     assert 1 < found.conductivity["x"]["low"] < found.conductivity["x"]["high"] < 5
     assert 1e-14 < found.phases["0,0,9"]["permeability"]["x"]["value"] < 1e-11
-    assert "permeability x, m² *" in str(found)
+    assert "throat radius x, µm *" in str(found)
+    assert "permeability x, m²  " in str(found)
     assert np.diff([step.fraction for step in steps]).min() > -1e-9
     assert steps[-1].fraction == pytest.approx(1)
 

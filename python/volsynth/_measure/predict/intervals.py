@@ -38,14 +38,14 @@ class Source(StrEnum):
 
 @dataclass(frozen=True)
 class Calibration:
-    """Standard deviations of a figure's logarithm. `benches/intervals.py` fits the first four and the last two."""
+    """Standard deviations of a figure's logarithm. docs/predict.md says what they were set on."""
 
-    method: float = 0.109
+    method: float = 0.07
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
-    shapes: float = 1.4
+    shapes: float = 0.8
     """The sampling error of the shapes, in the same unit as `method`, for a picture with one independent sample."""
     surface: float = 0.03
-    """The method's error in surface. The fit finds almost none, but volumes outside the fit come out 3% low."""
+    """The method's error in surface, which comes out a little low."""
     surface_shapes: float = 0.8
     """The sampling error of the surface, for a picture with one independent sample."""
     sizes: float = 0.15
@@ -59,9 +59,9 @@ class Calibration:
     tight_from: float = 2.1
     segmented_surface: float = 0.06
     """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
-    permeability: float = 2.0
+    permeability: float = 4.0
     """How many times the surface's errors a permeability has, beside the diffusivity's. Kozeny and Carman give 2."""
-    conductivity: float = 1.0
+    conductivity: float = 0.6
     """A conductivity's errors, over those of a diffusivity that falls as far short of straight paths."""
 
 

@@ -17,13 +17,13 @@ from .intervals import Source
 from .plan import CONFIDENCE
 
 FORMAT = 1
-CALIBRATED = ("fraction", "diffusivity", "tortuosity", "surface")
+CALIBRATED = ("fraction", "diffusivity", "tortuosity", "surface", "permeability", "conductivity")
 _SHARED_ROWS = {
     "conductivity": ("conductivity", 0),
     "interfaces": ("interface", -1),
     "triple_lines": ("triple line", -2),
 }
-_CALIBRATION = "The intervals are calibrated on the pores of known two-phase volumes. Any marked * are not calibrated."
+_CALIBRATION = "The intervals are calibrated on known two-phase volumes. Any marked * are not calibrated."
 # For each source of error, what it is and what would shrink it.
 _REMEDIES = {
     Source.SEGMENTATION: "the doubt in where the phases lie in the picture. Measured fractions remove most of it, "

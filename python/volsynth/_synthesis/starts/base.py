@@ -59,7 +59,7 @@ class Bodies(ABC):
 
     @classmethod
     def measured(cls, inside: Array, radius: float) -> dict[str, float]:
-        """Any fields that are measured directly on the main view's (tile, row, column) pixels, and are not fitted."""
+        """Any lengths that are not fitted, but measured on the (tile, row, column) pixels `inside` the bodies."""
         return {}
 
     @property

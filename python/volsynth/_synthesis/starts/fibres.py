@@ -30,7 +30,7 @@ class Fibres(Bodies):
 
     spread: float = trait(0.0, 0.1, 0, 0.5)
     """The standard deviation of the logarithm of the radii."""
-    bend: float = trait(0.15, 0.2, 0, 0.7)
+    bend: float = trait(0.0, 0.12, 0, 0.7)
     """The angle, in radians, by which a fibre typically turns from one piece to the next."""
 
     @property

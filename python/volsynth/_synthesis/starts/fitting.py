@@ -75,7 +75,7 @@ class Candidate:
         # From here on, parameters are in standard deviations from their typical values.
         self._limits = (priors[:, 2:].T - self._typical) / self._spread
         self._best, self._radius = np.zeros(len(priors)), _RADIUS_PER_CHORD * sections.length / (1 - self._fraction)
-        self._measured = kind.measured(sections.main, self._radius)
+        self._measured = kind.measured(sections.main == is_phase, self._radius)
         self._tried: list[Array] = []
         self.found: list[Array] = []
         self._areas: list[int] = []
@@ -95,7 +95,8 @@ class Candidate:
         size, *values = (self._typical + self._spread * (self._best if parameters is None else parameters)).tolist()
         count = len(self.sections.stretch)
         y, x, z = np.exp(values[:count] @ self.sections.stretches).tolist()
-        traits = dict(zip(self._names, values[count:], strict=True)) | self._measured
+        traits = dict(zip(self._names, values[count:], strict=True))
+        traits |= {name: length * scale for name, length in self._measured.items()}
         radius = max(self._radius * math.exp(size), _LEAST_RADIUS) * scale
         return self.kind(radius=radius, fraction=self._fraction, stretch=(y, x, z), **traits)
 

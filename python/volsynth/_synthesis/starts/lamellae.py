@@ -37,13 +37,13 @@ class Lamellae(Bodies):
     takes_filter = False
 
     domain: float
-    """The domains' spacing, in radii."""
+    """The domains' spacing, in pixels."""
 
     @classmethod
     def measured(cls, inside: Array, radius: float) -> dict[str, float]:
         """A trial is too small to hold many domains, so their size cannot be fitted."""
         tiles = [Picture.of(tile[None].astype(np.float32)) for tile in inside[:2]]
-        return {"domain": max(domain_size(tiles, _PERIOD * radius) / _HALF_DOMAIN / radius, _PERIOD)}
+        return {"domain": max(domain_size(tiles, _PERIOD * radius) / _HALF_DOMAIN, _PERIOD * radius)}
 
     @property
     def _period(self) -> float:
@@ -52,14 +52,14 @@ class Lamellae(Bodies):
     @property
     def prior_misfit(self) -> float:
         """No volume shows one spacing in every section, as a fingerprint does. Wide domains make up for that misfit."""
-        return -_CREDIT * math.tanh((self.domain / _PERIOD / _WIDE) ** 4)
+        return -_CREDIT * math.tanh((self.domain / self._period / _WIDE) ** 4)
 
     @property
     def cell(self) -> float:
-        return 2.5 * self.radius * self.domain
+        return 2.5 * self.domain
 
     def arrange(self, job: Job, region: Region, reach: float = math.inf) -> Drawing:
-        spacing = min(self.radius * self.domain, region.period.prod() ** (1 / 3) / _FEWEST_DOMAINS)
+        spacing = min(self.domain, region.period.prod() ** (1 / 3) / _FEWEST_DOMAINS)
         # No normal lies near an axis: a section along the lamellae shows broad blots, which the exemplar does not.
         cells = [
             (points, rng.uniform(0.5, 1, points.shape) * rng.choice([-1, 1], points.shape))

@@ -30,6 +30,8 @@ class Packed(Bodies):
     """The standard deviation of the logarithm of the radii."""
     gap: float = trait(0.9, 0.25, 0, 1.6)
     """A core's radius over its body's. At 0 bodies overlap freely, and above 1 they keep their distance."""
+    largest: float = math.inf
+    """No radius is greater than this."""
 
     @property
     def _share(self) -> float:
@@ -57,7 +59,8 @@ class Packed(Bodies):
         cells = []
         for points, rng in region.scatter(job, self._density, self.cell):
             logarithms = self.spread * even_normals(rng, len(points)) - 2.5 * self.spread**2
-            cells.append((points, self.radius * np.exp(logarithms), self._parts(rng, len(points))))
+            radii = np.minimum(self.radius * np.exp(logarithms), self.largest)
+            cells.append((points, radii, self._parts(rng, len(points))))
         centres, radii, parts = region.gather(cells)
         # No more than a jammed share can be cores, so in a dense material a gap of 1 stands for that.
         jammed = (_JAMMED / self._share) ** (1 / 3)

@@ -4,12 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from volsynth._core.job import Job
 from volsynth._core.types import Array
 from .base import trait
 from .packing import Packed
 from .region import Drawing, Region
+
+# The largest sphere is seldom cut through its middle, and may be this much wider than its disc.
+_BEYOND_SEEN = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +39,12 @@ class Spheres(Packed):
 class Dispersed(Spheres):
     fills = (0.0, 0.45)
 
-    spread: float = trait(0.15, 0.12, 0, 0.6)
+    spread: float = trait(0.03, 0.12, 0, 0.6)
     gap: float = trait(1.3, 0.12, 1.1, 1.8)
     flattening: float = 0
     necks: float = 0
+
+    @classmethod
+    def measured(cls, inside: Array, radius: float) -> dict[str, float]:
+        """The other statistics hardly feel a few large spheres, so none may be much wider than the widest disc."""
+        return {"largest": _BEYOND_SEEN * max(float(ndimage.distance_transform_edt(one).max()) for one in inside[:2])}
