@@ -1,6 +1,5 @@
 """Choosing what the first level starts from: noise, or the bodies whose sections are most like the exemplar's."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from .base import Bodies
 from .blobs import Blobs
 from .bundles import Bundles
 from .cells import Cells
+from .evidence import as_weights, excess_of_noise, shows_bodies
 from .fibres import Fibres
 from .fitting import Candidate, fit
 from .lamellae import Lamellae
@@ -41,18 +41,6 @@ _KINDS: tuple[type[Bodies], ...] = (
 )
 _NAMED: tuple[type[Bodies], ...] = (*_KINDS, Blobs)
 STARTS = ("auto", "noise", *dict.fromkeys(kind.name for kind in _NAMED))
-# These were set on drawn families and scans, by the error in diffusivity of the volumes from each start.
-# Noise is blobs that the sweeps are free to reshape. That does harm where blobs match the sections, and good where
-# they do not. So noise's misfit is that of blobs plus `_FREEDOM`, which turns into as much less round a mean misfit of
-# `_POOR_MATCH`, over a range of about `_POOR_RANGE`.
-_FREEDOM, _POOR_MATCH, _POOR_RANGE = 20.0, 1.0, 0.5
-# Bodies carry only the split of a grey picture, and noise all its texture. So noise gains up to `_TEXTURE`, as the
-# share of the variance that the split explains falls from `_WELL_EXPLAINED`, that of sand or froth, to 0.
-_TEXTURE, _WELL_EXPLAINED = 70.0, 0.75
-# Drawn bodies pay no heed to known voxels and join them less well, so noise then gains this much.
-_KNOWN = 60.0
-# A start is e times less likely for each `_TEMPERATURE` of misfit. Exact statistics of an exact model would give 2.
-_TEMPERATURE = 14.0
 # Bodies cannot be fitted to a picture whose area is less than this many times the square of its `Sections.length`.
 _FEWEST_FEATURES = 16
 
@@ -93,12 +81,10 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
         )
     with machine.serial_blas():
         fitted, blobs = fit(job, candidates)
-    fitted += [blobs] * (is_open and _shows_bodies(problem))
-    odds = [(-one.excess, _as_start(one, problem.pictures, phases)) for one in fitted]
-    odds += [(_merit_of_noise(problem, blobs), Start())] * is_open
-    odds.sort(key=lambda pair: -pair[0])
-    weights = [math.exp((merit - odds[0][0]) / _TEMPERATURE) for merit, _ in odds]
-    starts = [start._replace(weight=weight / sum(weights)) for weight, (_, start) in zip(weights, odds, strict=True)]
+    fitted += [blobs] * (is_open and shows_bodies(problem))
+    starts = [_as_start(one, problem.pictures, phases) for one in fitted] + [Start()] * is_open
+    weights = as_weights([one.excess for one in fitted] + [excess_of_noise(problem, fitted, blobs)] * is_open)
+    starts = [starts[rank]._replace(weight=float(weights[rank])) for rank in np.argsort(-weights, kind="stable")]
     if asked == "noise":
         return [Start(network=starts[0].network)]
     if bodies := starts[0].bodies:
@@ -107,20 +93,8 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
     return starts
 
 
-def _merit_of_noise(problem: Problem, blobs: Candidate) -> float:
-    """How much less the misfit of noise is taken to be than that of `blobs`."""
-    freedom = math.tanh((blobs.mean_misfit - _POOR_MATCH) / _POOR_RANGE) if _shows_bodies(problem) else 1
-    texture = max(1 - problem.explained / _WELL_EXPLAINED, 0)
-    return _FREEDOM * freedom + _TEXTURE * texture + _KNOWN * (problem.known is not None)
-
-
-def _shows_bodies(problem: Problem) -> bool:
-    """Fine layers have no bodies, and a section through bodies is no better a start for an image than noise is."""
-    return problem.labels is not None and not problem.is_image
-
-
 def _possible_kinds(problem: Problem) -> list[type[Bodies]]:
-    kinds = _KINDS if _shows_bodies(problem) else [Lamellae]
+    kinds = _KINDS if shows_bodies(problem) else [Lamellae]
     return [kind for kind in kinds if problem.symmetry in kind.symmetries and not problem.orientation]
 
 

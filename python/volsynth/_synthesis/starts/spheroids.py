@@ -15,7 +15,7 @@ class Spheroids(Bodies):
     """`radius` is the shortest half axis of a typical one."""
 
     name = "spheroids"
-    fills = (0.0, 0.8)
+    fills = (0.0, 0.75)
 
     spread: float = trait(0.2, 0.12, 0, 0.6)
     """The standard deviation of the logarithm of the sizes."""
