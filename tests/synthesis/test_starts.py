@@ -106,7 +106,7 @@ def test_a_felt_has_long_fibres_that_noise_does_not_give(notes, seed):
 
 def test_a_start_that_cannot_be_fitted_is_refused(fringes):
     halves = np.repeat(np.arange(32)[:, None] > 15, 32, 1)
-    with pytest.raises(ValueError, match="start=spheres needs at least 5 whole bodies"):
+    with pytest.raises(ValueError, match="start=spheres needs an exemplar that is several bodies wide"):
         vs.synthesize(halves, 16, method=vs.Optimize(start="spheres"))
     with pytest.raises(ValueError, match="cannot follow an orientation"):
         vs.synthesize(fringes, 16, method=vs.Optimize(start="fibres"), orientation="concentric")

@@ -54,10 +54,11 @@ class InMemory:
         """The same job from another of its `starts`."""
         if start == self.starts[0]:
             return self
+        # A shallow copy shares the exemplar, which `__setstate__` would copy.
         other = object.__new__(InMemory)
-        vars(other).update(
-            self.__getstate__(), starts=[start], _encoding=self.recipe.encoding.with_network(start.network)
-        )
+        vars(other).update(self.__getstate__(), starts=[start])
+        if start.network != self.starts[0].network:
+            other._encoding = self.recipe.encoding.with_network(start.network)
         return other
 
     def _analyse_again(self, workers: _kernels.Workers) -> Analysis:

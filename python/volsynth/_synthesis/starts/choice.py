@@ -71,12 +71,16 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
     split = GreySplit.at_otsu(problem.pictures) if problem.labels is None else None
     labels = problem.labels or tuple(picture.map(split.labels) for picture in problem.pictures if split)
     phases = all_pixels(labels)[0]
-    candidates = _candidates(problem, labels, np.bincount(phases, minlength=2), kinds, job)
+    counts = np.bincount(phases, minlength=2)
+    # Of two phases, one set of statistics serves both. Of more, trying every kind on each would take too long.
+    tried = [1] if len(counts) == 2 else np.argsort(-counts, kind="stable")[: 2 if is_open else None].tolist()
+    shown = [Sections(problem, labels, phase, job.workers) for phase in tried]
+    candidates = [one for sections in shown for one in _candidates(sections, kinds, len(counts) == 2)]
     if not candidates and is_open:
         return [Start()]
     if not candidates:
         raise ValueError(
-            f"start={asked} needs at least 5 whole bodies in the exemplar, to fit their size and shape; use a larger "
+            f"start={asked} needs an exemplar that is several bodies wide, to fit their size and shape; use a larger "
             "crop, or start=noise"
         )
     with machine.serial_blas():
@@ -98,19 +102,14 @@ def _possible_kinds(problem: Problem) -> list[type[Bodies]]:
     return [kind for kind in kinds if problem.symmetry in kind.symmetries and not problem.orientation]
 
 
-def _candidates(
-    problem: Problem, labels: Sequence[Picture], counts: Array, kinds: list[type[Bodies]], job: Job
-) -> list[Candidate]:
-    """Each kind as each of the two most plentiful phases. Of only two, one set of statistics serves both."""
-    found: list[Candidate] = []
-    for phase in [1] if len(counts) == 2 else np.argsort(-counts, kind="stable")[:2].tolist():
-        sections = Sections(problem, labels, phase, job.workers)
-        if 0 < sections.fraction < 1 and sections.area >= _FEWEST_FEATURES * sections.length**2:
-            sides = {True: sections.fraction} | ({False: 1 - sections.fraction} if len(counts) == 2 else {})
-            pairs = [(kind, is_phase) for is_phase in sides for kind in kinds]
-            fitting = [(kind, side) for kind, side in pairs if kind.fills[0] <= sides[side] <= kind.fills[1]]
-            found += [Candidate(kind, sections, is_phase) for kind, is_phase in fitting or pairs]
-    return found
+def _candidates(sections: Sections, kinds: list[type[Bodies]], with_rest: bool) -> list[Candidate]:
+    """Each kind as the phase that the sections show, and `with_rest` as the other phase too."""
+    if not 0 < sections.fraction < 1 or sections.area < _FEWEST_FEATURES * sections.length**2:
+        return []
+    shares = {True: sections.fraction} | ({False: 1 - sections.fraction} if with_rest else {})
+    pairs = [(kind, is_phase) for is_phase in shares for kind in kinds]
+    fitting = [(kind, is_phase) for kind, is_phase in pairs if kind.fills[0] <= shares[is_phase] <= kind.fills[1]]
+    return [Candidate(kind, sections, is_phase) for kind, is_phase in fitting or pairs]
 
 
 def _as_start(candidate: Candidate, pictures: tuple[Picture, ...], phases: Array) -> Start:

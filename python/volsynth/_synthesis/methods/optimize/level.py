@@ -95,8 +95,7 @@ class Level:
         # An image is one section of a volume that is thick enough to hold the bodies.
         thickness = self.shape[1] if self.shape[1] > 1 else 64
         shape, drawn = (self.shape[0], thickness, self.shape[2]), box[1] if self.shape[1] > 1 else range(thickness)
-        whole = (box[0], drawn, box[2])
-        depths = bodies.arrange(job, Region.of(shape, whole, 2**self._depth))(box_shape(whole))[:, : len(box[1])]
+        depths = bodies.arrange(job, Region.of(shape, (box[0], drawn, box[2]), 2**self._depth))(box_shape(box))
         _standardise(depths)
         field = np.empty((len(correlations), *depths.shape), np.float32)
         for channel, (values, correlation) in enumerate(zip(field, correlations, strict=True)):
