@@ -40,9 +40,9 @@ class Source(StrEnum):
 class Calibration:
     """Standard deviations of a figure's logarithm. docs/predict.md says what they were set on."""
 
-    method: float = 0.07
+    method: float = 0.09
     """The method's error in diffusivity, for each unit of the logarithm of the tortuosity factor."""
-    shapes: float = 0.8
+    shapes: float = 1.2
     """The sampling error of the shapes, in the same unit as `method`, for a picture with one independent sample."""
     surface: float = 0.03
     """The method's error in surface, which comes out a little low."""
@@ -59,7 +59,7 @@ class Calibration:
     tight_from: float = 2.1
     segmented_surface: float = 0.06
     """The error that our segmentation leaves in a surface, beyond that of the fraction, on drawn micrographs."""
-    permeability: float = 4.0
+    permeability: float = 3.5
     """How many times the surface's errors a permeability has, beside the diffusivity's. Kozeny and Carman give 2."""
     conductivity: float = 0.6
     """A conductivity's errors, over those of a diffusivity that falls as far short of straight paths."""

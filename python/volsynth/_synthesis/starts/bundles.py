@@ -10,7 +10,7 @@ from volsynth._core.job import Job
 from volsynth._core.types import Array
 from .base import Bodies, trait
 from .packing import PACKING_STEPS
-from .region import Drawing, Region, even_normals
+from .region import Drawing, Region, even_normals, even_squares
 
 # Fibres sway with a wavelength of about `_SWAY_LENGTH` radii, and are drawn in straight pieces of `_PIECE_LENGTH`.
 _SWAY_LENGTH, _PIECE_LENGTH = 40, 5
@@ -34,6 +34,8 @@ class Bundles(Bodies):
     """How close two fibres' axes may come, over the sum of their radii."""
     sway: float = trait(0.04, 0.04, 0, 0.3)
     """The typical slope of a fibre."""
+    disorder: float = trait(0.3, 0.15, 0, 1)
+    """How far the fibres stray from an even lattice before they are parted, in spacings."""
 
     @property
     def _density(self) -> float:
@@ -65,7 +67,12 @@ class Bundles(Bodies):
         period, sides = (np.where(along, self.radius, one) for one in (region.period, region.sides))
         across, cells = Region(period, region.start * ~along, sides), []
         for points, rng in across.scatter(job, self._density / self.radius, self.cell):
-            radii = self.radius * np.exp(self.spread * even_normals(rng, len(points)) - 1.5 * self.spread**2)
+            # Random points leave wide voids, which parting the fibres does not fill. So they start from an even lattice.
+            cell, places = across.cell_sides(self.cell), np.zeros(points.shape)
+            places[:, ~along] = np.transpose(even_squares(rng, len(points)))
+            points = (points // cell + places) * cell + rng.normal(0, self.disorder / self._density**0.5, points.shape)
+            logarithms = self.spread * rng.permutation(even_normals(rng, len(points))) - 1.5 * self.spread**2
+            radii = self.radius * np.exp(logarithms)
             sways = rng.normal(0, self.sway, points.shape), rng.uniform(0, 2 * np.pi, points.shape)
             cells.append((points * ~along, radii, *sways))
         ends, radii, *others = across.gather(cells)

@@ -41,6 +41,10 @@ class Region:
         """Bodies that are drawn in this smaller region come out stretched by `factors` along the axes."""
         return Region(*(np.divide(one, factors) for one in (self.period, self.start, self.sides)))
 
+    def cell_sides(self, cell: float) -> Array:
+        """The sides of cells that are about `cell` wide, and tile the volume."""
+        return np.asarray(self.period / np.maximum(np.rint(self.period / max(cell, _LEAST_CELL)), 1))
+
     def scatter(
         self, job: Job, density: float, cell: float, margin: float = 0
     ) -> Iterator[tuple[Array, np.random.Generator]]:
@@ -48,8 +52,8 @@ class Region:
 
         Cells are about `cell` wide. Each has a random stream of its own, so that the blocks of a large volume agree.
         """
-        counts = [max(round(length / max(cell, _LEAST_CELL)), 1) for length in self.period.tolist()]
-        sides, spans = self.period / counts, []
+        sides, spans = self.cell_sides(cell), []
+        counts = np.rint(self.period / sides).astype(int).tolist()
         for start, length, side, count in zip(self.start, self.sides, sides, counts, strict=True):
             first, end = math.floor((start - margin) / side), math.ceil((start + length + margin) / side)
             spans.append(sorted({at % count for at in range(first, end)}))
