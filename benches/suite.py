@@ -1,6 +1,6 @@
 """Runs the independent 3D suite on the default method, and prints the table of docs/performance.md.
 
-    python benches/suite.py [--seed N] [--shared FOLDER]
+    python benches/suite.py [--seed N] [--from slices|scan] [--cases FILE] [--shared FOLDER]
 
 The folder holds the known volumes and the judges, which need numba (docs/data.md). Without the judges, `properties`
 measures the pores of the scans that are there, and of drawn volumes in place of the others.
@@ -18,7 +18,7 @@ import volsynth as vs
 
 NAMES = {"dark_": "pore ", "bright_": "solid ", "flow_": "diffusivity "}
 JUDGES = ("suite.py", common.CASES)
-HEADING = ("Material", "From one slice", "From the whole scan")
+HEADING = ("Material", "Result / true")
 
 
 def readable(figures: str) -> str:
@@ -36,7 +36,7 @@ def own_ratios(results: list[np.ndarray], true: dict[str, float]) -> str:
     return readable("  ".join(f"{key} {mean:.2f}" for key, mean in means.items()))
 
 
-def own_suite(shared: Path, seed: int) -> None:
+def own_suite(shared: Path, seed: int, source: str) -> None:
     """The same comparison by `properties`. It has no bounds, so nothing passes or misses."""
     print_heading(*HEADING)
     for name, case in common.known_volumes(shared).items():
@@ -44,31 +44,33 @@ def own_suite(shared: Path, seed: int) -> None:
         true = common.own_properties(volume)
         fractions = [true["fraction"], 1 - true["fraction"]]
         slices = [volume[:, volume.shape[1] * quarter // 4] for quarter in (1, 2, 3)]
-        cells = []
-        for sources, more in [(slices, {"symmetry": case["symmetry"], "straighten": False}), ([volume] * 3, {})]:
-            made = [
-                vs.synthesize(one, 128, fractions=fractions, seed=at, **more) for at, one in enumerate(sources, seed)
-            ]
-            cells.append(own_ratios(made, true))
-        print_row([common.labelled(name, shared, *volume_files(name), *JUDGES), *cells])
+        more = {"symmetry": case["symmetry"], "straighten": False} if source == "slices" else {}
+        sources = enumerate(slices if source == "slices" else [volume] * 3, seed)
+        made = [vs.synthesize(one, 128, fractions=fractions, seed=at, **more) for at, one in sources]
+        print_row([common.labelled(name, shared, *volume_files(name), *JUDGES), own_ratios(made, true)])
 
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--seed", default="400")
+    parser.add_argument("--seed", default="600")
+    parser.add_argument("--from", dest="source", default="slices", choices=("slices", "scan"))
+    parser.add_argument("--cases", type=Path, help="another list of volumes, as the judges write them")
     options = parser.parse_args()
     needs = (*volume_files(*common.KNOWN), *JUDGES)
     common.announce(options.shared, *needs)
     if not common.has(options.shared, *needs):
-        own_suite(options.shared, int(options.seed))
+        if options.cases:
+            parser.error("--cases needs the judges")
+        own_suite(options.shared, int(options.seed), options.source)
         return
-    command = [sys.executable, "-B", options.shared / "tools" / "suite.py", "--seed", options.seed, "--from"]
-    runs = [subprocess.Popen([*command, source], stdout=subprocess.PIPE, text=True) for source in ("slices", "scan")]
-    *rows, summary = zip(*(run.communicate()[0].splitlines() for run in runs), strict=True)
+    command = [sys.executable, "-B", options.shared / "tools" / "suite.py", "--seed", options.seed]
+    command += ["--from", options.source, *(["--cases", options.cases] if options.cases else [])]
+    *rows, summary = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
     print_heading(*HEADING)
-    for lines in rows:
-        print_row([lines[0].split()[0], *(readable(line[12:]) for line in lines)])
-    print_row(["all", *(line.replace("flow", "diffusivity") for line in summary)])
+    for line in rows:
+        name, _, figures = line.partition("surface")
+        print_row([name.strip(), readable(f"surface{figures}")])
+    print_row(["all", summary.replace("flow", "diffusivity")])
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from sections import bundle_views, cell_section, felt_section, plate_section, sp
 
 import volsynth as vs
 from volsynth._core.job import Job
+from volsynth._synthesis.starts import fitting
 from volsynth._synthesis.starts.blobs import Blobs
 from volsynth._synthesis.starts.bundles import Bundles
 from volsynth._synthesis.starts.cells import Cells
@@ -71,8 +72,12 @@ def test_a_few_pixels_hardly_move_the_weights(rng):
     assert weight_of("spheroids", after) == pytest.approx(weight_of("spheroids", before), abs=0.25)
 
 
-def test_the_fit_is_the_same_on_any_number_of_threads():
-    assert starts_of(felt_section(size=80), threads=1) == starts_of(felt_section(size=80), threads=3)
+def test_the_fit_is_the_same_on_any_number_of_threads_and_from_the_cache():
+    first = starts_of(felt_section(size=80), threads=1)
+    assert starts_of(felt_section(size=80, seed=1), threads=1) != first
+    assert starts_of(felt_section(size=80), threads=1) == first
+    fitting._hold.cache_clear()
+    assert starts_of(felt_section(size=80), threads=3) == first
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -170,6 +175,7 @@ def test_each_start_works_in_blocks(tmp_path, start):
         assert steps.max() < 2.2 * steps.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(16, 16), (16, 200), (40, 40)])
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.98])
 def test_small_and_speckled_pictures_are_fitted_without_fault(rng, shape, share):

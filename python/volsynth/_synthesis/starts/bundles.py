@@ -67,7 +67,7 @@ class Bundles(Bodies):
         period, sides = (np.where(along, self.radius, one) for one in (region.period, region.sides))
         across, cells = Region(period, region.start * ~along, sides), []
         for points, rng in across.scatter(job, self._density / self.radius, self.cell):
-            # Random points leave wide voids, which parting the fibres does not fill. So they start from an even lattice.
+            # Random points leave wide voids, which parting the fibres does not fill. An even lattice leaves none.
             cell, places = across.cell_sides(self.cell), np.zeros(points.shape)
             places[:, ~along] = np.transpose(even_squares(rng, len(points)))
             points = (points // cell + places) * cell + rng.normal(0, self.disorder / self._density**0.5, points.shape)

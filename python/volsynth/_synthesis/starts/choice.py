@@ -1,5 +1,6 @@
 """Choosing what the first level starts from: noise, or the bodies whose sections are most like the exemplar's."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -84,8 +85,9 @@ def choose_starts(problem: Problem, asked: str, job: Job) -> list[Start]:
             "crop, or start=noise"
         )
     with machine.serial_blas():
-        fitted, blobs = fit(job, candidates)
-    fitted += [blobs] * (is_open and shows_bodies(problem))
+        # Lamellae that are far worse than blobs cannot beat noise, so fine layers need wait no longer.
+        bodies_left, blobs = fit(job, candidates, 0 if is_open and not shows_bodies(problem) else math.inf)
+    fitted = [*bodies_left] + [blobs] * (is_open and shows_bodies(problem))
     starts = [_as_start(one, problem.pictures, phases) for one in fitted] + [Start()] * is_open
     weights = as_weights([one.excess for one in fitted] + [excess_of_noise(problem, fitted, blobs)] * is_open)
     starts = [starts[rank]._replace(weight=float(weights[rank])) for rank in np.argsort(-weights, kind="stable")]

@@ -8,8 +8,8 @@ is left. The worst candidates drop out after each round.
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -167,13 +167,38 @@ def _whitening(sections: Sections, candidates: Sequence[Candidate], wanted: Arra
     return whitening
 
 
-def fit(job: Job, candidates: list[Candidate]) -> tuple[list[Candidate], Candidate]:
-    """Fit the candidates. Returns those that last to the end, and the blobs that were the standard for the best."""
+@dataclass(unsafe_hash=True)
+class _Contest:
+    """The arguments of `fit`, compared by what decides its result."""
+
+    job: Job | None = field(compare=False)
+    candidates: list[Candidate] = field(compare=False)
+    rival: float
+    entries: tuple[object, ...]
+
+
+def fit(job: Job, candidates: list[Candidate], rival: float) -> tuple[tuple[Candidate, ...], Candidate]:
+    """Fit the candidates. Returns those that last to the end, and the blobs that were the standard for the best.
+
+    The fit ends early if all lag far behind the excess `rival`. The last few fits are kept, since a picture is often
+    used again with another seed or size.
+    """
+    entries = tuple((one.kind, one.is_phase, one.sections.digest) for one in candidates)
+    return _hold(_Contest(job, candidates, rival, (job.seed, *entries)))
+
+
+@lru_cache(maxsize=8)
+def _hold(contest: _Contest) -> tuple[tuple[Candidate, ...], Candidate]:
+    # The cache keeps the contest, and must not keep the job's threads alive with it.
+    job, candidates, contest.job, contest.candidates = contest.job, contest.candidates, None, []
+    assert job is not None
     standards = {one.sections: Candidate(Blobs, one.sections, True) for one in candidates}
     with ThreadPoolExecutor(min(job.workers.threads, _MOST_THREADS)) as pool:
         for plan in _ROUNDS:
             candidates = sorted(candidates, key=lambda one: one.excess)[: plan.candidates]
             candidates = [one for one in candidates if one.excess <= candidates[0].excess + plan.lead]
+            if candidates[0].excess > contest.rival + plan.lead:
+                break
             groups = {
                 one.sections: [other for other in candidates if other.sections is one.sections] for one in candidates
             }
@@ -185,4 +210,4 @@ def fit(job: Job, candidates: list[Candidate]) -> tuple[list[Candidate], Candida
                 for one in (standard, *group):
                     one.improve(whitening, wanted, plan.step)
                     one.excess = one.misfit - standard.misfit
-    return candidates, standards[min(candidates, key=lambda one: one.excess).sections]
+    return tuple(candidates), standards[min(candidates, key=lambda one: one.excess).sections]

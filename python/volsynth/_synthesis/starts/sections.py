@@ -1,5 +1,6 @@
 """The statistics of the exemplar's sections, and of the same sections through drawn bodies."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -78,6 +79,9 @@ class Sections:
             self.views.append(View(pair, is_isotropic, float(inside.mean()), inside.size, found[measured], measured))
         self.area = sum(view.area for view in self.views)
         self.fraction = sum(view.fraction * view.area for view in self.views) / self.area
+        parts = (*tiles, self.stretch, self.stretches, np.array([self.scale, self.length, phase]), np.array(axes))
+        self.digest = hashlib.sha256(b"".join(str(part.shape).encode() + part.tobytes() for part in parts)).digest()
+        """It is the same for two of these just if they give the same fit."""
 
     def trial(self, job: Job, bodies: Bodies, is_phase: bool, area: int) -> tuple[list[Array], int]:
         """For each view, the statistics of some sections through the `bodies`; and the area of one section.
