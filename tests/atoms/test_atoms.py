@@ -17,10 +17,10 @@ from scipy.spatial.transform import Rotation
 
 import volsynth as vs
 from volsynth import _kernels
-from volsynth._atoms import dynamics, geometry, guides, pictures, script
-from volsynth._atoms.spacing import fringe_period
+from volsynth._atoms import dynamics, geometry, guides, imaging, pictures, script
 from volsynth._atoms.summary import Summary
 from volsynth._core.job import Job
+from volsynth._exemplar.spacing import fringe_period
 from volsynth._io.samples import draw_fringes
 
 ase = pytest.importorskip("ase")
@@ -253,9 +253,9 @@ def test_crystallite_sizes_are_those_of_small_stacks(workers, rng):
 
 def test_the_simulated_image_is_dark_on_the_sheets_of_its_slab(workers):
     positions, sides = graphite()
-    image = pictures.simulate_image(positions, sides, (40, 48))
+    image = imaging.simulate_image(positions, sides, (40, 48))
     assert np.corrcoef(image.mean(1), np.cos(2 * np.pi * (np.arange(40) + 0.5) / 8))[0, 1] > 0.99
-    assert np.array_equal(image, pictures.simulate_image(positions[positions[:, 1] < 10], sides, (40, 48)))
+    assert np.array_equal(image, imaging.simulate_image(positions[positions[:, 1] < 10], sides, (40, 48)))
     # One sheet of the five, each ring once.
     outlines = pictures.one_sheet(Summary.of(positions, sides, workers))
     assert [len(outline) for outline in outlines] == [6] * (len(positions) // 10)

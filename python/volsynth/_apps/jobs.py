@@ -86,6 +86,7 @@ def evaluate_result(recipe: Recipe, result: Image, record: Options) -> "Evaluati
         symmetry=recipe.problem.symmetry or "auto",
         segmented=record.get("segmented"),
         grains=record.get("grains", False),
+        thickness=record.get("thickness"),
         record=record,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from volsynth._core.types import Array, Floats, Shape
-from .spacing import frequencies
+from volsynth._exemplar.spacing import frequencies
 
 _IMAGE_SAMPLES, _SHEET_SAMPLES = 6, 4
 # The image potential is tanh(grey / this many standard deviations), so that all dark voxels attract about equally.

@@ -1,4 +1,4 @@
-"""Pictures of a model: one sheet from above, and a thin slab as a microscope would show it."""
+"""Pictures of a model: one sheet from above, and a slab as a microscope would show it."""
 
 from collections import defaultdict, deque
 
@@ -7,34 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from scipy import fft
 
 from volsynth._core.types import Array
 from volsynth._present.canvas import GreyScale, add_scale_bar, new_figure, show
-from .summary import LARGEST_RING, Summary, deposit
+from .imaging import simulate_image
+from .summary import LARGEST_RING, Summary
 from .volume import Volume
 
-SLAB_THICKNESS = 10.0
-# A 300 kV microscope: the electrons' wavelength and the lens's spherical aberration, in ångström.
-_WAVELENGTH, _ABERRATION = 0.01969, 1.2e7
-# The width of the Gaussian that stands for an atom's projected potential.
-_ATOM_SIGMA = 0.4
 _SHEET_RADIUS = 20.0
 _RING_COLOURS = {"5 or fewer": "#4c8fd6", "6": "#e3e6e9", "7": "#e8843c", "8 or more": "#f2d264"}
-
-
-def simulate_image(positions: Array, sides: Array, shape: tuple[int, int]) -> Array:
-    """The (z, x) contrast of the atoms in a slab across y, as a weak phase object at Scherzer's defocus.
-
-    Atoms are dark. An aperture cuts off the contrast transfer function at its first zero, 2 Å.
-    """
-    slab = positions[positions[:, 1] < SLAB_THICKNESS][:, [2, 0]]
-    rows, columns = fft.fftfreq(shape[0], sides[2] / shape[0]), fft.rfftfreq(shape[1], sides[0] / shape[1])
-    squares = rows[:, None] ** 2 + columns**2
-    defocus = -1.2 * np.sqrt(_ABERRATION * _WAVELENGTH)
-    phase = np.pi * _WAVELENGTH * squares * (defocus + 0.5 * _ABERRATION * _WAVELENGTH**2 * squares)
-    transfer = np.sin(np.minimum(phase, 0)) * np.exp(-2 * (np.pi * _ATOM_SIGMA) ** 2 * squares)
-    return np.asarray(fft.irfft2(fft.rfft2(deposit(slab, sides[[2, 0]], shape)) * transfer, shape))
 
 
 def one_sheet(summary: Summary) -> list[Array]:
@@ -97,10 +78,11 @@ def _draw_sheet(axes: Axes, summary: Summary) -> None:
 def overview(summary: Summary, volume: Volume, carbon: str) -> Figure:
     """The micrograph, the volume and the model's simulated image at one scale, and one sheet."""
     rows, _, columns = volume.grey.shape
-    simulated = simulate_image(summary.positions, summary.sides, (rows, columns)) * (1 if carbon == "dark" else -1)
+    simulated = simulate_image(summary.positions, summary.sides, (rows, columns), volume.slab)
+    simulated *= 1 if carbon == "dark" else -1
     panels = {} if volume.micrograph is None else {"micrograph": volume.micrograph[:rows, :columns]}
-    panels["volume, averaged over the slab"] = volume.grey[:, : round(SLAB_THICKNESS / volume.voxel)].mean(1)
-    panels[f"simulated image of a {SLAB_THICKNESS:g} Å slab"] = simulated
+    panels["volume, averaged over the slab"] = volume.grey[:, : max(round(volume.slab / volume.voxel), 1)].mean(1)
+    panels[f"simulated image of a {volume.slab:.3g} Å slab"] = simulated
     figure = new_figure(2.9 * len(panels) + 3.3, 3.4)
     *frames, last = figure.subplots(1, len(panels) + 1)
     for axes, (title, picture) in zip(frames, panels.items(), strict=True):

@@ -15,7 +15,7 @@ from volsynth._core.job import Job, Progress
 from volsynth._core.messages import note
 from volsynth._io.files import as_page_path, as_path, check_writable, write_files
 from volsynth._synthesis.recipe import as_seed
-from . import dynamics, files, geometry, guides, script
+from . import dynamics, files, geometry, guides, imaging, script
 from .source import Source
 from .summary import Summary
 
@@ -32,6 +32,7 @@ def atoms(
     pixel_size: float | str | None = None,
     seed: int | None = None,
     size: int | tuple[int, int, int] | None = None,
+    thickness: float | str | None = None,
     density: float | None = None,
     carbon: str = "dark",
     potential: str = _POTENTIAL,
@@ -61,6 +62,9 @@ def atoms(
         The same seed gives the same model, on any number of threads. With None a seed is drawn and logged.
     size
         The shape of the volume made from a micrograph; 96 by default.
+    thickness
+        That of the foil which the micrograph is a projection through, in metres or as in "4 nm". The volume is made
+        as `synthesize` makes it with a thickness, and the model's image is simulated through as much.
     density
         In g/cm³. By default about what sheets of graphene have at the fringes' spacing.
     carbon
@@ -90,7 +94,9 @@ def atoms(
     ase.Atoms
         In ångström, filling the volume's box. Its `info` holds the settings and the summary: `density`; the shares
         `twofold`, `threefold`, `fourfold` and `on_fringes` of the atoms, and `pentagons`, `hexagons` and `heptagons`
-        of the rings; `d002`, `La` and `Lc`; and, after an anneal, `energy_per_atom` in eV.
+        of the rings; `d002`, `La` and `Lc`; `normal_spread`, the median angle in degrees between the rings' normals
+        and z; and, after an anneal, `energy_per_atom` in eV. With a thickness it also holds the fringes' `d002`, `L1`,
+        `La`, `Lc`, `N` and `beta`, as `image_d002` for the simulated image and `micrograph_d002` for the real one.
 
     Raises
     ------
@@ -126,7 +132,7 @@ def atoms(
     if seed is not None:
         as_seed(seed)
     workers, callback = machine.start_workers(threads), checks.callback("progress", progress)
-    prepared = Source(source, pixel_size, size, threads)
+    prepared = Source(source, pixel_size, size, thickness, threads)
     job = Job(workers, as_seed(seed), callback)
 
     volume = prepared.volume(job.part(0, 0.05))
@@ -148,6 +154,8 @@ def atoms(
 
     summary = Summary.of(model.positions, volume.sides[::-1], workers)
     model.info |= summary.figures() | {"on_fringes": volume.share_on_fringes(model.positions[:, ::-1], carbon)}
+    if volume.thickness:
+        model.info |= {"thickness": volume.thickness * 1e-10} | imaging.fringe_figures(model.positions, volume, carbon)
     if density and abs(model.info["density"] / density - 1) > 0.01:
         note(f"the sheets hold {model.info['density']:.2f} g/cm³, not the {density:g} asked for")
     writers = dynamics.input_writers(folder, model, image, settings, job) if folder else {}

@@ -9,20 +9,18 @@ from scipy.spatial import KDTree
 
 from volsynth import _kernels
 from volsynth._core.types import Array
+from volsynth._exemplar.spacing import SCHERRER, frequencies
 from .geometry import GRAMS_PER_CM3
-from .spacing import frequencies
 
 LONGEST_BOND = 1.85
 LARGEST_RING = 10
-# Scherrer's constant, for the width of a stack's 002 peak.
-_SCHERRER = 0.9
 # Warren's profile of a sheet's 10 band rises from half height to its top over a range in q of this number / La. The
 # usual full width at half maximum cannot be used, since the 004 peak overlaps the band's high-q side.
 _WARREN_RISE = 3.66
 # The 002 peak and the 10 band are sought in these ranges of q, in radians per Å.
 _STACK_PEAK, _SHEET_PEAK = (1.3, 2.2), (2.75, 3.3)
 _HIGHEST_WAVE, _WAVE_STEP, _GRID_STEP = 4.2, 0.005, 0.6
-_MOST_PAIR_CENTRES = 4000
+_MOST_PAIR_CENTRES, _MOST_NORMALS = 4000, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +60,20 @@ class Summary:
         if (stack := self._peak(shells, *_STACK_PEAK)) and self.waves[stack[2] - 1] < _SHEET_PEAK[0]:
             rise, _, fall = stack
             middle = np.average(self.waves[rise:fall], weights=shells[rise:fall])
-            figures |= {"d002": 2 * np.pi / middle, "Lc": _SCHERRER * 2 * np.pi / ((fall - rise) * _WAVE_STEP)}
+            figures |= {"d002": 2 * np.pi / middle, "Lc": SCHERRER * 2 * np.pi / ((fall - rise) * _WAVE_STEP)}
         if sheet := self._peak(self.intensities, *_SHEET_PEAK):
             figures["La"] = _WARREN_RISE / ((sheet[1] - sheet[0] + 0.5) * _WAVE_STEP)
+        if len(self.rings):
+            figures["normal_spread"] = np.degrees(np.arccos(np.median(np.abs(self._ring_normals()[:, 2]))))
         return {name: float(value) for name, value in figures.items()}
+
+    def _ring_normals(self) -> Array:
+        """The direction in which each ring is thinnest, for a sample of the rings."""
+        rings = self.rings[:: len(self.rings) // _MOST_NORMALS + 1]
+        offsets, present = self.positions[rings] - self.positions[rings[:, :1]], (rings >= 0)[..., None]
+        offsets = (offsets - np.rint(offsets / self.sides) * self.sides) * present
+        offsets -= offsets.sum(1, keepdims=True) / present.sum(1, keepdims=True) * present
+        return np.asarray(np.linalg.eigh(np.einsum("rai,raj->rij", offsets, offsets))[1][..., 0].clip(-1, 1))
 
     def _peak(self, values: Array, low: float, high: float) -> tuple[int, int, int] | None:
         """The indices at which the highest peak in a range passes half its height, has its top, and drops again.
@@ -114,7 +122,7 @@ def _powder_pattern(positions: Array, sides: Array) -> tuple[Array, Array]:
         sums += np.bincount(
             np.minimum(np.rint(waves / _WAVE_STEP).astype(int), count).ravel(), power.ravel(), count + 1
         )
-    width = _SCHERRER * 2 * np.pi / np.cbrt(sides.prod())
+    width = SCHERRER * 2 * np.pi / np.cbrt(sides.prod())
     smooth = ndimage.gaussian_filter1d(sums[:-1], width / np.sqrt(8 * np.log(2)) / _WAVE_STEP)
     waves = np.arange(count) * _WAVE_STEP
     reflections = 4 * np.pi * waves[1:] ** 2 * _WAVE_STEP * sides.prod() / (2 * np.pi) ** 3

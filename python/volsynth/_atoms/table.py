@@ -8,6 +8,28 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 CAVEAT = "This is a plausible model, not a measured one, and it has no hydrogen."
+_FRINGES = {
+    "d002": "spacing d002 (Å)",
+    "L1": "straight length L1 (Å)",
+    "La": "stack width La (Å)",
+    "Lc": "stack height Lc (Å)",
+    "N": "layers in a stack N",
+    "beta": "bend angle beta (degrees)",
+}
+
+
+def tables(model: "Atoms") -> list[Table]:
+    """The model's figures, and with a thickness those of its image's fringes beside the micrograph's."""
+    sides = [side for side in ("micrograph", "image") if f"{side}_d002" in model.info]
+    rows = [
+        [
+            label,
+            *(f"{model.info[key]:.3g}" if key in model.info else "-" for key in (f"{side}_{name}" for side in sides)),
+        ]
+        for name, label in _FRINGES.items()
+    ]
+    fringes = Table(["fringes", *(side.replace("image", "simulated image") for side in sides)], rows)
+    return [summary_table(model), *[fringes] * bool(sides)]
 
 
 def summary_table(model: "Atoms") -> Table:
@@ -31,6 +53,7 @@ def summary_table(model: "Atoms") -> Table:
         ["d002", length("d002", 2)],
         ["La", length("La", 0)],
         ["Lc", length("Lc", 0)],
+        ["normals", f"a median {info['normal_spread']:.0f}° from z" if "normal_spread" in info else "no rings"],
         ["energy", energy],
     ]
     return Table([], rows, numeric=False)

@@ -6,11 +6,13 @@ import numpy as np
 
 from volsynth._core.messages import dimensions, note
 from volsynth._core.types import Array
-from .spacing import fringe_period, voxel_size
+from volsynth._exemplar.spacing import fringe_period, voxel_size
 
 # A box must be this many ångström long, or a ring could meet its own periodic image.
 _SHORTEST_SIDE = 12.0
 _FEWEST_VOXELS = 8
+# Without a thickness, the image is simulated through this many ångström, which is nearly a section.
+SLAB_THICKNESS = 10.0
 # An axis is not periodic if its end planes differ this many times as much as any other two neighbouring planes.
 _SEAM = 1.5
 
@@ -26,6 +28,13 @@ class Volume:
     """A voxel's side in ångström."""
     micrograph: Array | None
     """The grey picture that it was made from, if that is known."""
+    thickness: float | None = None
+    """The thickness of the micrograph's foil in ångström, if that is known."""
+
+    @property
+    def slab(self) -> float:
+        """The thickness that the model's image is simulated through, in ångström. The box limits it."""
+        return min(self.thickness or SLAB_THICKNESS, float(self.sides[1:].max()))
 
     @property
     def spacing(self) -> float:
@@ -42,11 +51,13 @@ class Volume:
         return float(np.mean(values < mean if carbon == "dark" else values > mean))
 
 
-def measure_volume(grey: Array, pixel_size: float | None, micrograph: Array | None = None) -> Volume:
+def measure_volume(
+    grey: Array, pixel_size: float | None, micrograph: Array | None = None, from_foil: bool = False
+) -> Volume:
     """Find the volume's scale, and refuse one that cannot be carbon or is too small. `pixel_size` is in metres."""
     if min(grey.shape) < _FEWEST_VOXELS:
         raise ValueError(f"a volume of {dimensions(grey.shape)} is too small; a model needs several layers each way")
-    period = fringe_period(grey, "volume")
+    period = fringe_period(grey, "volume", from_foil)
     voxel = voxel_size(period, pixel_size)
     check_sides(grey.shape, voxel)
     _note_seams(grey)

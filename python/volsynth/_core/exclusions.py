@@ -11,12 +11,14 @@ class Use(Enum):
 
     BLOCKS = auto()
     BODY_START = auto()  # The `start` setting names a kind of body, such as spheres.
+    COLOUR = auto()
     FRACTIONS = auto()
     FRINGES = auto()
     GRADED = auto()
     GRAINS = auto()
     GREY_STEPS = auto()  # Flattening, a band-pass, a threshold or fewer grey levels.
     GREY_LEVELS = auto()  # segmented=False
+    IMAGE = auto()  # A 2D result.
     ISOTROPIC = auto()
     KNOWN = auto()
     MASK_OR_POOL = auto()
@@ -26,6 +28,7 @@ class Use(Enum):
     ROTATED_EXEMPLAR = auto()  # An orientation that the method follows by rotating the exemplar.
     SEGMENTING = auto()  # segment or strokes
     STATISTICS = auto()
+    THICKNESS = auto()
     TOP_VIEW_ALONE = auto()
     VIEWS = auto()  # Several views, or the slices of a volume.
 
@@ -61,6 +64,20 @@ _EXCLUSIONS = {
         Use.GREY_STEPS: "segmenting takes raw greys and evens the light itself; leave out the steps that change them",
         Use.GREY_LEVELS: "segmenting makes phases, and segmented is false",
         Use.GRAINS: "an exemplar is either grains or segmented into phases; use one of them",
+    },
+    Use.THICKNESS: {
+        **dict.fromkeys(
+            (Use.PHASES, Use.FRACTIONS, Use.SEGMENTING, Use.GRAINS),
+            "a thickness is for the grey levels of a TEM image, and not for phases or grains",
+        ),
+        Use.COLOUR: "a thickness is for a grey TEM image; choose one channel, or convert it to grey",
+        Use.IMAGE: "a thickness relates a volume to its projection, and this result is an image",
+        Use.VIEWS: "a thickness takes pictures of one view, not several views or a volume",
+        Use.TOP_VIEW_ALONE: "a thickness takes a view that shows the layers edge-on, which the xy view does not",
+        Use.ORIENTATION: "a thickness does not combine with an orientation; use one of them",
+        Use.GRADED: "a thickness does not combine with graded; use one of them",
+        Use.KNOWN: "a thickness does not combine with known voxels; use one of them",
+        Use.BODY_START: "a thickness is for layers, which do not start from bodies; leave the start at auto",
     },
     Use.STATISTICS: {Use.MASK_OR_POOL: _NEED_IMAGE, Use.GRAINS: _NEED_IMAGE},
     Use.FRACTIONS: {Use.GREY_LEVELS: "fractions apply to phases, and segmented is false"},

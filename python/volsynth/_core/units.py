@@ -46,7 +46,7 @@ def in_metres(value: object, unit: object) -> float | None:
     return number * factor if factor and 0 < number < math.inf else None
 
 
-def as_pixel_size(size: float | str | None) -> float | None:
+def as_pixel_size(size: float | str | None, name: str = "pixel size") -> float | None:
     """Metres, from a number of metres or from text such as "0.35 A"."""
     if size is None:
         return None
@@ -57,9 +57,7 @@ def as_pixel_size(size: float | str | None) -> float | None:
     elif isinstance(size, numbers.Real):
         metres = in_metres(size, "m")
     if metres is None:
-        raise ValueError(
-            f"pixel size {size!r} must be a positive length with its unit, like '0.35 A', '12 nm' or '1.5 um'"
-        )
+        raise ValueError(f"{name} {size!r} must be a positive length with its unit, like '0.35 A', '12 nm' or '1.5 um'")
     return metres
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from volsynth._core import checks
 from volsynth._core.flags import Flag
+from volsynth._core.units import as_pixel_size
 
 # `MAKERS` are the commands that synthesize. `READERS` prepare an exemplar, and `OPENERS` at least open one.
 MAKERS = "synthesize compare predict atoms"
@@ -53,6 +54,14 @@ class SynthesisOptions:
     orientation: Any = _option(
         None, "concentric, cylindrical, waves[:KEY=VALUE,...] or a file", value="NAME|FILE", commands="synthesize atoms"
     )
+    thickness: float | str | None = _option(
+        None,
+        'a TEM image is a projection through this much, such as "4 nm"',
+        value="LENGTH",
+        commands="synthesize evaluate atoms",
+        label="Foil thickness",
+        example="such as 4 nm",
+    )
     periodic: bool = _option(True, "whether faces wrap (default: yes)")
     straighten: bool = _option(True, "turn tilted layers level (default: unless --rotate is given)", commands=MAKERS)
     channel_axis: int | None = None
@@ -68,6 +77,7 @@ class SynthesisOptions:
         for name, flag in FLAGS.items():
             if flag.value is None and (value := getattr(self, name)) is not getattr(type(self), name):
                 object.__setattr__(self, name, checks.flag(name, value))
+        object.__setattr__(self, "thickness", as_pixel_size(self.thickness, "thickness"))
 
     def record(self) -> dict[str, Any]:
         """The switches and names that are not at their defaults. Arrays cannot be stored, and resources need not be."""

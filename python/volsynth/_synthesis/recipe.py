@@ -18,6 +18,7 @@ from volsynth._core.messages import note
 from volsynth._core.types import Shape
 from volsynth._exemplar.checked import Examined, Exemplar
 from volsynth._exemplar.gathering import gather
+from volsynth._exemplar.thickness import as_foil
 from volsynth._grains.crystals import GrainMap
 from volsynth._io.records import new_record
 from volsynth.analysis._tensors import TensorField
@@ -59,7 +60,8 @@ class Recipe:
         self.method._require(Ability.BLOCKS, in_blocks)
         self.method._require(Ability.GRADED, options.graded)
         self.method._require(Ability.KNOWN, options.known is not None)
-        refuse_clashes(uses)
+        self.method._require(Ability.THICKNESS, options.thickness is not None)
+        refuse_clashes(uses | {Use.IMAGE: len(self.shape) == 2})
         # The two ends of a trend cannot join.
         joins = [options.periodic and not (options.graded and axis == 0) for axis in range(len(self.shape))]
         self.period = tuple(map(_period, self.shape, joins))
@@ -72,6 +74,7 @@ class Recipe:
             uses[Use.ROTATED_EXEMPLAR], symmetry = True, "layered" if dimensions == 3 else symmetry
             refuse_clashes(uses)
         self.encoding: Encoding
+        foil = None
         if isinstance(exemplar, SavedStatistics):
             self.method._require(Ability.STATISTICS)
             self.method = exemplar._fitted(self.method)
@@ -88,6 +91,8 @@ class Recipe:
             self.exemplar = as_exemplar(images, dimensions, self.method, symmetry, straighten)
             refuse_clashes(uses | _found_uses(self.exemplar, options))
             self.encoding = choose_encoding(self.exemplar, self.method, options, field_shape(self.period))
+            if options.thickness:
+                foil = as_foil(options.thickness, self.exemplar.pixel_size, self.encoding.pictures[0])
         self.problem = Problem(
             self.encoding.pictures,
             self.exemplar.planes,
@@ -101,6 +106,7 @@ class Recipe:
             luminance=self.encoding.luminance,
             statistics=statistics,
             graded=self.shape[0] / self.period[0] if options.graded else None,
+            foil=foil,
         )
         self.method._warn_of(self.method._idle_settings(self.problem))
         warn_of_unsuitable_exemplar(self.problem, self.shape)
@@ -132,11 +138,14 @@ def _asked_uses(options: SynthesisOptions) -> dict[Use, object]:
         Use.KNOWN: options.known is not None,
         Use.MASK_OR_POOL: options.mask is not None or options.pool is not None,
         Use.ORIENTATION: options.orientation is not None,
+        Use.PHASES: options.segmented and options.thickness,
+        Use.THICKNESS: options.thickness,
     }
 
 
 def _found_uses(exemplar: Exemplar, options: SynthesisOptions) -> dict[Use, object]:
     return {
+        Use.COLOUR: exemplar.channels > 1,
         Use.GRAINS: isinstance(exemplar.main, GrainMap),
         Use.KNOWN: isinstance(options.known, np.ma.MaskedArray) and options.known.count(),
         Use.TOP_VIEW_ALONE: exemplar.sections[0].plane == "xy",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from volsynth._core import machine
 from volsynth._core.job import Job, Progress
 from volsynth._core.types import Array
+from volsynth._core.units import as_pixel_size
 from volsynth.analysis._tensors import TensorField
 from .in_memory import InMemory
 from .methods import as_method
@@ -24,7 +25,7 @@ class Synthesizer:
 
     Parameters
     ----------
-    exemplar, shape, symmetry, method, mask, pool, graded, grains, segmented, fractions, known, orientation
+    exemplar, shape, symmetry, method, mask, pool, graded, grains, segmented, fractions, known, orientation, thickness
         What to make, as for `synthesize`.
     periodic, straighten, channel_axis, threads, memory
         How to make it, as for `synthesize`.
@@ -42,6 +43,8 @@ class Synthesizer:
         images come as a list, and views as a mapping. It is None if the synthesizer was made from `Statistics`.
     pixel_size : float or None
         The pixel size of the results, in metres, if it is known.
+    thickness : float or None
+        The thickness, in metres, that the exemplar is taken to be a projection through.
 
     Examples
     --------
@@ -67,6 +70,7 @@ class Synthesizer:
         fractions: Sequence[float] | None = None,
         known: ArrayLike | None = None,
         orientation: OrientationLike | None = None,
+        thickness: float | str | None = None,
         periodic: bool = True,
         straighten: bool = True,
         channel_axis: int | None = None,
@@ -77,6 +81,7 @@ class Synthesizer:
         recipe = self._job.recipe
         self.shape, self.method, self.exemplar = recipe.shape, recipe.method, recipe.exemplar.shown
         self.symmetry, self.pixel_size = recipe.problem.symmetry, recipe.exemplar.pixel_size
+        self.thickness = as_pixel_size(thickness, "thickness")
 
     def sample(self, seed: int | None = None, *, progress: Callable[[Progress], object] | None = None) -> Array:
         """Make one result.
@@ -141,6 +146,7 @@ def synthesize(
     fractions: Sequence[float] | None = None,
     known: ArrayLike | None = None,
     orientation: OrientationLike | None = None,
+    thickness: float | str | None = None,
     periodic: bool = True,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -191,6 +197,10 @@ def synthesize(
         Makes the layers follow a field of normals: `"concentric"`, `"cylindrical"` or `"waves"`, with any
         parameters as in `"waves:amplitude=8,wavelength=64"`; an array with a last axis of components; a function
         from coordinates to components; or a guide image, volume or `TensorField`.
+    thickness
+        For a TEM image of lattice fringes: the foil's thickness, in metres or as in "4 nm". The result is then the
+        material, whose sums through that thickness look like the exemplar. With no pixel size, the layers are taken
+        as 3.45 Å apart. By default the exemplar is taken for a section.
     periodic
         False makes opposite faces unrelated, by cutting the result from a larger one.
     straighten

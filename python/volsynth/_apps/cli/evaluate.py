@@ -35,6 +35,7 @@ def run(flags: Options) -> None:
         segmented=is_segmented(options),
         fringes=options.get("fringes"),
         grains=options.get("grains"),
+        thickness=options.get("thickness", record.get("thickness")),
         record=record,
     )
     if report:

@@ -14,7 +14,7 @@ from volsynth._synthesis.methods import METHODS
 from ..flags import STORED
 
 # These fields are always in view. Every other flag that has a label is folded away.
-_COMMON = ("size", "pixel_size", "symmetry", "segment", "seed")
+_COMMON = ("size", "pixel_size", "symmetry", "segment", "thickness", "seed")
 # Fields that offer a list. Its first item is the command's default.
 _CHOICES = {"symmetry": list(SYMMETRIES), "segment": ["as it is", "auto", *"2345"], "method": list(METHODS)}
 _OTHER = Flag("flags of volsynth synthesize", "FLAGS", label="Other flags", example="such as --set iterations=8")

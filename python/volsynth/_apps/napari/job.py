@@ -13,6 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from volsynth._atoms.files import model_format, write_model
+from volsynth._atoms.run import atoms
+from volsynth._atoms.table import CAVEAT, tables
 from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.job import Progress
@@ -26,6 +29,7 @@ from volsynth._measure.evaluation.evaluate import Evaluation
 from volsynth._measure.predict.page import page
 from volsynth._measure.predict.run import predict
 from volsynth._synthesis.in_memory import InMemory
+from ..carbon import atoms_source
 from ..exemplars import load_exemplar
 from ..jobs import (
     describe_source,
@@ -154,6 +158,32 @@ class Forecast:
         write_text(path, page(self.prediction, [file.name for file in inputs(self.job.options).values()]), True)
 
 
+class Model:
+    """An atomistic model of the carbon that the exemplar shows, as `volsynth atoms` builds it."""
+
+    def __init__(self, job: Job, progress: Callable[[Progress], object]) -> None:
+        self.job, self._page = job, Path(job._folder.name) / "atoms.html"
+        options = merge(vars(make_parser().parse_args(["atoms", "-o", "", *job._words])))
+        given = {name: options[name] for name in ("seed", "threads", "thickness") if name in options}
+        self.atoms = atoms(atoms_source(options), report=self._page, overwrite=True, progress=progress, **given)
+
+    def __str__(self) -> str:
+        return "\n\n".join([*map(str, tables(self.atoms)), CAVEAT])
+
+    def command(self, output: Path = Path("model.xyz")) -> str:
+        named = ["--report", str(output), "-o", "model.xyz"] if output.suffix == ".html" else ["-o", str(output)]
+        return _joined(["volsynth", "atoms", *self.job._words_for(output), *named])
+
+    def save(self, output: Path) -> None:
+        kind = model_format(output)
+        self.job.save_inputs(output, [output])
+        write_files({output: lambda path: write_model(self.atoms, path, kind)}, True)
+
+    def save_report(self, path: Path) -> None:
+        self.job.save_inputs(as_page_path(path), [path])
+        write_text(path, self._page.read_text(encoding="utf-8"), True)
+
+
 def numbered_phases(image: Image) -> Array | None:
     """The phases that were found in a raw picture, numbered from 1 as strokes are. None for any other image."""
     if not isinstance(image, Segmented) or image.whole is None:
@@ -204,7 +234,7 @@ class Result:
 
 
 def _beside(output: Path, name: str) -> Path:
-    stem = output.stem if output.suffix.lower() in (".html", ".htm") else split_suffix(output)[0]
+    stem = output.stem if output.suffix.lower() in (".html", ".htm", ".xyz", ".data") else split_suffix(output)[0]
     return output.with_name(f"{stem}-{name}")
 
 

@@ -19,14 +19,15 @@ from volsynth._exemplar.segmenting.taught import load_classifiers
 from volsynth._measure.properties.measure import properties
 from . import selection
 from .form import Form
-from .job import Forecast, Job, Request, Result, numbered_phases
-from .reader import LayerData, as_layer, holds_labels
+from .job import Forecast, Job, Model, Request, Result, numbered_phases
+from .reader import LayerData, as_layer, as_points, holds_labels
 from .worker import Report, Worker
 
 # The preview waits this long after a change, so that it does not start at every key or stroke.
 _PAUSE_MS = 400
 _PREVIEW_SIDE = 170
 _FORMATS = "TIFF (*.tif);;OME-TIFF (*.ome.tif);;MRC (*.mrc);;VTK (*.vti);;MetaImage (*.mhd);;NumPy (*.npy)"
+_MODELS = "Extended XYZ (*.xyz);;LAMMPS data (*.data)"
 
 
 def open_viewer(layers: list[LayerData]) -> Any:
@@ -43,7 +44,9 @@ class Panel(widgets.QScrollArea):
         self.viewer, self.worker = napari_viewer, Worker(self)
         self.result: Result | None = None
         self.forecast: Forecast | None = None
-        """The last prediction, until a volume is made after it."""
+        """The last prediction, until a volume or a model is made after it."""
+        self.model: Model | None = None
+        """The last atomistic model, until a volume or a prediction is made after it."""
         self.busy = False
         self._is_stale = False
         self._sources: list[Any] = []
@@ -91,7 +94,12 @@ class Panel(widgets.QScrollArea):
             [button("Paint strokes", self._strokes)],
             [self.form],
             [self.picture, self.notes],
-            [button("Synthesize", self._synthesize), button("Predict", self._predict), button("Cancel", self._cancel)],
+            [
+                button("Synthesize", self._synthesize),
+                button("Predict", self._predict),
+                button("Atoms", self._build_atoms),
+                button("Cancel", self._cancel),
+            ],
             [self.bar],
             [self.message],
             [self.verdict],
@@ -222,13 +230,32 @@ class Panel(widgets.QScrollArea):
         request = self._fresh_request()
 
         def show(forecast: Forecast) -> None:
-            self.forecast = forecast
+            self.forecast, self.model = forecast, None
             self._show_table(str(forecast.prediction))
             remark = "# Report… writes the inputs that this names.\n" * forecast.job.needs_saving
             self.command.setPlainText(remark + forecast.command())
             selection.show_outlines(self.viewer, source, request, numbered_phases(forecast.prediction._shown[0]))
 
         self._run(lambda report: Forecast(Job(request), phase, report), show)
+
+    def _build_atoms(self) -> None:
+        request, source = self._fresh_request(), self.source
+
+        def show(model: Model) -> None:
+            self.model, self.forecast = model, None
+            self._show_table(str(model))
+            self.verdict.clear()
+            remark = "# Save… writes the inputs that this names.\n" * model.job.needs_saving
+            self.command.setPlainText(remark + model.command())
+            self._hide_layers()
+            _add(self.viewer, as_points(model.atoms.positions, f"{source.name} atoms", {selection.ROLE: "result"}))
+
+        self._run(lambda report: Model(Job(request), report), show)
+
+    def _hide_layers(self) -> None:
+        for layer in self.viewer.layers:
+            if selection.ROLE in layer.metadata or layer in self._sources:
+                layer.visible = False
 
     def _show_table(self, table: str) -> None:
         self.table.setPlainText(table)
@@ -239,12 +266,10 @@ class Panel(widgets.QScrollArea):
         self._run(lambda report: Result(Job(request), report), lambda result: self._show_result(result, source))
 
     def _show_result(self, result: Result, source: Any) -> None:
-        self.result, self.forecast = result, None
+        self.result, self.forecast, self.model = result, None, None
         self._show_job(result.job)
         self.table.hide()
-        for layer in self.viewer.layers:
-            if selection.ROLE in layer.metadata or layer in self._sources:
-                layer.visible = False
+        self._hide_layers()
         if result.image.pixel_size:
             selection.calibrate(self.viewer, source, result.image.pixel_size / result.job.options.get("downscale", 1))
         data, options, kind = as_layer(result.image, f"{source.name} volume", holds_labels(result.record))
@@ -260,22 +285,24 @@ class Panel(widgets.QScrollArea):
         return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
     def _save(self) -> None:
-        if (result := self.result) and (path := self._ask_path("Save the volume", "volume.tif", _FORMATS)):
+        result = self.model or self.result
+        asked = ("Save the model", "model.xyz", _MODELS) if self.model else ("Save the volume", "volume.tif", _FORMATS)
+        if result and (path := self._ask_path(*asked)):
 
             def saved(_: None) -> None:
                 self._note(f"saved {path}")
-                self.command.setPlainText(result.job.command(path))
+                self.command.setPlainText((result if isinstance(result, Model) else result.job).command(path))
 
             self._run(lambda _: result.save(path), saved, can_cancel=False)
 
     def _report(self) -> None:
-        result = self.forecast or self.result
+        result = self.model or self.forecast or self.result
         if result and (path := self._ask_path("Save the report", "report.html", "Web page (*.html)")):
 
             def saved(_: None) -> None:
                 self._note(f"saved {path}")
-                if self.forecast:
-                    self.command.setPlainText(self.forecast.command(path))
+                if not isinstance(result, Result):
+                    self.command.setPlainText(result.command(path))
                 QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
             self._run(lambda _: result.save_report(path), saved, can_cancel=False)
@@ -306,9 +333,10 @@ class Panel(widgets.QScrollArea):
         usable = {
             "Synthesize": not busy,
             "Predict": not busy,
+            "Atoms": not busy,
             "Cancel": busy,
-            "Save": result,
-            "Report": (self.forecast and not busy) or (result and result.evaluation),
+            "Save": result or (self.model and not busy),
+            "Report": ((self.forecast or self.model) and not busy) or (result and result.evaluation),
             "Properties": result and result.record.get("segmented"),
         }
         for name, state in usable.items():

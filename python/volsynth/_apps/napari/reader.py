@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from volsynth._core.image import Image
+from volsynth._core.types import Array
 from volsynth._core.units import readable_unit
 from volsynth._exemplar.arrays import channels_of
 from volsynth._grains.crystals import GrainMap
@@ -75,3 +76,9 @@ def _sample(name: str) -> list[LayerData]:
 fringes, rock, electrode, polycrystal = (
     partial(_sample, name) for name in ("fringes", "rock", "electrode", "polycrystal")
 )
+
+
+def as_points(positions: Array, name: str, metadata: dict[str, str]) -> LayerData:
+    """A layer of atoms, from their (x, y, z) positions in ångström."""
+    style = {"size": 0.12, "shading": "spherical", "border_width": 0, "units": ["nm"] * 3}
+    return positions[:, ::-1] / 10, style | {"name": name, "metadata": metadata}, "points"

@@ -71,6 +71,8 @@ class Circumstances:
 def advise(topic: Topic, is_high: bool, circumstances: Circumstances) -> str:
     """The two likeliest remedies. A cause for which there is evidence comes before a general one."""
     remedies = [*_from_record(topic, circumstances.record), *_from_exemplar(topic, circumstances)]
+    if circumstances.record.get("thickness"):
+        remedies.append("another thickness or seed, or a larger volume, since a small one holds few independent sums")
     remedies.append(_in_general(topic, is_high, circumstances.record.get("method")))
     return "; or ".join(remedies[:2])
 

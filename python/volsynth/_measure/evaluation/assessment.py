@@ -14,19 +14,22 @@ from volsynth._core.image import Image
 from volsynth._core.machine import serial_blas
 from volsynth._core.messages import printable
 from volsynth._core.types import Array
+from volsynth._exemplar.arrays import central_part
 from volsynth._present.as_json import plain
 from volsynth._present.table import Table
 from .advice import Circumstances
 from .comparison import Comparison, Reading, compare
 from .description import Frame
 from .inputs import Inputs, Pairing
-from .table import key_figures, length_power, length_unit, ordered, phase_table, shown_figures, view_table
+from .layers import describe_layers
+from .sections import wraps
+from .table import key_figures, layer_table, length_power, length_unit, ordered, phase_table, shown_figures, view_table
 from .verdict import Finding, allowance, judge
 from .volume import describe_volume
 
 FORMAT = 1
 _VIEWS = ["image", "xz", "yz", "xy", "oblique"]
-_LARGEST_SHOWN = 256
+_LARGEST_SHOWN, _LAYERS_BLOCK = 256, 160
 # The steps are short, so more threads than this would only wait for Python's global interpreter lock.
 _MOST_THREADS = 4
 _ASSUMPTIONS = {
@@ -39,6 +42,9 @@ _ASSUMPTIONS = {
 class Assessment:
     """The figures and the verdict, as data and as text. The public `Evaluation` adds plots and the report."""
 
+    _sums: Mapping[str, Array] = {}
+    """For each view, one sum through the foil, if those were judged and not sections."""
+
     def __init__(
         self,
         exemplars: Mapping[str, Image],
@@ -48,8 +54,9 @@ class Assessment:
         volume: dict[str, Any] | None = None,
         record: Mapping[str, Any] | None = None,
         masked: tuple[Image, ...] = (),
+        sums: Mapping[str, Array] | None = None,
     ) -> None:
-        self._masked = masked
+        self._masked, self._sums = masked, sums or {}
         self._exemplars, self._result, self._symmetry, self._volume = exemplars, result, symmetry, volume
         self._comparisons = list(dict.fromkeys(views.values()))
         self._segmented, self._pixel_size = self._comparisons[0].frame.phases is not None, result.pixel_size
@@ -135,6 +142,18 @@ class Assessment:
     def _assumption(self) -> str:
         if self._volume is None:
             return "The result is an image, so nothing is assumed of a third dimension."
+        if self._sums:
+            unit, scale = length_unit(self._pixel_size)
+            thickness, depth = self._volume["layers"]["thickness"], min(self._result.shape[1:3])
+            thin = f" The volume is only {depth * scale:.3g} {unit} deep, so its sums are too thin." * (
+                depth < thickness - 1
+            )
+            return (
+                f"The material is assumed {self._symmetry}, and the exemplar a projection through "
+                f"{thickness * scale:.3g} {unit}. The views are the result's sums through as much, given the "
+                f"exemplar's mean, contrast and white noise.{thin} "
+                "The lens's transfer function and multiple scattering are left out."
+            )
         inferred = " The top view (xy) is inferred and not judged." if "xy" not in self._view_figures() else ""
         return f"{_ASSUMPTIONS[self._symmetry]}{inferred} Sections cannot confirm how features connect in 3D."
 
@@ -167,6 +186,8 @@ class Assessment:
             tables.append(view_table(views, names, self._pixel_size, self._segmented))
         if self._volume and self._segmented:
             tables.append(phase_table(self._volume, self._pixel_size, key))
+        if self._volume and self._sums and key:
+            tables.append(layer_table(self._volume["layers"], self._pixel_size))
         return tables
 
     def _remarks(self) -> list[str]:
@@ -202,7 +223,14 @@ def measure(inputs: Inputs) -> tuple[dict[str, Comparison], dict[str, Any] | Non
         comparisons = [compare(pairing.exemplar, pairing.views, frame, pool.map) for pairing, frame in pairs]
         for pairing, comparison in zip(inputs.pairings, comparisons, strict=True):
             _take_whole_fractions(comparison, pairing)
-        return {view: one for one in comparisons for view in one.views}, volume.result() if volume else None
+        figures = volume.result() if volume else None
+        if figures and inputs.foil:
+            block = central_part(inputs.data, _LAYERS_BLOCK)[0]
+            layers = describe_layers(
+                block, inputs.foil.period, block.size == inputs.data.size and all(wraps(block[None]))
+            )
+            figures["layers"] = {"thickness": inputs.foil.thickness} | layers
+        return {view: one for one in comparisons for view in one.views}, figures
 
 
 def _take_whole_fractions(comparison: Comparison, pairing: Pairing) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
-from volsynth._core.messages import unknown
+from volsynth._core.messages import argument, unknown, warn
 from volsynth._io.files import as_path, write_text
 from volsynth._present.as_json import as_json
 from volsynth._synthesis.recipe import Images, MaskLike
@@ -117,6 +117,7 @@ def evaluate(
     mask: MaskLike | None = None,
     pool: bool | None = None,
     grains: bool | None = None,
+    thickness: float | str | None = None,
     record: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """Judge whether the sections of an image or volume could be sections of the exemplar's material.
@@ -147,6 +148,9 @@ def evaluate(
         As for `synthesize`: what part of the exemplar is material, and whether its pages are separate pictures.
     grains : bool, optional
         Whether to compare grains: their areas, neighbours and shapes. By default, if either side holds grain ids.
+    thickness : float or str, optional
+        The thickness, in metres or as in "4 nm", of the foil that the exemplar is a TEM image of. The result's sums
+        through it are then judged in place of its sections, and its layers are measured in 3D.
     record : mapping, optional
         The settings that the result was made with, as `Synthesizer.record` gives them. They change the advice, and
         never the verdict.
@@ -170,8 +174,12 @@ def evaluate(
     if record is not None and not isinstance(record, Mapping):
         raise ValueError(f"record must be a mapping, as Synthesizer.record gives, not {type(record).__name__}")
     if maps := grain_maps(exemplar, result, channel_axis, mask, segmented, pool, grains):
-        refuse_clashes({Use.GRAINS: True, Use.FRINGES: fringes})
+        refuse_clashes({Use.GRAINS: True, Use.FRINGES: fringes, Use.THICKNESS: thickness is not None})
         return _GrainEvaluation(maps, result, symmetry, pixel_size, channel_axis)
-    inputs = read_inputs(exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis, mask, pool)
+    inputs = read_inputs(
+        exemplar, result, symmetry, pixel_size, segmented, fringes, channel_axis, mask, pool, thickness
+    )
     exemplars = {view: pairing.image for pairing in inputs.pairings for view in pairing.views}
-    return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record, inputs.masked)
+    if thickness is None and record and record.get("thickness"):
+        warn(f"the result was made for a projection, and is judged by its sections; give {argument('thickness')}")
+    return Evaluation(exemplars, inputs.result, inputs.symmetry, *measure(inputs), record, inputs.masked, inputs.sums())

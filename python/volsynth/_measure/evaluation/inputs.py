@@ -12,6 +12,7 @@ import numpy as np
 
 from volsynth._core import masks
 from volsynth._core.checks import flag
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.lazy import as_array, is_lazy
 from volsynth._core.messages import dimensions, note
@@ -27,8 +28,10 @@ from volsynth._exemplar.period import dominant_wave
 from volsynth._exemplar.phases import find_phases, label
 from volsynth._exemplar.picture import Picture
 from volsynth._exemplar.symmetry import alignment, is_firmly_aligned, symmetry_for
+from volsynth._exemplar.thickness import Foil, as_foil
 from volsynth._exemplar.views import assign_planes, working_picture
 from volsynth._grains.crystals import GrainMap
+from .projections import project
 from .sections import Section, cut, wraps
 
 __all__ = ["Inputs", "Pairing", "dominant_wave", "label", "lagged_products", "luminance", "read_inputs"]
@@ -68,6 +71,12 @@ class Inputs:
     """The (phase, channel) values of the labels, or None for grey levels."""
     masked: tuple[Image, ...] = ()
     """Each image of which a part was left out, whole and with its mask."""
+    foil: Foil | None = None
+    """If it is given, the views hold sums through it, and not sections."""
+
+    def sums(self) -> dict[str, Array]:
+        """With a foil: the first of each view's sums, for the report."""
+        return {name: view[0].pixels[0] for name, view in self.pairings[0].views.items()} if self.foil else {}
 
 
 def grain_maps(
@@ -102,6 +111,7 @@ def read_inputs(
     channel_axis: int | None,
     mask: Any = None,
     pool: bool | None = None,
+    thickness: float | str | None = None,
 ) -> Inputs:
     """Check the exemplar and the result, and cut both into sections. The arguments are those of `evaluate`."""
     gathered = gather(exemplar, channel_axis, mask, segmented, pool)
@@ -117,8 +127,15 @@ def read_inputs(
     if checked.channels != len(data):
         raise ValueError(f"the exemplar has {checked.channels} channels and the result {len(data)}; convert one")
 
+    image, foil = calibrated(image, checked.main, pixel_size), None
+    if thickness is not None:
+        uses = {Use.IMAGE: len(size) == 2, Use.COLOUR: len(data) > 1, Use.VIEWS: len(checked.pictures) > 1}
+        refuse_clashes(uses | {Use.THICKNESS: True, Use.PHASES: segmented})
+        foil, segmented = as_foil(thickness, image.pixel_size, checked.pictures[0]), False
+        fringes = True if fringes is None else fringes
+
     # For each view, the index of its picture in the exemplar. The symmetry applies to the first picture.
-    planes = dict(checked.planes) | ({"oblique": 0} if checked.symmetry else {})
+    planes = dict(checked.planes) | ({"oblique": 0} if checked.symmetry and not foil else {})
     planes = {name: index for name, index in planes.items() if _extent(size, name) >= _SMALLEST}
     if not planes:
         raise ValueError(f"the result is too small at {dimensions(size)}; its sections need {_SMALLEST} pixels a side")
@@ -137,7 +154,13 @@ def read_inputs(
     pairings = []
     for index in dict.fromkeys(planes.values()):
         sources, picture = checked.groups[index], checked.pictures[index]
-        views = {name: cut(data, name, wrapping, phases is not None) for name in planes if planes[name] == index}
+        views = {
+            name: project(data, name, wrapping, foil.thickness, picture)
+            if foil
+            else cut(data, name, wrapping, phases is not None)
+            for name in planes
+            if planes[name] == index
+        }
         if fringes is None:
             # An alignment that was too weak to make the exemplar layered has no fringes to track.
             share = alignment(working := working_picture(sources))[0]
@@ -151,7 +174,7 @@ def read_inputs(
         pairings.append(Pairing(_shown(sources[0]), _rectangles(picture), views, layered, *fractions))
     images = (one for group in gathered.values() for one in group)
     masked = tuple(one.as_given for one in images if isinstance(one, Examined) and one.as_given)
-    return Inputs(pairings, calibrated(image, checked.main, pixel_size), data, checked.symmetry, phases, masked)
+    return Inputs(pairings, image, data, checked.symmetry, phases, masked, foil)
 
 
 def _central_sections(volume: Image) -> Gathered:

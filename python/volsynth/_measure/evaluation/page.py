@@ -61,7 +61,23 @@ def _overview(evaluation: Assessment) -> str:
     figure = overview(exemplar, evaluation._shown, pixel_size=evaluation._pixel_size)
     shown, whole = (dimensions(image.shape[:3]) for image in (evaluation._shown, evaluation._result))
     part = f"<p>The pictures show a corner of {shown} voxels, out of {whole}.</p>" if shown != whole else ""
-    return figure_tag(figure, "the exemplar and the result") + part
+    return figure_tag(figure, "the exemplar and the result") + part + _sums(evaluation)
+
+
+def _sums(evaluation: Assessment) -> str:
+    """The exemplar beside the sums through the foil, at one scale."""
+    if not evaluation._sums:
+        return ""
+    exemplar = unpack(next(iter(evaluation._exemplars.values())), None, None)[0]
+    rows, columns = next(iter(evaluation._sums.values())).shape
+    pictures = {"exemplar": exemplar[:rows, :columns]}
+    pictures |= {f"{view}, summed through the foil": one[..., None] for view, one in evaluation._sums.items()}
+    tags = (
+        f'<figure><img alt="{title}" width="{picture.shape[1] * 240 / max(rows, columns):.0f}" '
+        f'src="{picture_address(picture, GreyScale.of(exemplar))}"><figcaption>{title}</figcaption></figure>'
+        for title, picture in pictures.items()
+    )
+    return f'<div class="viewers">{"".join(tags)}</div>'
 
 
 def _left_out(evaluation: Assessment) -> str:
@@ -108,7 +124,8 @@ def page(
     names = paragraphs(*(f"{role}: {name}" for role, name in (files or {}).items()))
     settings = f"<pre>{escape(record)}</pre>" if record else "<p>No settings came with the result.</p>"
     has_fringes = not evaluation._segmented and any(one.frame.spacing for one in evaluation._comparisons)
-    caveat = " A TEM image is a projection through a thin foil, and is treated here as a section." * has_fringes
+    caveat = " A TEM image is a projection through a thin foil, and is treated here as a section; give its thickness."
+    caveat *= has_fringes and not evaluation._sums
     curves = figure_tag(distributions(evaluation), "the exemplar's and the result's distributions")
     details = [
         _other_figures(evaluation),

@@ -8,7 +8,7 @@ from volsynth._core.lazy import is_lazy
 from volsynth._core.types import Array
 
 # The longest side of a section of a volume, and of an image.
-_LARGEST, _LARGEST_IMAGE = 256, 1024
+LARGEST, _LARGEST_IMAGE = 256, 1024
 # Each view gets about this many pixels, in 8 to 24 sections.
 _PIXELS = 8 * 128**2
 OBLIQUE_DEGREES = 30
@@ -32,7 +32,7 @@ def wraps(data: Array) -> list[bool]:
     """For each axis of (channel, ...) data, whether its two ends join like any neighbouring slices."""
     found = []
     for axis, length in enumerate(data.shape[1:], 1):
-        corner = [slice(None) if other in (0, axis) else slice(_LARGEST) for other in range(data.ndim)]
+        corner = [slice(None) if other in (0, axis) else slice(LARGEST) for other in range(data.ndim)]
         picks = np.unique(np.linspace(0, length - 1, 9).astype(int))
         after, before = (_taken(data[tuple(corner)], at, axis).astype(np.float64) for at in (picks, picks - 1))
         steps = np.abs(after - before).swapaxes(0, axis).reshape(len(picks), -1).mean(1)
@@ -50,12 +50,12 @@ def cut(data: Array, view: str, wrapping: list[bool], labels: bool) -> list[Sect
         return [Section(data[:, :_LARGEST_IMAGE, :_LARGEST_IMAGE], all(wrapping) and whole)]
     normal = {"xy": 0, "xz": 1, "yz": 2, "oblique": 1}[view]
     stack = np.moveaxis(data, normal + 1, 1)
-    corner = stack[..., :_LARGEST, :_LARGEST]
+    corner = stack[..., :LARGEST, :LARGEST]
     count = min(max(_PIXELS // corner[0, 0].size, 8), 24, stack.shape[1])
     if view == "oblique":
         # Through labels this cut is shown but not judged, so a few sections are enough.
         count = min(count, 2) if labels else count
-        return [Section(one) for one in _oblique(data[:, :_LARGEST], count, all(wrapping[1:]), labels)]
+        return [Section(one) for one in _oblique(data[:, :LARGEST], count, all(wrapping[1:]), labels)]
     periodic = corner.shape == stack.shape and all(wrapping[:normal] + wrapping[normal + 1 :])
     taken = _taken(corner, ((np.arange(count) + 0.5) * stack.shape[1] / count).astype(int), 1)
     return [Section(np.ascontiguousarray(one), periodic) for one in taken.swapaxes(0, 1)]
@@ -70,7 +70,7 @@ def _oblique(data: Array, count: int, periodic: bool, labels: bool) -> list[Arra
     size = np.array(data.shape[2:])
     direction = np.array([np.sin(np.radians(OBLIQUE_DEGREES)), np.cos(np.radians(OBLIQUE_DEGREES))])
     # Unless the volume wraps round, a cut keeps 3 voxels from each face, which the interpolation needs.
-    length = min(size[1] if periodic else int(((size - 6) / direction).min() * 0.9), _LARGEST)
+    length = min(size[1] if periodic else int(((size - 6) / direction).min() * 0.9), LARGEST)
     room = size if periodic else size - 6 - length * direction
     # The cuts start along a line that is not parallel to them, so that each crosses other voxels.
     starts = np.outer((np.arange(count) + 0.5) / count, room) * (1, 0.37) + (0 if periodic else 2)

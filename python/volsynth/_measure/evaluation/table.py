@@ -143,3 +143,12 @@ def phase_table(volume: Mapping[str, Any], pixel_size: float | None, key: bool) 
             areas = (phase["interface_per_volume"].get(other, math.nan) / scale for phase in phases)
             rows.append([f"interface with {other} per volume (1/{unit})", *map(number, areas)])
     return Table(["in 3D, phase", *volume["phases"]], rows)
+
+
+def layer_table(layers: Mapping[str, float], pixel_size: float | None) -> Table:
+    """The figures of the layers in the whole volume."""
+    unit, scale = length_unit(pixel_size)
+    names = {"d002": "layer spacing d002", "Lc": "stack height Lc", "La": "flat width La"}
+    rows = [[f"{label} ({unit})", number(layers[name] * scale)] for name, label in names.items()]
+    rows.append(["median angle of the normals to z (degrees)", number(layers["normal_spread_degrees"])])
+    return Table(["layers", "in 3D"], rows)

@@ -13,7 +13,7 @@ from volsynth._exemplar.gathering import Gathered, is_volume, require_material
 from volsynth._exemplar.phases import find_phases
 from volsynth._exemplar.symmetry import SYMMETRIES
 from volsynth._grains.crystals import GrainMap
-from ..encodings.base import Encoding
+from ..encodings.base import Encoding, Needs
 from ..encodings.grains import Grains
 from ..encodings.phases import Phases
 from ..encodings.tones import Tones
@@ -53,6 +53,9 @@ def choose_encoding(exemplar: Exemplar, method: Method, options: SynthesisOption
     """The only place that tells encodings apart. `period` is the box that the result is cut from, in field order."""
     if isinstance(exemplar.main, GrainMap):
         return Grains(exemplar, period)
+    if options.thickness:
+        # The material has the histogram of sheets, and only its sums have the exemplar's.
+        return Tones(exemplar, Needs())
     segmented = True if options.fractions is not None else options.segmented
     method._require(Ability.PHASES, bool(segmented))
     values = find_phases([one.pixels() for one in exemplar.pictures], segmented)

@@ -13,6 +13,7 @@ from volsynth import _kernels
 from volsynth._core.job import Job
 from volsynth._core.types import Box, Floats, Shape
 from ..fields import pyramids
+from ..methods.optimize.foil import FoilLevel
 from ..methods.optimize.level import Level
 from ..methods.optimize.method import sample
 from ..methods.optimize.sweeps import Settling
@@ -43,8 +44,12 @@ def stages(plan: Plan) -> Iterator[Stage]:
 
 
 def _shares_a_fit(plan: Plan, level: int) -> bool:
-    """Whether a level needs a pilot. Curved layers lie differently in each block, so there each fits its own."""
-    return not plan.fields[level].layout.is_whole and plan.problems[level].orientation is None
+    """Whether a level needs a pilot. Curved layers lie differently in each block, so there each fits its own.
+
+    So does each block of a foil's material.
+    """
+    problem = plan.problems[level]
+    return not plan.fields[level].layout.is_whole and problem.orientation is None and problem.foil is None
 
 
 def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
@@ -64,6 +69,7 @@ def _pilot(plan: Plan, job: Job, path: Path, index: int) -> None:
     pyramid = replace(plan.pyramid, problems=problems)
     levels = [plan.method._level(pyramid, level, job.workers) for level in range(index + 1)]
     for level, problem in zip(levels, plan.problems, strict=False):
+        assert isinstance(level, Level)
         level.stride = Level.stride_for(problem.shape)
     scratch.publish(path, lambda file: sample(levels, replace(job, stream=("pilot", index)), Tape(file)))
 
@@ -100,7 +106,7 @@ def _pin(workers: _kernels.Workers, layer: scratch.Layer, folder: Path, index: I
     return pin
 
 
-def _start(level: Level, job: Job, window: Box) -> Floats:
+def _start(level: Level | FoilLevel, job: Job, window: Box) -> Floats:
     """Cut a block's start from one field for the whole level. Layers started separately would meet in a fault plane."""
     wider = tuple(
         range(span.start - _START_REACH, span.stop + _START_REACH) if span != range(length) else span

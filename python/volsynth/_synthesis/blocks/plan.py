@@ -11,9 +11,9 @@ from volsynth._core import machine
 from volsynth._core.messages import byte_size, dimensions
 from ..encodings.base import BlockwiseEncoding
 from ..fields.grid import field_shape, result_order
+from ..methods.optimize.foil import FoilLevel
 from ..methods.optimize.level import Level
 from ..methods.optimize.method import Optimize
-from ..methods.optimize.pyramid import pyramid
 from ..recipe import Recipe
 from .layout import OVERLAP, Layout
 from .scratch import Layer
@@ -37,7 +37,7 @@ class Plan:
         self.encoding = recipe.encoding.with_network(start.network)
         self.dtype, self.pixel_size = recipe.exemplar.dtype, recipe.exemplar.pixel_size
         self.colours = recipe.exemplar.channels if recipe.exemplar.channel_axis else None
-        self.pyramid = pyramid(recipe.problem, self.method.levels, start)
+        self.pyramid = self.method._pyramid(recipe.problem, start, self.workers())
         self.problems, self.chosen = self.pyramid.problems, self.method._chosen(self.pyramid)
         self.corner = field_shape(self.shape)
         """The part of the finest field that is the result."""
@@ -60,7 +60,7 @@ class Plan:
         self.layout = self.fields[-1].layout
         self.labels = Layer("labels", self.layout, 0, 1, np.uint8)
         self.peak_bytes = fixed + per_voxel * math.prod(map(len, self.layout.window((0, 0, 0))))
-        self._level: Level | None = None
+        self._level: Level | FoilLevel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_level": None}
@@ -68,7 +68,7 @@ class Plan:
     def workers(self) -> _kernels.Workers:
         return machine.start_workers(self._threads)
 
-    def level(self, index: int, workers: _kernels.Workers) -> Level:
+    def level(self, index: int, workers: _kernels.Workers) -> Level | FoilLevel:
         """One level's analysis of the exemplar. It is kept, since the next block is nearly always of that level."""
         level = self._level
         if level is None or level.index != index:

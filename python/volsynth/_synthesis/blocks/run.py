@@ -48,6 +48,7 @@ def synthesize_zarr(
     segmented: bool | None = None,
     fractions: Sequence[float] | None = None,
     orientation: OrientationLike | None = None,
+    thickness: float | str | None = None,
     periodic: bool = True,
     straighten: bool = True,
     channel_axis: int | None = None,
@@ -77,7 +78,7 @@ def synthesize_zarr(
         Must be False: a trend is kept only by `synthesize`.
     grains
         Grains are made only by `synthesize`. False takes a map of ids for grey levels.
-    segmented, fractions, orientation, periodic, straighten, channel_axis
+    segmented, fractions, orientation, thickness, periodic, straighten, channel_axis
         As for `synthesize`.
     threads
         How many threads work on each block: by default one for each core, or just one on a cluster.

@@ -85,6 +85,8 @@ class Tones(BlockwiseEncoding):
 
     def fit(self, workers: _kernels.Workers, surveys: Iterable[Array]) -> Array:
         """For each channel, the table that gives the surveyed voxels the exemplar's histogram."""
+        if not self._needs.match_histogram:
+            return self._nearest_values()
         counts = sum(surveys, np.zeros((), np.uint64))
         return np.stack([histograms.matching_table(*pair) for pair in zip(counts, self._scale.ordered, strict=True)])
 

@@ -8,6 +8,7 @@ from volsynth._core.types import Array, Floats, Shape
 from volsynth._exemplar.checked import Geometry
 from volsynth._exemplar.picture import Picture
 from volsynth._exemplar.symmetry import alignment
+from volsynth._exemplar.thickness import Foil
 from .known import Known
 from .orientation import Orientation
 
@@ -39,6 +40,8 @@ class Problem:
     """The share of the first channel's variance that `labels` explain, if they were cut from grey or colour."""
     seems_separate: bool = False
     """Whether the sections show some phase as bodies that stand apart."""
+    foil: Foil | None = None
+    """If it is given, the pictures are to resemble the field's sums through it, and not its sections."""
 
     @property
     def channels(self) -> int:

@@ -48,6 +48,7 @@ class Ability(StrEnum):
     ORIENTATION_3D = "an orientation in 3D"
     TENSOR_FIELD = "a tensor field"
     STATISTICS = "saved statistics"
+    THICKNESS = "a thickness"
     BLOCKS = "blockwise synthesis"
 
 

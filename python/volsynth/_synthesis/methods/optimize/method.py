@@ -8,6 +8,7 @@ from typing import Any
 
 from volsynth import _kernels
 from volsynth._core.checks import choice, flag, real, whole
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.job import Job
 from volsynth._core.types import Floats
 from ...encodings.base import Needs
@@ -15,6 +16,7 @@ from ...fields import pyramids
 from ...fields.problem import Problem
 from ...starts.choice import STARTS, Start, choose_starts
 from ..settings import Ability, Analysis, Method, setting
+from .foil import FoilFit, FoilLevel
 from .level import Level
 from .pyramid import Pyramid, pyramid
 from .tape import Tape
@@ -43,7 +45,7 @@ class Optimize(Method):
         What the sweeps start from: "auto", "noise", "spheres", "polyhedra", "cells", "spheroids", "fibres",
         "bundles", "webs", "lamellae" or "blobs". Sections alone cannot make beads round, plates flat or fibres long,
         but drawn bodies keep their form. "auto" fits every kind, takes the one whose sections are most like the
-        exemplar's, and says so in the `volsynth` log.
+        exemplar's, and says so in the `volsynth` log. With a thickness, "auto" fits flat stacks of layers.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Optimize(Method):
             + 4 * (problem.labels is not None)
             + (problem.orientation is not None) * 14
             + (problem.known is not None) * 12
+            + (4 + 60 / problem.foil.thickness if problem.foil else 0)
         )
 
     def _cost(self, problem: Problem) -> tuple[float, str]:
@@ -81,27 +84,44 @@ class Optimize(Method):
         return self._analyse_from(starts[0], problem, workers)._replace(starts=starts)
 
     def _analyse_from(self, start: Start, problem: Problem, workers: _kernels.Workers) -> Analysis:
-        levels = pyramid(problem, self.levels, start)
+        levels = self._pyramid(problem, start, workers)
         # Much of a level's analysis is serial, so levels are analysed side by side, the largest first.
         with ThreadPoolExecutor(min(workers.threads, len(levels.problems))) as pool:
             found = pool.map(lambda index: self._level(levels, index, workers), range(len(levels.problems))[::-1])
             return Analysis(partial(sample, list(found)[::-1]), self._chosen(levels))
 
+    def _pyramid(self, problem: Problem, start: Start, workers: _kernels.Workers) -> Pyramid:
+        if problem.foil:
+            return Pyramid([problem], start, None, [0], FoilFit.of(problem, self.start == "auto", Job(workers, 0)))
+        return pyramid(problem, self.levels, start)
+
+    def _idle_settings(self, problem: Problem) -> dict[str, str]:
+        return self._changed("with a thickness", "levels", "spectrum") if problem.foil else {}
+
     def _starts(self, problem: Problem, workers: _kernels.Workers) -> list[Start]:
+        if problem.foil:
+            refuse_clashes({Use.THICKNESS: True, Use.BODY_START: self.start not in ("auto", "noise")})
+            return [Start()]
         # A user who sets `levels` wants the coarse ones swept, and bodies would be too small to draw there.
         start = "noise" if self.start == "auto" and self.levels else self.start
         # The fit must not depend on the seed, since all seeds share it.
         return choose_starts(problem, start, Job(workers, 0, None))
 
     def _chosen(self, levels: Pyramid) -> dict[str, Any]:
+        if levels.foil and (stacks := levels.foil.stacks):
+            return {"start": "stacks", "stack_size": round(stacks.size, 1)}
+        if levels.foil:
+            return {"start": "noise"}
         chosen = {"start": levels.start.name, "levels": len(levels.problems)}
         return chosen | ({} if levels.takes_filter else {"spectrum": False})
 
-    def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level:
+    def _level(self, levels: Pyramid, index: int, workers: _kernels.Workers) -> Level | FoilLevel:
+        if levels.foil:
+            return FoilLevel(levels.problems[0], levels.foil, workers, self.iterations, self.diversity)
         return Level(levels, index, workers, self.iterations, self.diversity, self.spectrum)
 
 
-def sample(levels: list[Level], job: Job, tape: Tape | None = None) -> Floats:
+def sample(levels: list[Level | FoilLevel], job: Job, tape: Tape | None = None) -> Floats:
     """One field, coarse to fine. What the last level fits goes on the `tape`."""
     total, done = sum(level.cost for level in levels), 0
     field = levels[0].start(job)

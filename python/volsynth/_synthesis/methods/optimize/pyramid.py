@@ -12,6 +12,7 @@ from volsynth._exemplar.period import dominant_wave
 from ...fields import pyramids
 from ...fields.problem import Problem
 from ...starts.choice import Start
+from .foil import FoilFit
 from .groups import channels_to_search
 
 # These were set by hand, those for layers on the reference micrographs and those for bodies on the known volumes.
@@ -48,6 +49,8 @@ class Pyramid:
     """How much the side view must be stretched along z to stand in for a missing top view; None if it cannot."""
     searched: list[int]
     """The channels by which every level compares patches."""
+    foil: FoilFit | None = None
+    """What a projection says of the material. There is then one level."""
 
     @property
     def takes_filter(self) -> bool:

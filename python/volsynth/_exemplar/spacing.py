@@ -10,18 +10,21 @@ from volsynth._core.types import Array
 USUAL_SPACING = 3.45
 _NARROWEST, _WIDEST = 3.0, 4.5
 _SHORTEST_PERIOD = 3.0
+# Scherrer's constant, for the width of a stack's 002 peak.
+SCHERRER = 0.9
 # The spectral peak must be this prominent in 2D and in 3D. Soot gives 2 and 4.5; gravel and rocks give under 1.1.
 _LEAST_PROMINENCE = {2: 1.5, 3: 2.0}
 # A picture and a volume are cropped to these sides before their spectrum is taken.
 _CROP = {2: 1024, 3: 192}
 
 
-def fringe_period(data: Array, name: str) -> float:
+def fringe_period(data: Array, name: str, has_layers: bool = False) -> float:
     """The fringes' period in pixels, from the strongest shell of the spectrum. Data with no fringes are refused.
 
     A section cuts tilted layers at a slant and so shows them too far apart, which is why `analysis.layer_spacing`
     does not serve for a volume. The shell's prominence is its power over that in the dip before it or at 1.6 times its
-    frequency, whichever is greater. It is about 1 for noise, and less for grains and pores.
+    frequency, whichever is greater. It is about 1 for noise, and less for grains and pores. With
+    `has_layers` it is not asked for: the material of a foil has sheets throughout, however broad its spectrum.
     """
     part = np.array(data[(slice(_CROP[data.ndim]),) * data.ndim], np.float64)
     if not np.ptp(part):
@@ -47,7 +50,7 @@ def fringe_period(data: Array, name: str) -> float:
     period = 1 / float(np.average(frequency[shell], weights=power[shell] + 1e-30))
     dip = min(level(share * peak) for share in (0.4, 0.5, 0.6, 0.7))
     prominence = level(peak) / (max(dip, level(1.6 * peak)) + 1e-30)
-    if prominence < (least := _LEAST_PROMINENCE[data.ndim]):
+    if prominence < (least := _LEAST_PROMINENCE[data.ndim]) and not has_layers:
         raise ValueError(
             f"the {name} has no lattice fringes: its strongest period, {period:.1f} px, has {prominence:.2f} times "
             f"the power of those around it, and fringes have at least {least:g}; crop it to a part that "
