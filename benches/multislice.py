@@ -6,11 +6,11 @@ through 4 nm with a lens's transfer function and shot noise. The drawn model and
     pip install abtem && python benches/multislice.py [--seed N] [--anneal PS]
 """
 
-import argparse
 import logging
 
 import ase
 import numpy as np
+from common import make_parser
 from scipy.spatial import KDTree
 
 import volsynth as vs
@@ -57,7 +57,7 @@ def image_of(points, sides, rng):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = make_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--anneal", type=float, default=0.5)
     arguments = parser.parse_args()
@@ -75,6 +75,10 @@ def main():
     print(f"{'':20}" + "".join(f"{name:>15}" for name in FIGURES))
     for title, figures in rows.items():
         print(f"{title:20}" + "".join(f"{figures.get(name, np.nan):15.3f}" for name in FIGURES))
+    # Chance rings where two stacks meet raise the drawn model's figure. This is the median of Rayleigh's distribution.
+    print(
+        f"The stacks' own normals lie a median {np.degrees(np.arctan(TILT * np.sqrt(np.log(4)))):.1f} degrees from z."
+    )
 
 
 if __name__ == "__main__":

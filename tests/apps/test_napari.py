@@ -264,3 +264,20 @@ def test_coloured_phases_are_numbered_in_ascending_order():
     palette, labels = np.uint8([[0, 0, 255], [0, 255, 0], [255, 0, 0]]), np.arange(24).reshape(2, 3, 4) % 3
     data, _, kind = reader.as_layer(vs.Image(palette[labels], None, -1), "phases", labels=True)
     assert (kind, data.tolist()) == ("labels", labels.tolist())
+
+
+def test_atoms_are_built_through_the_foil_and_saved(user, monkeypatch):
+    pytest.importorskip("ase")
+    monkeypatch.setattr("volsynth._atoms.dynamics.open_lammps", lambda: None)
+    monkeypatch.setattr(panel_module.QDesktopServices, "openUrl", lambda url: True)
+    user.viewer.open_sample("volsynth", "fringes")
+    user.type(size="40", thickness="1.5 nm")
+    assert user.press("Atoms") == ""
+    assert "simulated image" in user.panel.table.toPlainText()
+    assert user.press("Report", "model.html") == ""
+    assert "the first 15 Å" in Path("model.html").read_text("utf-8")
+    assert user.press("Save", "carbon.xyz") == ""
+    assert int(Path("carbon.xyz").read_text().split()[0]) == len(user.viewer.layers[-1].data)
+    words = shlex.split(user.panel.command.toPlainText())
+    assert main([*words[1:], "-o", "again.xyz"]) == 0
+    assert Path("again.xyz").read_text() == Path("carbon.xyz").read_text()

@@ -380,3 +380,23 @@ def test_an_interrupted_anneal_writes_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         vs.atoms(layers((24, 24, 24)), anneal=1000, seed=0, output=tmp_path / "a.xyz", progress=stop)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_thickness_sets_the_simulated_fringes_beside_the_micrographs(tmp_path):
+    image = vs.draw_sample("fringes")
+    options = {"size": 48, "anneal": 0, "seed": 0, "thickness": "1.5 nm", "report": tmp_path / "a.html"}
+    info = vs.atoms(image.data, pixel_size=image.pixel_size, **options).info
+    assert info["thickness"] == pytest.approx(1.5e-9)
+    assert info["image_d002"] == pytest.approx(info["micrograph_d002"], rel=0.1)
+    assert info["threefold"] > 0.9
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert "the first 15 Å" in page
+    assert "<th>simulated image</th>" in page
+    with pytest.raises(ValueError, match="another thickness"):
+        vs.atoms(vs.Synthesizer(image, 48), thickness="2 nm")
+
+
+def test_the_normals_of_tilted_sheets_have_their_tilt():
+    z, y, _ = np.indices((36, 36, 36))
+    model = vs.atoms(np.cos(2 * np.pi * (5 * z + 3 * y) / 36), pixel_size="0.56 A", anneal=0, seed=0)
+    assert model.info["normal_spread"] == pytest.approx(np.degrees(np.arctan(3 / 5)), abs=3)

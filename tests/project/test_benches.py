@@ -26,7 +26,7 @@ def common(monkeypatch):
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_each_script_prints_its_help_and_is_in_the_manual(script, common, monkeypatch, capsys):
-    if script.stem == "atoms":
+    if script.stem in ("atoms", "multislice"):
         pytest.importorskip("ase")
     monkeypatch.setattr(sys, "argv", [script.name, "--help"])
     with pytest.raises(SystemExit, match="0"):

@@ -21,6 +21,8 @@ _LIGHTING = 2.0
 _BAND, _HIGHEST = 0.5, 1.9
 # Each step of smoothing along the layers gives more hexagons, and leaves fewer atoms on dark voxels.
 _SMOOTHING_STEPS, _SMOOTHING_RATE = 3, 0.45
+# The material of a foil has even contrast, and so keeps its atoms on dark voxels through more steps.
+_FOIL_STEPS = 6
 # Fringes with under this fraction of the mean power are not amplified to full contrast.
 _FAINT = 0.1
 _SLAB = 16
@@ -31,7 +33,7 @@ def grid_shape(shape: Shape, period: float, samples: int = _IMAGE_SAMPLES) -> Sh
     return tuple(fft.next_fast_len(round(length / period * samples), real=True) for length in shape)
 
 
-def make_guides(volume: Array, period: float, carbon: str) -> tuple[Floats, Floats]:
+def make_guides(volume: Array, period: float, carbon: str, from_foil: bool = False) -> tuple[Floats, Floats]:
     """The sheets and the image, for a volume whose layers are `period` voxels apart."""
     image = _resampled(volume, grid_shape(volume.shape, period))
     layers = np.divide(volume.shape, period)
@@ -40,7 +42,11 @@ def make_guides(volume: Array, period: float, carbon: str) -> tuple[Floats, Floa
     image = fft.irfftn(spectrum, image.shape, overwrite_x=True)
     del spectrum
     image *= (1 if carbon == "dark" else -1) / (_SOFTNESS * image.std())
-    sheets = _sheets(_resampled(image, grid_shape(volume.shape, period, _SHEET_SAMPLES)), layers)
+    sheets = _sheets(
+        _resampled(image, grid_shape(volume.shape, period, _SHEET_SAMPLES)),
+        layers,
+        _FOIL_STEPS if from_foil else _SMOOTHING_STEPS,
+    )
     return sheets, np.tanh(image, out=image)
 
 
@@ -76,7 +82,7 @@ def _blur(waves: list[Array], sigma: float) -> Array:
     return np.asarray(z * y * x)
 
 
-def _sheets(grey: Floats, layers: Array) -> Floats:
+def _sheets(grey: Floats, layers: Array, steps: int) -> Floats:
     shape, waves = grey.shape, _waves(grey.shape, layers)
     frequency = np.sqrt(sum(along**2 for along in waves))
     kept = frequency < _HIGHEST
@@ -87,7 +93,7 @@ def _sheets(grey: Floats, layers: Array) -> Floats:
         return [fft.irfftn(spectrum * (1j * along), shape, overwrite_x=True) for along in waves]
 
     across = _across_layers(gradient(spectrum), _blur(waves, 1.0))
-    for _ in range(_SMOOTHING_STEPS):
+    for _ in range(steps):
         slopes = gradient(spectrum)
         for i, along in enumerate(waves):
             flow = slopes[i] - sum(across[min(i, j), max(i, j)] * slopes[j] for j in range(3))

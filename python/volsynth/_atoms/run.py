@@ -142,7 +142,7 @@ def atoms(
     lammps = dynamics.open_lammps() if anneal and not folder else None
     with contextlib.closing(lammps) if lammps else contextlib.nullcontext():
         split = 0.25 if lammps else 0.95
-        sheets, image = guides.make_guides(volume.grey, volume.period, carbon)
+        sheets, image = guides.make_guides(volume.grey, volume.period, carbon, bool(volume.thickness))
         positions = geometry.place_atoms(job.part(0.05, split), sheets, image, volume, aim, settings.weight)
         model = Atoms(np.full(len(positions), 6), positions[:, ::-1], cell=volume.sides[::-1], pbc=True)
         model.info = {"volsynth": _kernels.__version__, "seed": job.seed, "carbon": carbon, "weight": settings.weight}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from volsynth._core.checks import choice
+from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.machine import start_workers
 from volsynth._core.messages import dimensions as describe_size, note
@@ -54,6 +55,8 @@ def choose_encoding(exemplar: Exemplar, method: Method, options: SynthesisOption
     if isinstance(exemplar.main, GrainMap):
         return Grains(exemplar, period)
     if options.thickness:
+        labels = find_phases([one.pixels() for one in exemplar.pictures], options.segmented)
+        refuse_clashes({Use.THICKNESS: True, Use.PHASES: labels is not None})
         # The material has the histogram of sheets, and only its sums have the exemplar's.
         return Tones(exemplar, Needs())
     segmented = True if options.fractions is not None else options.segmented

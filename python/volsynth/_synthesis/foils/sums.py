@@ -21,7 +21,7 @@ from ..fields.grid import PLANES
 
 # These were set by hand on the reference micrographs.
 # Waves of up to `_REACH` cycles in one thickness show in a sum, and `_DAMPING` keeps the faint ones from growing large.
-_REACH, _DAMPING = 2.5, 0.03
+_REACH, _DAMPING = 1.5, 0.1
 # Patches are compared at each halved scale where the layers are still this many pixels apart.
 _FINEST_PERIOD = 3.0
 _BLUR, _STRIDE, _VOTE_WIDTH, _DIVERSITY = 0.9, 2, 1.8, 1.0
@@ -29,7 +29,7 @@ _TILE, _MOST_PIXELS, _SMALLEST = 40, 1 << 16, 16
 # The sums are held to the micrograph's covariance up to this lag.
 _LAGS = 32
 # A vote moves the sums this share of the way. The whole way would make their fringes too long and too straight.
-_PULL = 0.6
+_PULL = 0.8
 
 
 class Patches:

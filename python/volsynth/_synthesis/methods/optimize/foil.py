@@ -20,7 +20,7 @@ from ...starts.region import Region
 from .tape import Tape
 
 # These were set on drawn carbons. Each of `_SWEEPS` evens the contrast by tanh of `_HARDNESS` times the standard score.
-_SWEEPS, _HARDNESS = 12, 2.0
+_SWEEPS, _HARDNESS = 8, 2.0
 # Stacks get this much noise, so that the filter has some power to raise at every frequency.
 _NOISE = 0.1
 
