@@ -14,7 +14,8 @@ contributions:
     - command: volsynth.read
       accepts_directories: false
       filename_patterns:
-        ["*.dm3", "*.dm4", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mhd", "*.mha", "*.vti", "*.ang", "*.ctf"]
+        ["*.dm3", "*.dm4", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mhd", "*.mha", "*.vti",
+         "*.ang", "*.ctf", "*.cpr", "*.crc", "*.h5oina", "*.h5", "*.oh5", "*.hdf5"]
   sample_data:
     - { command: volsynth.fringes, key: fringes, display_name: Lattice fringes (drawn) }
     - { command: volsynth.rock, key: rock, display_name: Rock (drawn) }

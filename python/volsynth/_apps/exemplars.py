@@ -140,7 +140,7 @@ def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
     else:
         found = [read_stored(path, options.get("image"), options.get("channel"))]
     inside = read(mask, pixel_size=size) if isinstance(mask, Path) else None
-    images = []
+    images, of_grains = [], (options.get("pores"), options.get("euler_frame"))
     for stored in found:
         if len(names := stored.channel_names) > MOST_CHANNELS:
             count = f"{len(names)} channels, and at most {MOST_CHANNELS} can be used: {listing(names)}"
@@ -148,9 +148,9 @@ def _images(path: Path, mask: Path | str, options: Options) -> list[Image]:
         if inside is not None and inside.shape[: len(stored.size)] == stored.size:
             # The mask was drawn on the stored pixels, so it is resampled with them if they are not square.
             stored = replace(stored, mask=both(stored.mask, as_mask(inside, stored.size, "exemplar")))
-            image = as_masked_image(to_image(stored, path, size), None, "exemplar")
+            image = as_masked_image(to_image(stored, path, size, *of_grains), None, "exemplar")
         else:
-            image = as_masked_image(to_image(stored, path, size), None, "exemplar", inside)
+            image = as_masked_image(to_image(stored, path, size, *of_grains), None, "exemplar", inside)
         images += pages(replace(image, data_bar=None) if _wanted("keep_data_bar", options) else image, pool, "exemplar")
     if "crop" in options:
         images = [as_masked_image(prepare.crop(one, *_spans(options["crop"])), None, "exemplar") for one in images]

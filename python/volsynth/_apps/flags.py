@@ -9,6 +9,8 @@ PREPARATION = {
     "image": Flag("which image or page of the file, from 0; info lists them", "N|NAME", _PICKERS),
     "channel": Flag("which channels to keep, from 0 (default: all)", "N|NAME,...", _PICKERS),
     "pixel_size": Flag('such as "0.35 A"; replaces the file\'s', "LENGTH", f"{OPENERS} convert", str, "Pixel size"),
+    "pores": Flag("a grain map's gaps are pores (default: by their shapes)", None, "synthesize evaluate convert"),
+    "euler_frame": Flag("of an EBSD map's angles (default: map)", "edax-1..4|oxford|x|y|z", "synthesize evaluate"),
     "pool": FLAGS["pool"],
     "crop": Flag("the rows and columns to keep", "Y0:Y1,X0:X1", OPENERS),
     "keep_data_bar": Flag("keep what looks like a data bar", None, f"{OPENERS} properties", label="Keep the data bar"),

@@ -8,6 +8,7 @@ from volsynth._core.image import Image
 from volsynth._core.job import Progress
 from volsynth._core.messages import note
 from volsynth._io.files import as_page_path, write_text
+from volsynth._io.grain_csv import table_path
 from volsynth._io.write import write
 from volsynth._measure.grain_table import GrainTable
 from volsynth._synthesis.methods import make_method
@@ -62,7 +63,7 @@ def describe_source(options: Options, output: Path) -> Options:
 def grain_files(output: Path) -> list[Path]:
     """What is written beside a polycrystal: its table, and for DAMASK's geometry the materials."""
     materials = [output.with_suffix(".material.yaml")] if output.suffix.lower() == ".vti" else []
-    return [output.with_name(f"{output.name}.csv"), *materials]
+    return [table_path(output), *materials]
 
 
 def write_result(output: Path, result: Image, recipe: Recipe, record: Options, options: Options) -> None:

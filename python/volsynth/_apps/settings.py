@@ -79,7 +79,7 @@ def listed(value: Any) -> list[Any]:
 
 def _with_plain_values(options: Options, folder: Path) -> Options:
     """Put the values that are names in lower case. A file in `folder` keeps its name, even if that is a shape's."""
-    names = ["method", "methods", "symmetry", "segment", "downscale"]
+    names = ["method", "methods", "symmetry", "segment", "downscale", "euler_frame"]
     shape = options.get("orientation")
     if isinstance(shape, str) and not _is_file("orientation", shape.lower()) and not os.path.lexists(folder / shape):
         names.append("orientation")

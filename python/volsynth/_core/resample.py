@@ -11,7 +11,7 @@ from .types import Array, Shape
 MOST_DETECTED_PHASES = 8
 # After resampling, interfaces are moved only if a phase's fraction has changed by more than this.
 _FRACTION_TOLERANCE = 5e-4
-_MOST_FITTED_PIXELS = 1 << 20
+_MOST_FITTED_PIXELS, _MOST_JUDGED = 1 << 20, 1024
 
 
 def distinct_values(data: Array, colour: bool, most: int) -> Array | None:
@@ -38,7 +38,7 @@ def transform(
 
     Labels must not be mixed, so in a segmented image each phase is changed by itself, and the pixels are shared out
     so that each phase keeps its fraction of the material under `mask`. With `labels` None, an image is segmented if
-    it has few distinct values.
+    it has few distinct values. Grain ids are too many for that, so each pixel takes the nearest.
     """
     most = 256 if labels else MOST_DETECTED_PHASES
     if labels is not False and (values := distinct_values(data, colour, most)) is not None:
@@ -48,11 +48,43 @@ def transform(
             covers.append(change(phase.astype(np.float32)))
             fractions.append(np.mean(phase if mask is None else phase[mask]))
         return np.asarray(values[share_out(covers, np.array(fractions), changed_mask(mask, change))])
+    if labels is None and names_regions(data, colour):
+        return by_nearest(data, colour, change)
     real = np.promote_types(data.dtype, np.float32)
     if data.dtype.kind == "f" and max(float(data.max()), -float(data.min())) > float(np.finfo(data.dtype).max) / 1024:
         change = _without_overflow(change, float(np.finfo(data.dtype).max))
     channels = [change(channel.astype(real)) for channel in (np.moveaxis(data, -1, 0) if colour else [data])]
     return to_dtype(np.stack(channels, -1) if colour else channels[0], data.dtype)
+
+
+def names_regions(data: Array, colour: bool) -> bool:
+    """Whether each value or colour names one flat region, as a grain's id does. A middle slice of a volume decides."""
+    from skimage.measure import label
+
+    picture = data[len(data) // 2] if data.ndim - colour == 3 else data
+    picture = picture[:_MOST_JUDGED, :_MOST_JUDGED]
+    picture = picture.reshape(*picture.shape[:2], -1)
+    if min(picture.shape[:2]) < 2 or max((np.diff(picture, axis=axis) == 0).all(-1).mean() for axis in (0, 1)) < 0.55:
+        return False
+    codes = np.zeros(picture.shape[:2], np.int64)
+    for channel in np.moveaxis(picture, -1, 0):
+        values, ranks = np.unique(channel, return_inverse=True)
+        codes = np.unique(codes * len(values) + ranks.reshape(codes.shape), return_inverse=True)[1].reshape(codes.shape)
+    parts = label(codes + 1, connectivity=1)
+    sizes, totals = np.bincount(parts.ravel())[parts], np.bincount(codes.ravel())
+    # The commonest value may be the surroundings, pores or lines, so it is not counted.
+    others = codes != totals.argmax()
+    return bool(others.any() and np.mean((sizes >= np.maximum(totals[codes] / 4, 4))[others]) > 0.7)
+
+
+def by_nearest(data: Array, colour: bool, change: Callable[[Array], Array]) -> Array:
+    """The data after a linear `change`, such as a zoom. Each pixel takes the value at the place that it comes from."""
+    shape = data.shape[: data.ndim - colour]
+    axes: tuple[Array, ...] = np.indices(shape, sparse=True)
+    places = (change(np.broadcast_to(along, shape).astype(np.float32)) for along in axes)
+    return np.asarray(
+        data[*(np.rint(at).astype(np.intp).clip(0, end - 1) for at, end in zip(places, shape, strict=True))]
+    )
 
 
 def _without_overflow(change: Callable[[Array], Array], limit: float) -> Callable[[Array], Array]:

@@ -11,7 +11,7 @@ from volsynth._core import masks
 from volsynth._core.checks import whole
 from volsynth._core.image import Image
 from volsynth._core.messages import dimensions, note, warn
-from volsynth._core.resample import MOST_DETECTED_PHASES, changed_mask, distinct_values, transform, zoom_to
+from volsynth._core.resample import MOST_DETECTED_PHASES, by_nearest, changed_mask, distinct_values, transform, zoom_to
 from volsynth._core.types import Array, Shape
 from volsynth._grains.crystals import GrainMap
 from . import grain_maps
@@ -68,7 +68,7 @@ def remove_data_bar(image: Image) -> Image:
 
 def _changed(image: Image, change: Callable[[Array], Array]) -> Image:
     if grain_maps.holds_ids(image):
-        data = grain_maps.resampled(image, change)
+        data = by_nearest(image.data, False, change)
     else:
         data = transform(image.data, image.channel_axis is not None, change, mask=image.mask)
     return cut_out(replace(image, data=data, mask=changed_mask(image.mask, change)), np.s_[:, :])

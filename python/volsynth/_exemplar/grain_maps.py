@@ -1,6 +1,7 @@
 """Recognising the exemplars that show a polycrystal, and turning them into maps of grain ids."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -12,11 +13,11 @@ from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.messages import argument, note, step
 from volsynth._core.types import Array
-from volsynth._grains import mosaic, tracing
-from volsynth._grains.crystals import GrainMap
+from volsynth._grains import blanks, mosaic, printed, tracing
+from volsynth._grains.crystals import Crystals, GrainMap
 from volsynth._grains.tracing import Style, Tracing
 from .arrays import SMALLEST, channels_of
-from .checked import Examined
+from .checked import Examined, Exemplar
 from .picture import Picture, Section, all_pixels
 from .symmetry import symmetry_for
 from .working import TOP
@@ -57,7 +58,7 @@ def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: 
             return views
     found = {view: [_grain_map(workers, image, clean) for image in group] for view, group in views.items()}
     pairs = [pair for group in found.values() for pair in group]
-    count, styles = sum(int(one.data.max()) for one, _ in pairs), " and ".join(dict.fromkeys(one for _, one in pairs))
+    count, styles = sum(_count(one) for one, _ in pairs), " and ".join(dict.fromkeys(one for _, one in pairs))
     if count < _FEWEST_GRAINS:
         raise ValueError(
             f"too few grains were found in the exemplar ({count}): at least {_FEWEST_GRAINS} are needed; it must "
@@ -107,22 +108,68 @@ def _clear_style(workers: _kernels.Workers, image: Image) -> Style | None:
 
 def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image], Image]) -> tuple[GrainMap, str]:
     if isinstance(image, GrainMap):
-        return image, "orientations" if image.crystals else Style.IDS
+        return image, "orientations" if image.crystals and image.crystals.measured else Style.IDS
     if channels_of(image).ndim > 3:
         traced = _trace_volume(image)
     else:
         # In a map of ids, a flat region along the edge is a grain like any other.
-        image = image if image.data_bar is None and holds_ids(image) else clean(image)
+        image = image if image.data_bar is None and holds_ids(image) else _printed_map(clean(image))
         traced = tracing.trace(workers, channels_of(image), image.mask)
-    if not traced.is_clear and traced.style is not Style.IDS and traced.labels.max() >= _FEWEST_GRAINS:
+    is_doubtful = not traced.is_clear and traced.style is not Style.IDS
+    if is_doubtful and traced.labels.max() >= _FEWEST_GRAINS:
         note("the exemplar's grains are few or hard to trace; the report shows the map that was found")
     labels = traced.labels if image.mask is None else traced.labels * image.mask
     if not labels.any():
         labels = np.ones_like(labels)
-    ids, inside = mosaic.mended(mosaic.numbered(labels))
+    blank = np.zeros(labels.shape, bool) if traced.blank is None else traced.blank
+    ids, inside = blanks.settled(mosaic.numbered(labels), blank, image.mask, None)
     if inside is not None and (share := np.mean(~inside if image.mask is None else ~inside & image.mask)) > 0.005:
         note(f"left out {share:.0%} of the exemplar, where no grain is shown")
-    return GrainMap(mosaic.compact(ids), image.pixel_size, mask=masks.both(inside, image.mask)), traced.style
+    ids, crystals = _with_phases(ids, traced.phases)
+    found = GrainMap(mosaic.compact(ids), image.pixel_size, mask=inside, crystals=crystals, is_doubtful=is_doubtful)
+    return found, traced.style
+
+
+def _printed_map(image: Image) -> Image:
+    """A picture without the page, key and labels that it may have been printed with."""
+    if (inside := printed.map_area(channels_of(image))) is None:
+        return image
+    inside = inside if image.mask is None else inside & image.mask
+    if not inside.any():
+        return image
+    note(f"left out the page and the key round the map, {1 - inside.mean():.0%} of the picture")
+    box = masks.bounding_box(inside)
+    return replace(
+        image, data=masks.filled(image.data[box], inside[box]), mask=None if inside[box].all() else inside[box]
+    )
+
+
+def _with_phases(ids: Array, phases: Mapping[str, Array]) -> tuple[Array, Crystals | None]:
+    """The ids and the phases of a picture's grains. Precipitates share the last id, so that they count as no grains."""
+    if not phases:
+        return ids, None
+    ids = np.where(phases.get(tracing.PRECIPITATES, False), ids.max() + 1, ids)
+    areas = np.bincount(ids.ravel())
+    phase = np.zeros(len(areas), int)
+    for number, inside in enumerate(phases.values(), 1):
+        phase[np.bincount(ids[inside], minlength=len(areas)) > areas / 2] = number
+    return ids, Crystals.unmeasured(["matrix", *phases], phase[1:])
+
+
+def _count(image: GrainMap) -> int:
+    has_dots = image.crystals and image.crystals.phases[-1].name == tracing.PRECIPITATES
+    return int(image.data.max()) - bool(has_dots)
+
+
+def section_maps(exemplar: Exemplar) -> list[GrainMap]:
+    """Each section of an exemplar of grains as a map, with the crystals of the image that it came from."""
+    sources = exemplar.sources * (len(exemplar.sections) // len(exemplar.sources))
+    return [
+        GrainMap(
+            section.pixels[0], mask=section.mask, crystals=source.crystals if isinstance(source, GrainMap) else None
+        )
+        for section, source in zip(exemplar.sections, sources, strict=True)
+    ]
 
 
 def _trace_volume(volume: Image) -> Tracing:
@@ -130,8 +177,8 @@ def _trace_volume(volume: Image) -> Tracing:
     if not tracing.is_flat(voxels[:, :32]) or not tracing.is_varied(voxels[:, len(voxels[0]) // 2]):
         raise ValueError(f"a volume of grains must hold their ids; for other pictures, pass {argument('pool', True)}")
     labels = tracing.value_numbers(voxels)
-    labels[tracing.unindexed(voxels)] = 0
-    return Tracing(Style.IDS, labels, True)
+    labels[blank := tracing.unindexed(voxels)] = 0
+    return Tracing(Style.IDS, labels, True, blank=blank)
 
 
 def material_ids(section: Section) -> Array:
@@ -174,9 +221,3 @@ def choose_symmetry(picture: Picture) -> str:
             reason += f". They are tilted, and will lean both ways; {step('rotate', round(turn))} sets them straight"
     note(reason)
     return symmetry
-
-
-def resampled(image: Image, change: Callable[[Array], Array]) -> Array:
-    """The ids after a linear `change`, such as a zoom. Each pixel takes the id at the place that it comes from."""
-    places = (np.rint(change(along.astype(np.float32))).astype(np.intp) for along in np.indices(image.shape))
-    return np.asarray(image.data[*(along.clip(0, end - 1) for along, end in zip(places, image.shape, strict=True))])

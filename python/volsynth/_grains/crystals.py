@@ -4,6 +4,7 @@ An orientation is a unit quaternion (w, x, y, z) that turns the sample's axes on
 of Bunge's angles about z, x' and z'', and it has the same four numbers as DAMASK's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from volsynth._core.types import Array
 
 # The angle that stands for a boundary between two phases, which has no misorientation.
 UNLIKE = 180.0
+# Neighbouring points belong to one grain if their orientations differ by fewer degrees than this.
+BOUNDARY_DEGREES = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Crystals:
     phase: Array
     """Each grain's index in `phases`."""
     orientations: Array
+    measured: bool = True
+    """False if only the phases are known, as from a picture."""
 
     def __len__(self) -> int:
         return len(self.phase)
@@ -72,13 +77,20 @@ class Crystals:
         sums = np.stack([np.bincount(groups, part) for part in nearest.T], 1)
         return Crystals(self.phases, self.phase[firsts], sums / np.linalg.norm(sums, axis=1, keepdims=True))
 
+    @classmethod
+    def unmeasured(cls, names: Sequence[str], phase: Array) -> "Crystals":
+        phases = tuple(Phase(name, np.eye(1, 4)) for name in names)
+        return cls(phases, phase, np.eye(1, 4).repeat(len(phase), 0), measured=False)
+
 
 @dataclass(frozen=True, eq=False)
 class GrainMap(Image):
-    """An image or a volume whose values are grain ids from 1, and so must never be averaged."""
+    """An image or a volume whose values are grain ids from 1, and so must never be averaged. Pores are 0."""
 
     crystals: Crystals | None = None
     """Row i belongs to id i + 1. The sample's x runs along the map's rows, and its y down the columns."""
+    is_doubtful: bool = False
+    """Whether it was traced from a picture that did not clearly show grains."""
 
     def turned(self, degrees: float) -> "GrainMap":
         """Rotate the orientations to match an anticlockwise rotation of the picture. The pixels are not moved."""
@@ -105,6 +117,19 @@ def product(first: Array, second: Array) -> Array:
         a * z + b * y - c * x + d * w,
     )
     return np.stack(parts, -1)
+
+
+def turn_vectors(quaternions: Array, vectors: Array) -> Array:
+    """Each (x, y, z) vector rotated by its quaternion. An orientation takes a crystal's vector to the sample's axes."""
+    pure = np.concatenate([np.zeros((*vectors.shape[:-1], 1)), vectors], -1)
+    return product(product(quaternions, pure), inverse(quaternions))[..., 1:]
+
+
+def from_bunge(radians: Array) -> Array:
+    first, tilt, second = np.moveaxis(radians, -1, 0) / 2
+    mean, gap = first + second, first - second
+    parts = (np.cos(tilt) * np.cos(mean), np.sin(tilt) * np.cos(gap), np.sin(tilt) * np.sin(gap))
+    return np.stack([*parts, np.cos(tilt) * np.sin(mean)], -1)
 
 
 def bunge_angles(quaternions: Array) -> Array:

@@ -118,12 +118,18 @@ def without_specks(labels: Array, least: int, wraps: Sequence[bool]) -> Array:
 
     If a label has several pieces, any with under a quarter of the size of the largest is also merged in this way.
     """
+    return connected(labels, least, wraps, 0.25)[0]
+
+
+def connected(labels: Array, least: int, wraps: Sequence[bool], share: float = 0) -> tuple[Array, Array]:
+    """As `without_specks`, for pieces under any `share` of the largest. Also gives the label that each grain had."""
     parts = pieces(labels, wraps)
     sizes = np.bincount(parts.ravel())
+    sizes[0] = 0
     owners, largest = np.zeros(len(sizes), np.intp), np.zeros(int(labels.max()) + 1, np.intp)
     owners[parts] = labels
     np.maximum.at(largest, owners, sizes)
-    kept = (sizes >= min(least, sizes.max())) & (4 * sizes >= largest[owners])
+    kept = (sizes >= min(least, sizes.max())) & (sizes >= share * largest[owners])
     table = np.where(kept, np.cumsum(kept), 0).astype(np.uint32)
     if not kept[1:].all():
         pairs, areas = contacts(parts, wraps)
@@ -132,4 +138,4 @@ def without_specks(labels: Array, least: int, wraps: Sequence[bool]) -> Array:
         while len(ready := links[(table[links[:, 0]] == 0) & (table[links[:, 1]] > 0)]):
             specks, first = np.unique(ready[:, 0], return_index=True)
             table[specks] = table[ready[first, 1]]
-    return np.asarray(table[parts])
+    return np.asarray(table[parts]), owners[kept]

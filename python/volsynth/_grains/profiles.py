@@ -50,7 +50,7 @@ def crossings(profiles: Array) -> tuple[float, float]:
     return float(shares[0]), float(shares[1])
 
 
-def _spreads(groups: Array, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+def spreads(groups: Array, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
     """For each group of points, their number, and their variance along and across their longest axis."""
     counts = np.bincount(groups)
 
@@ -78,7 +78,7 @@ def waviness(profiles: Array) -> float:
     if not len(codes):
         return math.nan
     groups = np.unique(codes, return_inverse=True)[1]
-    return float(np.sqrt(np.median(_spreads(groups, rows, columns)[2][groups])))
+    return float(np.sqrt(np.median(spreads(groups, rows, columns)[2][groups])))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Profiles:
 def _whole_profiles(section: Array) -> tuple[Array, Array, Array, Array]:
     profiles = stacked([section])
     rows, columns = np.indices(profiles.shape).reshape(2, -1)
-    areas, along, across = _spreads(profiles.ravel(), rows, columns)
+    areas, along, across = spreads(profiles.ravel(), rows, columns)
     pairs = mosaic.contacts(profiles)[0]
     neighbours = np.bincount(pairs[(areas[pairs] >= LEAST_AREA).all(1)].ravel(), minlength=len(areas))
     kept = np.flatnonzero((areas >= LEAST_AREA) & ~_is_cut(profiles))

@@ -1,6 +1,7 @@
 """Finding the grains in a picture: as ids, as flat colours, or between drawn or etched lines."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -10,8 +11,10 @@ from volsynth import _kernels
 from volsynth._core.colour import LUMINANCE
 from volsynth._core.types import Array, Floats
 from . import mosaic
+from .marks import Marks, split_marks
 from .profiles import LEAST_AREA
 
+PRECIPITATES = "precipitates"
 # A picture is detected as a grain map only if it shows more grains than a segmented image may have phases.
 _FEWEST_GRAINS = 17
 # Lines are looked for up to these widths in pixels, the narrower first.
@@ -20,6 +23,9 @@ _LINE_WIDTHS = (7, 15)
 _GAP = 0.55
 # In a noisy or JPEG picture, adjacent regions are one grain if no channel differs by more than this share of the range.
 _SAME_COLOUR = 0.025
+# Grains are of two phases if their colours span `_LEAST_CONTRAST` of the range, and fall into two groups that are
+# `_APART` times as far from each other as the sum of their standard deviations. An even spread gives 1.7.
+_LEAST_CONTRAST, _APART = 0.1, 4.0
 
 
 class Style(StrEnum):
@@ -38,6 +44,10 @@ class Tracing:
     """The grains, numbered from 1. Pixels in no grain, such as boundary lines and unindexed points, are 0."""
     is_clear: bool
     """Whether the picture is almost certainly of a polycrystal."""
+    phases: Mapping[str, Array] = field(default_factory=dict)
+    """Where each phase lies but the main one. Its name says how it looks."""
+    blank: Array | None = None
+    """The points of a map of ids that are in no grain, and so may be pores."""
 
 
 def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
@@ -45,11 +55,10 @@ def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Traci
     if is_flat(pixels):
         return trace_flat(workers, pixels, mask)
     values = _stretched(pixels)
-    if (lines := _etched_lines(values[0])) is not None:
-        labels = _between_lines(workers, lines)
-        return Tracing(
-            Style.ETCHED, labels, _is_mosaic(labels) and lines.mean() < 0.45 and _is_even(values, labels, 0.1)
-        )
+    if (marks := _etched_marks(values[0])) is not None:
+        labels = _cells(workers, marks)
+        is_clear = _is_mosaic(labels) and np.mean(marks.lines & ~marks.regions) < 0.45 and _is_even(values, labels, 0.1)
+        return _with_phases(Tracing(Style.ETCHED, labels, bool(is_clear)), values, marks)
     labels = _lossy_colours(values)
     shades = np.moveaxis(np.rint(16 * _colours(values, labels))[labels], -1, 0)
     return Tracing(Style.COLOURS, labels, _is_mosaic(labels) and is_varied(shades) and _is_even(values, labels, 0.03))
@@ -108,23 +117,80 @@ def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> 
     if kinds < 3 or (is_smoothed and np.bincount(numbers.ravel()).max() > numbers.size / 2):
         # All grains have one value, so whatever has another is a line.
         ground = np.bincount(numbers[~lines]).argmax()
-        lines = numbers != ground
-        labels = _between_lines(workers, lines) if _is_network(lines) else np.ones_like(numbers)
-        return Tracing(Style.LINES, labels, _is_mosaic(labels) and lines.mean() < 0.3)
+        # Two values that both have room for grains are two phases, with a third for the lines.
+        has_two = kinds == 2 and lines.any() and not is_smoothed
+        marks = _flat_marks(pixels, lines if has_two else numbers != ground)
+        if not _is_network(thin := marks.lines & ~marks.regions, marks.lines):
+            return Tracing(Style.LINES, np.ones_like(numbers), False)
+        labels = _cells(workers, marks)
+        traced = Tracing(Style.LINES, labels, _is_mosaic(labels) and bool(thin.mean() < 0.3))
+        return _with_phases(traced, _stretched(pixels), marks)
     if len(pixels) > 1 or is_smoothed:
         labels = mosaic.numbered(np.where(lines, 0, _thick(large) if is_smoothed else parts))
         # In a map that was never cleaned, each stray point is a piece with an id that no other piece has.
         style = (
             Style.IDS if len(pixels) == 1 and pixels.dtype.kind in "iu" and count > 0.8 * len(sizes) else Style.COLOURS
         )
-        return Tracing(style, labels, is_varied(pixels * (labels > 0)) and _is_mosaic(labels))
-    lines = lines | unindexed(pixels)
+        blank = unindexed(pixels) if style is Style.IDS else None
+        labels = labels if blank is None else mosaic.numbered(labels * ~blank)
+        return Tracing(style, labels, is_varied(pixels * (labels > 0)) and _is_mosaic(labels), blank=blank)
+    lines = lines | (blank := unindexed(pixels))
     labels = mosaic.numbered(np.where(lines, 0, numbers))
     is_whole = pixels.dtype.kind != "f" or bool((pixels == np.rint(pixels)).all())
     # A grey level recurs in many separate regions, whereas an id names one grain, which a section seldom cuts twice.
     are_names = len(np.unique(large[~lines])) <= 1.5 * count or count >= 250
     is_clear = kinds >= _FEWEST_GRAINS and np.mean(lines if mask is None else lines[mask]) < 0.4 and _is_mosaic(labels)
-    return Tracing(Style.IDS if is_whole and are_names else Style.COLOURS, labels, bool(is_clear))
+    return Tracing(Style.IDS if is_whole and are_names else Style.COLOURS, labels, bool(is_clear), blank=blank)
+
+
+def _flat_marks(pixels: Array, lines: Array) -> Marks:
+    """The pale rim that anti-aliasing gives a mark closes gaps in the lines, but is no part of a dot."""
+    marks = split_marks(lines)
+    gaps = np.abs(pixels.astype(np.float64) - np.median(pixels[:, ~lines], 1)[:, None, None]).max(0)
+    if not (marks.dots | marks.regions).any():
+        return marks
+    cores = split_marks(lines & (gaps > np.quantile(gaps[marks.dots | marks.regions], 0.9) / 2))
+    return marks._replace(regions=cores.regions, dots=cores.dots)
+
+
+def _cells(workers: _kernels.Workers, marks: Marks) -> Array:
+    """The cells between the lines. Each region of a second phase is one more."""
+    cells = _between_lines(workers, marks.lines & ~marks.regions | mosaic.on_boundary(marks.regions))
+    if not marks.regions.any():
+        return cells
+    # The regions reach to the far side of the line round them, half of which lies in the neighbours.
+    inner = marks.regions & ~_outer_half(marks)
+    regions = mosaic.without_small(mosaic.pieces(inner), LEAST_AREA)
+    others = mosaic.mended(mosaic.without_small(cells * ~marks.regions, LEAST_AREA), np.inf)[0]
+    return mosaic.numbered(np.where(regions > 0, regions + others.max(), others))
+
+
+def _outer_half(marks: Marks) -> Array:
+    thin = marks.lines & ~marks.regions
+    # A strip of width w has a mean depth of w / 4, and its pixels' centres lie half a pixel further in.
+    half = 2 * (ndimage.distance_transform_edt(thin)[thin].mean() - 0.5) if thin.any() else 0
+    return np.asarray(ndimage.distance_transform_edt(marks.regions) <= half + 0.4)
+
+
+def _with_phases(traced: Tracing, values: Floats, marks: Marks) -> Tracing:
+    """Add the marks' phases. Without regions, a second phase is the grains of one of two clearly separate colours."""
+    from skimage.filters import threshold_otsu
+
+    labels, clear = traced.labels, ~(marks.lines | marks.dots)
+    areas = np.bincount(labels.ravel())
+    is_second = np.bincount(labels[marks.regions], minlength=len(areas)) > areas / 2
+    if not is_second.any() and len(seen := np.unique(labels[clear])) >= _FEWEST_GRAINS:
+        colours = _colours(values, labels * clear)[seen]
+        shades = colours @ np.linalg.svd(colours - colours.mean(0), full_matrices=False)[2][0]
+        sides = shades > threshold_otsu(shades) if np.ptp(shades) > _LEAST_CONTRAST else np.zeros(len(seen), bool)
+        groups = shades[sides], shades[~sides]
+        if min(map(len, groups)) >= 3 and np.ptp([one.mean() for one in groups]) > _APART * sum(map(np.std, groups)):
+            is_second[seen[sides ^ (areas[seen[sides]].sum() > areas.sum() / 2)]] = True
+    phases = {}
+    if is_second.any():
+        is_darker = values[0][is_second[labels]].mean() < values[0][~is_second[labels]].mean()
+        phases["dark phase" if is_darker else "light phase"] = is_second[labels]
+    return replace(traced, phases=phases | ({PRECIPITATES: marks.dots} if marks.dots.any() else {}))
 
 
 def _is_mosaic(labels: Array) -> bool:
@@ -146,12 +212,16 @@ def _is_mosaic(labels: Array) -> bool:
     )
 
 
-def _is_network(lines: Array) -> bool:
-    """Whether a boolean image is mostly long lines that are thin compared with the spaces between them."""
+def _is_network(lines: Array, joined: Array | None = None) -> bool:
+    """Whether a boolean image is mostly long lines that are thin compared with the spaces between them.
+
+    `joined` has the lines and any regions that lie between their ends.
+    """
     if not lines.any() or lines.mean() > 0.6:
         return False
     inside, outside = (ndimage.distance_transform_edt(side)[side].mean() for side in (lines, ~lines))
-    return bool(inside < 0.8 * outside and _long_parts(lines, min(lines.shape) / 3).sum() > 0.6 * lines.sum())
+    long = _long_parts(lines if joined is None else joined, min(lines.shape) / 3) & lines
+    return bool(inside < 0.8 * outside and long.sum() > 0.6 * lines.sum())
 
 
 def _long_parts(lines: Array, length: float) -> Array:
@@ -196,7 +266,7 @@ def _stretched(pixels: Array) -> Floats:
     return np.asarray(values, np.float32)
 
 
-def _etched_lines(grey: Floats) -> Array | None:
+def _etched_marks(grey: Floats) -> Marks | None:
     """Dark or bright lines along which most of the picture's edges lie; None if there is no such network."""
     from skimage.filters import apply_hysteresis_threshold, threshold_otsu
 
@@ -204,6 +274,16 @@ def _etched_lines(grey: Floats) -> Array | None:
     edges = ndimage.gaussian_gradient_magnitude(smooth, 0.8)
     edges = edges > threshold_otsu(edges)
     found = []
+
+    def consider(marks: Marks, dark: Array) -> None:
+        thin = marks.lines & ~marks.regions
+        explained = ndimage.binary_dilation(marks.lines, iterations=2)[edges].mean() if edges.any() else 0
+        # Dots may have as many edges as the lines, and then count too.
+        if 0.3 < explained <= 0.7:
+            explained = ndimage.binary_dilation(marks.lines | split_marks(dark).dots, iterations=2)[edges].mean()
+        if explained > 0.7 and _is_network(thin, marks.lines):
+            found.append((explained - thin.mean(), marks, dark))
+
     for width in _LINE_WIDTHS:
         for sign in (1, -1):
             # The top-hat is how much darker a pixel is than both sides of it, whatever the grains' own grey levels.
@@ -211,11 +291,20 @@ def _etched_lines(grey: Floats) -> Array | None:
             floor, level = float(np.quantile(hat, 0.4)), float(threshold_otsu(hat))
             lines = apply_hysteresis_threshold(hat, floor + 0.6 * (level - floor), level)
             # Etch pits and inclusions are as dark as boundaries, but they are short.
-            lines = _long_parts(lines, 2 * width)
-            explained = ndimage.binary_dilation(lines, iterations=2)[edges].mean() if edges.any() else 0
-            if explained > 0.7 and _is_network(lines):
-                found.append((explained - lines.mean(), lines))
-    return max(found, key=lambda one: one[0])[1] if found else None
+            consider(Marks(_long_parts(lines, 2 * width), np.zeros_like(lines), np.zeros_like(lines)), lines)
+    # A top-hat passes over wide regions, so a plain threshold is tried too.
+    for dark in (below := smooth < threshold_otsu(smooth), ~below):
+        if dark.mean() < 0.65 and (marks := split_marks(dark)).regions.any():
+            consider(marks, dark)
+    if not found:
+        return None
+    _, marks, dark = max(found, key=lambda one: one[0])
+    dots = split_marks(dark).dots
+    if dots.any():
+        # A dot's edge lies halfway between its own grey and its surroundings', before the blur.
+        gaps = np.abs(grey - np.median(grey[~dark]))
+        dots &= gaps > np.quantile(gaps[dots], 0.9) / 2
+    return marks._replace(dots=dots & ~marks.regions)
 
 
 def _thick(labels: Array) -> Array:

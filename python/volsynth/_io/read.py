@@ -36,7 +36,7 @@ _SUFFIXES = {
     "gatan": (".dm3", ".dm4"),
     "metaimage": (".mhd", ".mha"),
     "vti": (".vti",),
-    "ebsd": (".ang", ".ctf"),
+    "ebsd": (".ang", ".ctf", ".cpr", ".crc", ".h5oina", ".h5", ".oh5", ".hdf5"),
 }
 # These words in a decoder's error mean that the file is undamaged, but uses a feature that the decoder lacks.
 _UNSUPPORTED = re.compile(r"unsupported|not supported|not implemented|unrecogni[sz]ed mode", re.IGNORECASE)
@@ -49,6 +49,8 @@ def read(
     pixel_size: float | str | None = None,
     image: int | str | None = None,
     channel: int | str | Sequence[int | str] | None = None,
+    pores: bool | None = None,
+    euler_frame: str | None = None,
 ) -> Image:
     """Open a micrograph or a stack as a viewer would show it.
 
@@ -60,8 +62,8 @@ def read(
     ----------
     path
         A TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha or .vti file, an OME-Zarr store, or a folder of
-        slices, which are stacked in the natural order of their names. An EBSD map (.ang or .ctf) gives grain ids,
-        which keep their orientations for `GrainTable`.
+        slices, which are stacked in the natural order of their names. An EBSD map (.ang, .ctf, .cpr with its .crc,
+        .h5oina or EDAX's .h5) gives grain ids, which keep their orientations for `synthesize` and `GrainTable`.
     pixel_size
         In metres, or as text such as "0.35 A". It replaces the file's calibration, and nothing is resampled.
     image
@@ -69,6 +71,12 @@ def read(
         By default the main image is read, and the others are listed in the `volsynth` log.
     channel
         The channel to keep, by number from 0 or by name, or a list of them. By default all are kept.
+    pores
+        Whether the points in no grain, in an EBSD map or a map of ids, are pores. If not, they are unindexed and join
+        the nearest grain. By default their shapes decide.
+    euler_frame
+        The frame that an EBSD map's Euler angles refer to: "map" for its own axes, which is the default; "edax-1" to
+        "edax-4" for those settings of EDAX; "oxford"; or "x", "y" or "z" for a half turn about that axis.
 
     Returns
     -------
@@ -93,7 +101,7 @@ def read(
     ((5, 48, 64), (48, 64), 2e-09)
     """
     size = as_pixel_size(pixel_size)
-    return to_image(read_stored(path, image, channel), path, size)
+    return to_image(read_stored(path, image, channel), path, size, pores, euler_frame)
 
 
 def read_stored(source: str | os.PathLike[str], image: Pick = None, channel: ChannelPick = None) -> Stored:
@@ -200,9 +208,7 @@ def _reader(path: Path) -> Reader:
         found.insert(0, "mrc")
     found += [name for name, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes]
     if not found or (found[0] == "gatan" and head[:4] not in (b"\0\0\0\3", b"\0\0\0\4")):
-        raise unsupported(
-            "it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha, .vti, .ang or .ctf file, so it"
-        )
+        raise unsupported("it is not a TIFF, PNG, JPEG, BMP, MRC, dm3, dm4, .npy, .mhd, .mha, .vti or EBSD file, so it")
     # The module is imported only here, so that opening one format does not load the libraries of the others.
     reader: Reader = importlib.import_module(f".{found[0]}", __package__).read
     return reader

@@ -42,6 +42,11 @@ class Stored:
     """Which of the `contents` this is."""
     crystals: Crystals | None = None
     """The phase and orientation of each grain, if the data are the grain ids of an EBSD map."""
+    is_edax: bool = False
+
+    def __post_init__(self) -> None:
+        # Writers put the spacing into text, where a numpy float would appear as "np.float64(...)".
+        object.__setattr__(self, "spacing", tuple(step and float(step) for step in self.spacing))
 
     @classmethod
     def of_channels(cls, data: Array, spacing: Spacing) -> "Stored":

@@ -27,3 +27,11 @@ def named_file(folder: Path, written: str) -> Path:
     # File names on disk are usually UTF-8 even when the locale is not, as in a batch job.
     spellings = [folder / one for form in forms for one in (form, os.fsdecode(form.encode(errors="surrogatepass")))]
     return next((one for one in spellings if os.path.lexists(one)), spellings[0])
+
+
+def any_text(content: bytes) -> str:
+    """Text from an instrument, which may be in its computer's code page. That is taken for Windows-1252."""
+    try:
+        return content.decode(encoding_of(content))
+    except UnicodeDecodeError:
+        return content.decode("cp1252" if encoding_of(content) == "utf-8-sig" else encoding_of(content), "replace")

@@ -12,8 +12,9 @@ from volsynth._core.messages import dimensions, note
 from volsynth._core.resample import resize
 from volsynth._core.types import Array, Shape
 from volsynth._core.units import format_length
-from volsynth._grains.crystals import GrainMap
 from .data_bar import find_data_bar
+from .grain_csv import with_table
+from .grain_maps import as_grains
 from .stored import Stored, check_claim
 
 # Resampling holds about three float32 copies of the result.
@@ -87,12 +88,22 @@ def with_data_bar(stored: Stored) -> Stored:
     return replace(stored, data_bar=find_data_bar(stored.data[..., 1] if stored.colour else stored.data))
 
 
-def to_image(stored: Stored, path: str | os.PathLike[str], size: float | None = None) -> Image:
-    """Convert a stored picture to an `Image`. Its pixels are resampled to be square, unless their `size` is given."""
+def to_image(
+    stored: Stored,
+    path: str | os.PathLike[str],
+    size: float | None = None,
+    pores: bool | None = None,
+    euler_frame: str | None = None,
+) -> Image:
+    """Convert a stored picture to an `Image`. The last three arguments are those of `read`."""
+    image = as_grains(_squared(stored, path, size), stored, path, pores, euler_frame)
+    return with_table(image, path) if stored.record else image
+
+
+def _squared(stored: Stored, path: str | os.PathLike[str], size: float | None) -> Image:
+    """The pixels are resampled to be square, unless their `size` is given."""
     channel_axis = -1 if stored.colour else None
     image = Image(stored.data, size, channel_axis, stored.data_bar, stored.mask, stored.pooled)
-    if stored.crystals:
-        image = GrainMap(**vars(image), crystals=stored.crystals)
     if size is not None or not stored.pixel_size:
         return image
     # Slices at an unknown distance are taken to be a pixel apart. Pooled pictures have no distance at all.

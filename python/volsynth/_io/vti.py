@@ -15,6 +15,7 @@ from .stored import Spacing, Stored, read_voxels, write_voxels
 
 # How the array of a DAMASK geometry starts. The solver takes only base64 on one line, and integers of 32 or 64 bits.
 DAMASK_ARRAY = b'<DataArray type="Int32" Name="material" format="binary">'
+PORES_LAST = b"<!-- The last material is pores. -->"
 _APPENDED = b'<AppendedData encoding="raw">_'
 _MOST_HEADER_BYTES = 1 << 16
 
@@ -58,6 +59,8 @@ def read(path: Path, image: Pick) -> Stored:
         material = base64.b64decode(geometry.findtext("Piece/CellData/DataArray", ""))
         # The data follow their 8-byte length. DAMASK counts materials from 0, and grain ids count from 1.
         ids = compact(np.frombuffer(material, "<i4", offset=8) + 1)
+        if PORES_LAST in header:
+            ids[ids == ids.max()] = 0
         return Stored(ids.reshape(_size(geometry, cells=True)), spacing=_spacing(geometry))
     root = ElementTree.fromstring(header + b"</VTKFile>" if found else "<none/>")
     grid, arrays = root.find("ImageData"), root.findall("ImageData/Piece/*/DataArray")

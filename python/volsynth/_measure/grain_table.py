@@ -1,10 +1,10 @@
 """`GrainTable`: each grain of a result with its size, phase and orientation, and the files that solvers read."""
 
-import csv
-import io
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,22 +14,24 @@ from volsynth._core.checks import choice
 from volsynth._core.image import Image
 from volsynth._core.job import Job
 from volsynth._core.lazy import as_array, loaded
-from volsynth._core.messages import note, unknown
+from volsynth._core.messages import note, unknown, warn
 from volsynth._core.types import Array
 from volsynth._core.units import as_pixel_size
-from volsynth._exemplar.gathering import gather, is_volume
+from volsynth._exemplar.gathering import gather
 from volsynth._exemplar.symmetry import SYMMETRIES
 from volsynth._exemplar.views import assign_planes
+from volsynth._grains.blanks import is_scattered
 from volsynth._grains.census import Census
-from volsynth._grains.crystals import Crystals, GrainMap, Phase, about, bunge_angles, product
-from volsynth._grains.texture import Texture
+from volsynth._grains.crystals import Crystals, GrainMap, bunge_angles
+from volsynth._grains.inventory import Inventory, inventory_of
+from volsynth._grains.makeup import PORES, Makeup
+from volsynth._grains.texture import Texture, frame_of
 from volsynth._io import damask
 from volsynth._io.files import as_path, write_files, write_text
+from volsynth._io.grain_csv import table_text
 from volsynth._io.stored import Stored
 from volsynth._synthesis.recipe import Images, as_seed
 
-# For each plane, the turn that takes a map's x and y on to the axes along which the plane's rows and columns run.
-_FRAMES = {"xy": about(0, 0), "xz": about(0, 90), "yz": product(about(2, 90), about(0, 90))}
 # A distance between histograms of misorientation above this is worth a note.
 _FAR = 0.15
 
@@ -43,17 +45,17 @@ class GrainTable:
     Parameters
     ----------
     result : array_like or Image
-        An image or a volume of grain ids, which run from 1 without gaps, as `synthesize` gives them.
+        An image or a volume of grain ids, which run from 1 without gaps, as `synthesize` gives them. Pores are
+        0. The phases and twins that `synthesize` made come with its array, or with `read` of a file beside its table.
     exemplar : Image, list or mapping, optional
-        What the result was made from. Unless it is an EBSD map from `read`, there is one phase, and the orientations
-        are uniformly random.
+        What the result was made from. Unless it is an EBSD map from `read`, the orientations are uniformly random.
     symmetry : {"auto", "layered", "isotropic"}
         As given to `synthesize`. It says in which plane of the volume the map lies, and the orientations are turned
         with it.
     pixel_size : float or str, optional
         In metres, or with a unit. By default that of the result or the exemplar.
     seed : int
-        Another seed gives the same texture to other grains.
+        Another seed gives the same texture to other grains. It does not move those of a result with twins.
 
     Attributes
     ----------
@@ -67,6 +69,10 @@ class GrainTable:
         Unit quaternions (w, x, y, z) in DAMASK's convention, in the axes of the result.
     euler_angles : numpy.ndarray
         The same as Bunge's angles, in degrees.
+    parents : numpy.ndarray
+        The id of the grain that each is a twin of, or 0.
+    families : numpy.ndarray
+        A number that all the parts of one grain share, as it was before it twinned.
 
     Examples
     --------
@@ -87,21 +93,17 @@ class GrainTable:
         pixel_size: float | str | None = None,
         seed: int = 0,
     ) -> None:
-        self._ids, job = _checked_ids(result), Job(machine.start_workers(1), as_seed(seed))
-        maps, own_size = _maps(exemplar, self._ids.ndim, choice("symmetry", symmetry, SYMMETRIES))
+        job, inventory = Job(machine.start_workers(1), as_seed(seed)), inventory_of(result)
+        maps, frames = _maps(exemplar, as_array(result).ndim, choice("symmetry", symmetry, SYMMETRIES))
+        self._ids = _checked_ids(result, may_have_pores=any(not one.data.all() for one in maps) or bool(inventory))
+        own_size = maps[0].pixel_size if maps else None
         self._pixel_size = as_pixel_size(pixel_size) or getattr(result, "pixel_size", None) or own_size
         self._census = census = Census.of(self._ids)
-        self._is_measured = bool(maps)
-        if maps:
-            texture = Texture(maps)
-            crystals = texture.assign(job, census.sizes, census.pairs, census.faces)
-            if (distance := texture.distance(crystals, census.pairs, census.faces)) > _FAR:
-                gap = f"a total variation of {distance:.2f}"
-                note(f"misorientations differ from the map's by {gap}; a result with more grains comes closer")
-        else:
-            # Four normal numbers point in a uniformly random direction, and so make a uniformly random rotation.
-            parts = np.random.default_rng(job.key("texture")).standard_normal((len(census.sizes), 4))
-            crystals = Crystals((Phase("phase_1", np.eye(1, 4)),), np.zeros(len(parts), int), parts)
+        measured = [pair for pair in zip(maps, frames, strict=True) if pair[0].crystals and pair[0].crystals.measured]
+        if not inventory and any(one.crystals for one in maps):
+            _note_unknown(Makeup(maps))
+        crystals = _crystals(job, census, inventory, Texture(measured) if measured else None)
+        self._is_measured, self._inventory = crystals.measured, inventory
         # A quaternion and its negative are one rotation. Solvers want the one with w >= 0.
         lengths = np.copysign(np.linalg.norm(crystals.orientations, axis=1), crystals.orientations[:, 0])
         self._crystals = Crystals(crystals.phases, crystals.phase, crystals.orientations / lengths[:, None])
@@ -109,6 +111,9 @@ class GrainTable:
         self.phases = [crystals.phases[number].name for number in crystals.phase]
         self.orientations = self._crystals.orientations
         self.euler_angles = bunge_angles(self.orientations)
+        has_twins = inventory and inventory.parents is not None
+        self.parents: Any = inventory.parents if inventory and has_twins else np.zeros(len(self), int)
+        self.families: Any = inventory.families if inventory and has_twins else np.arange(1, len(self) + 1)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -145,7 +150,8 @@ class GrainTable:
                 write_files({target: partial(damask.write_geometry, stored=stored)}, overwrite)
             case ".yaml" | ".yml":
                 origin = "drawn from an EBSD map" if self._is_measured else "uniformly random, since none were measured"
-                write_text(target, damask.material_text(self._crystals, f"The orientations are {origin}."), overwrite)
+                text = damask.material_text(self._crystals, f"The orientations are {origin}.", not self._ids.all())
+                write_text(target, text, overwrite)
                 if not self._is_measured:
                     note(f"the exemplar has no orientations, so those in {target.name} are uniformly random")
             case _:
@@ -161,22 +167,55 @@ class GrainTable:
             **{f"{axis}_{unit}": along for axis, along in zip("xyz", centres.T, strict=False)},
             "neighbours": self.neighbours,
         }
+        if self._is_measured or self._inventory:
+            columns["phase"] = self.phases
         # Random orientations in a table could be taken for measured ones.
         if self._is_measured:
-            columns["phase"] = self.phases
             columns |= zip(("phi1_deg", "Phi_deg", "phi2_deg"), self.euler_angles.T, strict=True)
             columns |= zip(("qw", "qx", "qy", "qz"), self.orientations.T, strict=True)
-        text = io.StringIO()
-        cells = ([f"{one:.10g}" if isinstance(one, float) else one for one in column] for column in columns.values())
-        csv.writer(text, lineterminator="\n").writerows([columns, *zip(*cells, strict=True)])
-        return text.getvalue()
+        if self._inventory and self._inventory.parents is not None:
+            columns |= {"parent": self.parents, "family": self.families}
+        return table_text(columns)
 
 
-def _checked_ids(result: ArrayLike | Image) -> Array:
-    ids = loaded(as_array(result), "result")
+def _crystals(job: Job, census: Census, inventory: Inventory | None, texture: Texture | None) -> Crystals:
+    """Each grain's phase and orientation. What the `inventory` has is kept, and the rest is drawn."""
+    known = inventory.crystals if inventory else None
+    if known and texture:
+        names = [one.name for one in texture.crystals.phases]
+        if missing := {known.phases[number].name for number in known.phase} - set(names):
+            raise ValueError(f"the result has a phase {min(missing)!r}, and the exemplar has not; it is not its source")
+        numbers = np.array([names.index(one.name) if one.name in names else 0 for one in known.phases])
+        known = replace(known, phases=texture.crystals.phases, phase=numbers[known.phase])
+    if known and known.measured:
+        return known
+    if texture is None:
+        # Four normal numbers point in a uniformly random direction, and so make a uniformly random rotation.
+        parts = np.random.default_rng(job.key("texture")).standard_normal((len(census.sizes), 4))
+        return replace(known or Crystals.unmeasured(["phase_1"], np.zeros(len(parts), int)), orientations=parts)
+    rows = texture.assign(job, census.sizes, census.pairs, census.faces, known.phase if known else None)
+    if (distance := texture.distance(crystals := texture.crystals.take(rows), census.pairs, census.faces)) > _FAR:
+        gap = f"a total variation of {distance:.2f}"
+        note(f"misorientations differ from the map's by {gap}; a result with more grains comes closer")
+    return crystals
+
+
+def _note_unknown(makeup: Makeup) -> None:
+    lost = ["twins"] * bool(makeup.twins[0]) + ["phases"] * bool(set(makeup.minor) - {PORES})
+    if lost:
+        warn(
+            f"these ids do not say which grains are the exemplar's {' and '.join(lost)}, so the table does not place "
+            "them; pass the array as `synthesize` gave it, or read it with its .csv beside it"
+        )
+
+
+def _checked_ids(result: ArrayLike | Image, may_have_pores: bool) -> Array:
+    ids = np.asarray(loaded(as_array(result), "result"))
     if ids.ndim not in (2, 3) or ids.dtype.kind not in "iu" or not ids.size or getattr(result, "channel_axis", None):
         raise ValueError(f"the result must be an image or a volume of grain ids, not {ids.dtype} of shape {ids.shape}")
-    if ids.min() != 1 or ids.max() > ids.size or not np.bincount(ids.ravel().astype(np.intp))[1:].all():
+    # Many programs count their grains from 0, and that grain must not become a pore.
+    starts_well = ids.min() == 1 or (ids.min() == 0 and (may_have_pores or is_scattered(ids == 0)))
+    if not starts_well or not 0 < ids.max() <= ids.size or not np.bincount(ids.ravel().astype(np.intp))[1:].all():
         raise ValueError(
             "grain ids must run from 1 without gaps; skimage.segmentation.relabel_sequential makes them so"
         )
@@ -185,23 +224,16 @@ def _checked_ids(result: ArrayLike | Image) -> Array:
 
 def _maps(
     exemplar: Images | Mapping[str, Images] | None, dimensions: int, symmetry: str
-) -> tuple[list[tuple[GrainMap, Array]], float | None]:
-    """The exemplar's EBSD maps, each with its turn into the result's axes; and the exemplar's pixel size."""
+) -> tuple[list[GrainMap], list[Array]]:
+    """The exemplar's maps, and the turn of each into the result's axes."""
     if exemplar is None:
-        return [], None
+        return [], []
     views = gather(exemplar, None, grains=True)
-    first = next(iter(views.values()))[0]
-    maps = [
-        (image, view)
-        for view, group in views.items()
-        for image in group
-        if isinstance(image, GrainMap) and image.crystals
-    ]
-    if not maps or is_volume(first):
-        return [], first.pixel_size
-    # An isotropic map may lie in any plane. It is put in xy, where its orientations stay as the file has them.
-    is_free = dimensions == 2 or (len(views) == 1 and assign_planes(views, 3, symmetry, False).symmetry == "isotropic")
-    frames = [(image, _FRAMES["xy" if is_free else view]) for image, view in maps]
-    if not is_free and any(view != "xy" for _, view in maps):
+    found = [(image, view) for view, group in views.items() for image in group if isinstance(image, GrainMap)]
+    maps = [image for image, _ in found]
+    if dimensions == 2 or not any(one.crystals and one.crystals.measured for one in maps):
+        return maps, [frame_of("image", None)] * len(maps)
+    chosen = assign_planes(views, 3, symmetry, False).symmetry if len(views) == 1 else None
+    if chosen != "isotropic" and any(view != "xy" for _, view in found):
         note("the map's y is the volume's z, and the orientations are turned with it")
-    return frames, first.pixel_size
+    return maps, [frame_of(view, chosen) for _, view in found]

@@ -16,6 +16,7 @@ from volsynth._core.job import Job, Progress
 from volsynth._core.messages import dimensions, spelled, warn
 from volsynth._core.types import Array, Floats
 from volsynth._core.units import as_bytes
+from volsynth._grains.inventory import GrainIds
 from .arguments.known import as_known
 from .encodings.base import BlockwiseEncoding
 from .fields import pyramids
@@ -109,8 +110,9 @@ class InMemory:
         result = self._encoding.decode(job, field, recipe.shape, self._known)
         if self._known is not None:
             np.copyto(result, np.moveaxis(self._known[0], 0, -1), where=self._known[1][..., None])
+        inventory = result.inventory if isinstance(result, GrainIds) else None
         result = result[..., 0] if self.channel_axis is None else np.moveaxis(result, -1, self.channel_axis)
-        return np.ascontiguousarray(result)
+        return GrainIds.of(np.ascontiguousarray(result), inventory)
 
 
 def _check_size(recipe: Recipe, has_known: bool, memory: int | str | None) -> None:

@@ -218,7 +218,8 @@ def synthesize(
     -------
     numpy.ndarray
         The result, in the exemplar's dtype. It holds only values that the exemplar has. A polycrystal holds ids from 1
-        instead, as uint16 or uint32, and each is one connected grain.
+        instead, as uint16 or uint32, and each is one connected grain. Pores are 0. If there are twins or several
+        phases, the array carries what `GrainTable` needs to know of them.
 
     Raises
     ------

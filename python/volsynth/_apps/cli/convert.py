@@ -16,4 +16,10 @@ def run(options: Options) -> None:
     files = check_output(output, stored.data, len(stored.size), stored.colour, overwrite)
     protect_inputs([source], files)
     record = stored.record and moved_record(records.from_bytes(stored.record.encode(), str(source)), source, output)
-    write(output, to_image(stored, source, size), record=record or None, overwrite=overwrite, cells=cells)
+    write(
+        output,
+        to_image(stored, source, size, options.get("pores")),
+        record=record or None,
+        overwrite=overwrite,
+        cells=cells,
+    )

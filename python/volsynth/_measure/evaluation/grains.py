@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +14,19 @@ from volsynth._core.messages import dimensions
 from volsynth._core.types import Array
 from volsynth._exemplar.arrays import as_image, channels_of
 from volsynth._exemplar.gathering import Gathered, is_volume
-from volsynth._exemplar.grain_maps import material_ids
+from volsynth._exemplar.grain_maps import material_ids, section_maps
 from volsynth._exemplar.views import assign_planes
 from volsynth._exemplar.volumes import sliced_volume
 from volsynth._grains import mosaic, profiles, tracing
 from volsynth._grains.census import Census, wrapping_axes
+from volsynth._grains.crystals import GrainMap
+from volsynth._grains.inventory import Inventory, inventory_of
+from volsynth._grains.makeup import PORES, Makeup, material
 from volsynth._grains.profiles import Profiles
+from volsynth._present.as_json import plain
 from volsynth._present.table import Table, marked
 from .assessment import Assessment
+from .constituents import Constituents
 from .inputs import calibrated
 from .sections import cut
 from .table import length_unit, number
@@ -31,7 +36,7 @@ _SMALLEST, _LARGEST_MEASURED = 16, 384
 _SIZE_ADVICE = (
     "a larger result or a downscaled exemplar, so that more grains fit; and check that both have one pixel size"
 )
-_SHAPE_ADVICE = "the symmetry layered for flat or columnar grains, or a second view; twins and thin plates are lost"
+_SHAPE_ADVICE = "the symmetry layered for flat or columnar grains, or a second view; twins need an EBSD map"
 
 
 @dataclass(frozen=True)
@@ -127,27 +132,42 @@ class GrainAssessment(Assessment):
         if is_volume(first) and len(size) == 2:
             raise ValueError("the exemplar is a volume and the result an image; pass one section of the exemplar")
         corner = np.asarray(channels_of(image)[:, *[slice(_LARGEST_MEASURED if len(size) == 3 else None)] * len(size)])
-        self._ids = ids = _as_ids(corner)
+        makeup, inventory = Makeup(section_maps(exemplar)), inventory_of(result)
+        self._ids = ids = corner[0] if inventory else _as_ids(corner, PORES in makeup.minor)
         self._result = calibrated(image, first, pixel_size)
         self._pixel_size, self._symmetry = self._result.pixel_size, exemplar.symmetry
         self._masked = tuple(one for group in given.values() for one in group if one.mask is not None)
         self._comparisons, self._segmented = [], True
-        own = [[material_ids(section) for section in picture.sections] for picture in exemplar.pictures]
-        self._exemplar_sides, self._planes = [Side(sections) for sections in own], dict(exemplar.planes)
-        self._exemplars = {view: self._in_colour(own[index][0]) for view, index in self._planes.items()}
+        # Pores and particles have figures of their own. Without an inventory, particles must count on both sides.
+        filled = makeup.matrices if inventory else [replace(one, data=_filled(one.data)) for one in makeup.maps]
+        own: dict[str, list[Array]] = {}
+        for section, one in zip(exemplar.sections, filled, strict=True):
+            own.setdefault(section.plane, []).append(material(one))
+        self._exemplar_sides, self._planes = [Side(sections) for sections in own.values()], dict(exemplar.planes)
+        shown = [self._in_colour(material_ids(picture.sections[0])) for picture in exemplar.pictures]
+        self._exemplars = {view: shown[index] for view, index in self._planes.items()}
+        grains = _without_particles(ids, makeup, inventory)
         self._sides = {}
         for view in self._planes:
-            sections = [one.pixels[0] for one in cut(ids[None], view, [False] * len(size), True)]
+            sections = [_filled(one.pixels[0]) for one in cut(grains[None], view, [False] * len(size), True)]
             if min(sections[0].shape) >= _SMALLEST:
                 self._sides[view] = Side(sections, self._exemplar_sides[self._planes[view]])
         if not self._sides:
             raise ValueError(
                 f"the result is too small at {dimensions(size)}; its sections need {_SMALLEST} pixels a side"
             )
-        parts = mosaic.pieces(ids, wrapping_axes(ids))
+        parts = mosaic.pieces(grains if grains.any() else ids + 1, wrapping_axes(ids))
         self._census = Census.of(parts)
         self._volume = self._describe_volume(parts) if len(size) == 3 else None
-        self._conclude([finding for name in _FIGURES for finding in self._faults(name)])
+        self._constituents = Constituents(makeup, ids, self._census, inventory)
+        is_doubtful = any(isinstance(one, GrainMap) and one.is_doubtful for one in exemplar.sources)
+        findings = self._constituents.findings(list(self._sides), is_doubtful)
+        self._conclude(findings + [finding for name in _FIGURES for finding in self._faults(name)])
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = self._constituents.figures.items()
+        shares = {name: {"exemplar": wanted, "result": found} for name, (wanted, found) in pairs}
+        return super().to_dict() | {"constituents": plain(shares)}
 
     def _in_colour(self, ids: Array) -> Image:
         palette = np.random.default_rng(0).integers(40, 256, (int(ids.max()) + 1, 3), np.uint8)
@@ -160,7 +180,7 @@ class GrainAssessment(Assessment):
 
     def _describe_volume(self, parts: Array) -> dict[str, Any]:
         census = self._census
-        diameters, shares = np.sort(census.diameters), np.cumsum(np.sort(census.sizes)) / parts.size
+        diameters, shares = np.sort(census.diameters), np.cumsum(np.sort(census.sizes)) / census.sizes.sum()
         faces = sum(np.mean(before != after) for before, after in mosaic.side_by_side(parts) if before.size)
         return {
             "grains": len(diameters),
@@ -225,6 +245,7 @@ class GrainAssessment(Assessment):
                     cells.append(marked(number(self._sides[view].figures[name] * factor), self._gap(name, view)))
                 rows.append([figure.label + ("", f" ({unit})", f" ({unit}^2)")[figure.length_power], *cells])
             tables.append(Table(["", "exemplar", "allowed gap", *views], rows))
+        tables += self._constituents.tables()
         if volume := self._volume:
             by_volume = volume["diameter_by_volume"].items()
             figures = {
@@ -246,8 +267,22 @@ class GrainAssessment(Assessment):
         return remarks
 
 
-def _as_ids(values: Array) -> Array:
+def _filled(ids: Array) -> Array:
+    return mosaic.mended(ids, np.inf)[0]
+
+
+def _without_particles(ids: Array, makeup: Makeup, inventory: Inventory | None) -> Array:
+    if inventory is None:
+        return ids
+    is_dispersed = np.array([one.name in map(makeup.name, makeup.dispersed) for one in inventory.crystals.phases])
+    return np.asarray(ids * ~np.append(False, is_dispersed[inventory.crystals.phase])[ids])
+
+
+def _as_ids(values: Array, may_have_pores: bool) -> Array:
     """A result's (channel, ...) values as labels from 1. Other programs count from 0, leave gaps or use colours."""
+    zeros = (values == 0).all(0)
+    if may_have_pores and zeros.any() and not zeros.all():
+        return mosaic.numbered(_as_ids(values, False) * ~zeros)
     if len(values) == 1 and values.dtype.kind == "u" and values.itemsize <= 4 and values.max() <= values.size:
         return mosaic.numbered(values[0].astype(np.uint32) + 1)
     return tracing.value_numbers(values)

@@ -53,7 +53,7 @@ def _unbroken(image: Image, method: Method) -> Image:
 def choose_encoding(exemplar: Exemplar, method: Method, options: SynthesisOptions, period: Shape) -> Encoding:
     """The only place that tells encodings apart. `period` is the box that the result is cut from, in field order."""
     if isinstance(exemplar.main, GrainMap):
-        return Grains(exemplar, period)
+        return Grains(exemplar, period, Ability.COLOUR in method._takes)
     if options.thickness:
         labels = find_phases([one.pixels() for one in exemplar.pictures], options.segmented)
         refuse_clashes({Use.THICKNESS: True, Use.PHASES: labels is not None})
