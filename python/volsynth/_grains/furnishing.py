@@ -11,8 +11,9 @@ from volsynth._core.types import Array, Floats
 from . import mosaic
 from .crystals import Crystals
 from .inventory import Inventory
-from .lamellae import Twinning, cut_twins
-from .makeup import PORES, Makeup
+from .lamellae import Goal, Twinning, cut_twins
+from .makeup import PORES, Makeup, material
+from .profiles import Profiles
 from .texture import Texture
 
 # Sections that were made apart leave single voxels on a particle, which a blur of this many voxels removes.
@@ -29,10 +30,12 @@ def furnish(
     makeup: Makeup,
     scores: Mapping[int, Floats],
     frames: Sequence[Array],
+    normals: Sequence[int],
 ) -> tuple[Array, Inventory | None]:
     """New ids of `least` voxels or more, and what is known of them, if they are more than grains and pores.
 
-    `scores` rises toward the inside of each minor constituent. `frames` turn each map into the volume's axes.
+    `scores` rises toward the inside of each minor constituent. `frames` turn each map into the volume's axes, and
+    sections across the axes `normals` are to look like the maps.
     """
     cover = np.full(ids.shape, -1, np.int8)
     for one in (one for one in makeup.dispersed if one in scores):
@@ -40,7 +43,7 @@ def furnish(
     phase = _phases(ids * (cover < 0), int(ids.max()), makeup, scores)
     crystals, twinning = replace(Crystals.unmeasured([], phase), phases=makeup.phases), None
     if makeup.twins[0]:
-        twinning = _twinned(job, ids, wraps, phase, makeup, frames)
+        twinning = _twinned(job, ids, wraps, phase, makeup, frames, normals)
         ids, crystals = twinning.labels, Crystals(makeup.phases, phase[twinning.families - 1], twinning.orientations)
     # Each dispersed phase has one label after the grains', and its pieces then become particles.
     labels = np.where(cover < 0, ids, np.where(cover == PORES, 0, cover + np.int64(len(crystals)))).astype(np.uint32)
@@ -90,7 +93,13 @@ def _phases(ids: Array, count: int, makeup: Makeup, scores: Mapping[int, Floats]
 
 
 def _twinned(
-    job: Job, ids: Array, wraps: Sequence[bool], phase: Array, makeup: Makeup, frames: Sequence[Array]
+    job: Job,
+    ids: Array,
+    wraps: Sequence[bool],
+    phase: Array,
+    makeup: Makeup,
+    frames: Sequence[Array],
+    normals: Sequence[int],
 ) -> Twinning:
     """Each parent takes the orientation of a measured one, and that one's twins."""
     texture, rng = Texture(list(zip(makeup.parents, frames, strict=True))), np.random.default_rng(job.key("twins"))
@@ -102,11 +111,11 @@ def _twinned(
         or [[]]
         for number in set(phase.tolist())
     }
-    twins = [
-        (measured[row], True) if measured[row] else (spare[own][rng.integers(len(spare[own]))], False)
-        for row, own in zip(rows, phase, strict=True)
-    ]
-    return cut_twins(ids, wraps, texture.crystals.orientations[rows], twins, makeup.twins[2], rng)
+    twins = [(measured[row], spare[own][rng.integers(len(spare[own]))]) for row, own in zip(rows, phase, strict=True)]
+    whole = Profiles.of(map(material, makeup.matrices))
+    elongation = np.exp(np.average(np.log(whole.elongations), weights=whole.weights)) if len(whole.areas) else 2
+    goal = Goal(makeup.twins[2], float(elongation), normals)
+    return cut_twins(ids, wraps, texture.crystals.orientations[rows], twins, goal, rng)
 
 
 def _parents(labels: Array, hosts: Array, pairs: Array, faces: Array, sizes: Array) -> Array:

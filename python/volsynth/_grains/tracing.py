@@ -21,6 +21,8 @@ _FEWEST_GRAINS = 17
 _LINE_WIDTHS = (7, 15)
 # A broken line still separates two grains if its gap is narrower than this fraction of the smaller grain's width.
 _GAP = 0.55
+# A boundary's pixel on a dot speaks against that boundary this much, where one on plain ground speaks 1.
+_DOT_VOTE = 0.1
 # In a noisy or JPEG picture, adjacent regions are one grain if no channel differs by more than this share of the range.
 _SAME_COLOUR = 0.025
 # Grains are of two phases if their colours span `_LEAST_CONTRAST` of the range, and fall into two groups that are
@@ -150,12 +152,15 @@ def _flat_marks(pixels: Array, lines: Array) -> Marks:
     if not (marks.dots | marks.regions).any():
         return marks
     cores = split_marks(lines & (gaps > np.quantile(gaps[marks.dots | marks.regions], 0.9) / 2))
-    return marks._replace(regions=cores.regions, dots=cores.dots)
+    # Among dots the rims would join them to each other and to the lines.
+    return cores if cores.dots.any() else marks._replace(regions=cores.regions, dots=cores.dots)
 
 
 def _cells(workers: _kernels.Workers, marks: Marks) -> Array:
     """The cells between the lines. Each region of a second phase is one more."""
     cells = _between_lines(workers, marks.lines & ~marks.regions | mosaic.on_boundary(marks.regions))
+    if marks.dots.any():
+        cells = _rejoined(cells, marks)
     if not marks.regions.any():
         return cells
     # The regions reach to the far side of the line round them, half of which lies in the neighbours.
@@ -163,6 +168,31 @@ def _cells(workers: _kernels.Workers, marks: Marks) -> Array:
     regions = mosaic.without_small(mosaic.pieces(inner), LEAST_AREA)
     others = mosaic.mended(mosaic.without_small(cells * ~marks.regions, LEAST_AREA), np.inf)[0]
     return mosaic.numbered(np.where(regions > 0, regions + others.max(), others))
+
+
+def _rejoined(cells: Array, marks: Marks) -> Array:
+    """Dots beside a line look like the ends of a broken one. Undo the boundaries that have less line than gap."""
+    clear = ~(marks.lines | marks.dots)
+    near_lines = ndimage.binary_dilation(marks.lines & ~ndimage.binary_dilation(marks.dots))
+    votes = np.where(near_lines, -1, np.where(clear, 1, _DOT_VOTE))
+    # A cell that is no larger than a dot is a space between dots.
+    typical = np.median(np.bincount(mosaic.pieces(marks.dots).ravel())[1:])
+    cells = mosaic.mended(mosaic.without_small(cells * clear, round(typical)), np.inf)[0]
+    while True:
+        sides = zip(mosaic.side_by_side(cells), mosaic.side_by_side(votes), strict=True)
+        faces = [(a[a != b], b[a != b], np.minimum(*own)[a != b]) for (a, b), own in sides]
+        first, second, said = map(np.concatenate, zip(*faces, strict=True))
+        pairs, groups = np.unique(np.sort([first, second], 0), axis=1, return_inverse=True)
+        totals = np.bincount(groups.ravel(), said)
+        if totals.max(initial=0) <= 0:
+            return mosaic.numbered(cells)
+        # A fragment may lie between two grains, so no cell joins more than one other at a time.
+        table, taken = np.arange(cells.max() + 1), set[int]()
+        for pair in pairs.T[np.argsort(-totals, kind="stable")[: np.count_nonzero(totals > 0)]].tolist():
+            if taken.isdisjoint(pair):
+                table[pair[1]] = pair[0]
+                taken.update(pair)
+        cells = table[cells]
 
 
 def _outer_half(marks: Marks) -> Array:

@@ -34,6 +34,8 @@ class Lamella(NamedTuple):
     """That of the twin plane, in the host's crystal axes."""
     thickness: float
     """In pixels, corrected for the slant at which the map cuts it."""
+    length: float
+    """That of its profile in the map, in pixels."""
     is_cap: bool
     """Whether it lies at the end of its host, and so has one boundary with it."""
 
@@ -93,12 +95,13 @@ class Families:
             links.setdefault(second, []).append(first)
         # A boundary has 4 / pi times as many pixel faces as it is long, on average.
         shared = np.bincount(pairs[are_twins].ravel(), faces[are_twins].repeat(2), len(areas)) * np.pi / 4
-        are_caps, widths = shared < _TWO_SIDED * np.sqrt(12 * along + 1), np.sqrt(12 * across + 1)
+        sides = np.sqrt(12 * np.column_stack([across, along]) + 1)
+        are_caps = shared < _TWO_SIDED * sides[:, 1]
         roots, lamellae, taken = np.arange(len(crystals) + 1), {}, set[int]()
         for root in sorted(links, key=lambda one: -areas[one]):
             if root not in taken:
                 normals = planes[int(crystals.phase[root - 1])]
-                members, lamellae[root] = _family(root, links, taken, crystals, normals, widths, are_caps)
+                members, lamellae[root] = _family(root, links, taken, crystals, normals, sides, are_caps)
                 roots[members] = root
         return cls(roots, {root: found for root, found in lamellae.items() if found})
 
@@ -109,10 +112,10 @@ def _family(
     taken: set[int],
     crystals: Crystals,
     normals: Array,
-    widths: Array,
+    sides: Array,
     are_caps: Array,
 ) -> tuple[list[int], list[Lamella]]:
-    """Walk out from `root` over twin boundaries, to the grains that are not yet `taken`."""
+    """Walk out from `root` over twin boundaries, to the grains that are not yet `taken`. `sides` are by id."""
     symmetries = crystals.phases[crystals.phase[root - 1]].symmetries
     orientations, generations, origins = [crystals.orientations[root - 1]], [0], [(0, normals[0])]
     members, numbers, lamellae = [root], {root: 0}, []
@@ -131,7 +134,8 @@ def _family(
             if number:
                 host, normal = origins[number]
                 slant = float(np.hypot(*turn_vectors(orientations[host], normal)[:2]))
-                lamellae.append(Lamella(host, number, normal, widths[other] * slant, bool(are_caps[other])))
+                width, length = sides[other]
+                lamellae.append(Lamella(host, number, normal, width * slant, length, bool(are_caps[other])))
             numbers[other] = number
             members.append(other)
             taken.add(other)

@@ -49,6 +49,7 @@ class Grains(Encoding):
         """
         self._makeup = makeup = Makeup(section_maps(exemplar))
         self._frames = [frame_of(section.plane, exemplar.symmetry) for section in exemplar.sections]
+        self._normals = [axis for axis, name in enumerate(("xy", "xz", "yz")) if name in exemplar.planes]
         self._minor = makeup.minor if takes_channels else []
         _describe(makeup, takes_channels)
         parents = _with_pixels(exemplar, [one.data[None] for one in makeup.parents])
@@ -86,7 +87,7 @@ class Grains(Encoding):
             channels = pyramids.enlarge(job.workers, field[1:], self._period)[:, *map(slice, lengths)]
             scores = {one: _in_result_order(values, shape) for one, values in zip(self._minor, channels, strict=True)}
             wraps = list(result_order(wraps, len(shape)))
-            ids, inventory = furnish(job, ids, wraps, least, self._makeup, scores, self._frames)
+            ids, inventory = furnish(job, ids, wraps, least, self._makeup, scores, self._frames, self._normals)
         if (count := int(ids.max())) < _FEW_GRAINS:
             note(f"few grains fit into the result ({count}); use a larger {argument('shape')}, or {step('downscale')}")
         job.report(1, "grains")
