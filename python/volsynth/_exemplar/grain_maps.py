@@ -14,7 +14,9 @@ from volsynth._core.image import Image
 from volsynth._core.messages import argument, note, step
 from volsynth._core.types import Array
 from volsynth._grains import blanks, mosaic, printed, tracing
+from volsynth._grains.bands import banding
 from volsynth._grains.crystals import Crystals, GrainMap
+from volsynth._grains.makeup import Makeup
 from volsynth._grains.tracing import Style, Tracing
 from .arrays import SMALLEST, channels_of
 from .checked import Examined, Exemplar
@@ -210,12 +212,19 @@ def elongation(picture: Picture) -> tuple[float, float]:
     return max(float(share), 0.0), float(np.degrees(np.arctan2(sums[2], sums[1])) / 2)
 
 
-def choose_symmetry(picture: Picture) -> str:
-    """The symmetry for a picture of ids, with a note. A grain map is never rotated automatically."""
-    share, tilt = elongation(picture)
+def choose_symmetry(picture: Picture, images: Sequence[Image]) -> str:
+    """The symmetry for the `picture` of these maps, with a note. A grain map is never rotated automatically."""
+    maps = [
+        one
+        for one in images
+        if isinstance(one, GrainMap) and one.data.ndim == 2 and (one.crystals or not one.data.all())
+    ]
+    bands = banding(Makeup(maps)) if maps else (0.0, 0.0)
+    share, tilt = max(elongation(picture), bands)
     symmetry, reason = symmetry_for(share)
     if symmetry == "layered":
-        reason += "; the grains are taken to be " + ("flat, stacked along z" if abs(tilt) < 45 else "columns along z")
+        reason += f"; the {'bands' if (share, tilt) == bands else 'grains'} are taken to be "
+        reason += "flat, stacked along z" if abs(tilt) < 45 else "columns along z"
         if _MOST_TILT < abs(tilt) < 90 - _MOST_TILT:
             turn = -tilt if abs(tilt) < 45 else np.copysign(90, tilt) - tilt
             reason += f". They are tilted, and will lean both ways; {step('rotate', round(turn))} sets them straight"

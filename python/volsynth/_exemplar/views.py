@@ -45,7 +45,8 @@ def assign_planes(views: Gathered, dimensions: int, symmetry: str, straighten: b
     turns = None
     if isinstance(first[0], GrainMap):
         straighten = False
-        symmetry = grain_maps.choose_symmetry(Picture(_sections(plane, first))) if symmetry == "auto" else symmetry
+        if symmetry == "auto":
+            symmetry = grain_maps.choose_symmetry(Picture(_sections(plane, first)), first)
     if symmetry == "auto":
         symmetry, turns = _choose_symmetry(first, straighten)
     if symmetry == "isotropic":

@@ -14,22 +14,26 @@ from .elongation import SampledProfiles
 from .twins import Lamella, halfway_round
 
 # A twin takes at most this share of its host's extent along the normal.
-_THICKEST = 0.5
+_THICKEST = 0.65
 # A section misses some of a parent's twins, so its measured ones are tried up to this many times.
-_ROUNDS = 6
+_ROUNDS = 4
 # A twin is tried in this many places, with thicknesses that are spread by this much in their logarithm.
-_PLACES, _WIDTH_SPREAD = 32, 0.5
+_PLACES, _WIDTH_SPREAD = 96, 0.7
 # A parent's slabs are judged on this many of its voxels. A cap then reaches `_BEYOND` the outermost of those.
 _PROBES, _BEYOND = 6000, 1000
+# Profiles are sampled in sections this far apart at most, or a few large parents would give too few.
+_LONGEST_STRIDE = 12
 # A host of fewer voxels is not cut.
 _SMALLEST_HOST = 100
 # The larger this is, the more the measured widths and lengths count against the elongation of the profiles.
 _SLACK = 0.12
 # A twin of typical area is left out if it costs more than this. That doubles with each round, and falls with the
 # share of the twin boundary that is still missing.
-_WORTH = 3.0
+_WORTH = 12.0
 # A twin costs this much if it spoils as much twin boundary as it makes.
 _WASTE = 8.0
+# A twin may lie on a parent's seam with at most this share of its own area.
+_MOST_SEAM = 0.1
 # A plane has this many voxel faces for each unit of area, on average.
 _FACES_PER_AREA = 1.5
 # The twin boundary is counted afresh this many times, since a twin also takes some from those that it meets.
@@ -118,8 +122,10 @@ class _Parent:
         # The mean chord of a disc is 0.89 times the root of its area.
         areas = own(starts, ends) / widths
         lengths = areas if len(normal) == 2 else 0.89 * np.sqrt(areas)
-        costs = logs**2 + np.abs(np.log((lengths + 0.1) / lamella.length)) / 2 + 10 * seam(starts, ends) / (areas + 1)
+        costs = logs**2 + np.abs(np.log((lengths + 0.1) / lamella.length)) / 2
         costs += _WASTE * wasted
+        # On the seam a twin meets its host off their plane.
+        faces[seam(starts, ends) > _MOST_SEAM * areas] = 0
         # Many twins are too dear even before the profiles, which are the slowest part to work out.
         if (costs + cost(faces, np.zeros(_PLACES)))[faces > 0].min(initial=np.inf) > 0:
             return 0
@@ -154,7 +160,7 @@ class _Cutting:
     def __init__(self, ids: Array, wraps: Sequence[bool], orientations: Array, goal: Goal) -> None:
         order, sizes = np.argsort(ids.ravel(), kind="stable"), np.bincount(ids.ravel())
         # About three sections cut a parent in each direction.
-        stride = max(round((ids.size / len(orientations)) ** (1 / ids.ndim) / 3), 1)
+        stride = min(max(round((ids.size / len(orientations)) ** (1 / ids.ndim) / 3), 1), _LONGEST_STRIDE)
         places = np.split(order, np.cumsum(sizes)[:-1])[1:]
         self._parents, self._shape = [_Parent(one, ids.shape, wraps, goal, stride) for one in places], ids.shape
         self._labels = {(row, 0): row + 1 for row in range(len(orientations))}
@@ -193,6 +199,18 @@ class _Cutting:
         return Twinning(cut, *map(np.array, zip(*self._rows, strict=True)))
 
 
+def _numbered_alike(*families: Sequence[Lamella]) -> list[list[Lamella]]:
+    """The twins of several measured parents, where one number means one host and one plane in them all."""
+    shared: dict[tuple[int, bytes], int] = {}
+    found: list[list[Lamella]] = []
+    for lamellae in families:
+        numbers = {0: 0}
+        for one in lamellae:
+            numbers[one.twin] = shared.setdefault((numbers[one.host], one.normal.tobytes()), len(shared) + 1)
+        found.append([one._replace(host=numbers[one.host], twin=numbers[one.twin]) for one in lamellae])
+    return found
+
+
 def cut_twins(
     ids: Array,
     wraps: Sequence[bool],
@@ -207,7 +225,7 @@ def cut_twins(
     """
     turns = []
     for row, (own, borrowed) in enumerate(measured):
-        for lamellae, delay in ((own, 0), (borrowed, 2)):
+        for lamellae, delay in zip(_numbered_alike(own, borrowed), (0, 2), strict=True):
             ranks = (np.arange(_ROUNDS * len(lamellae)) + rng.random()) / max(len(lamellae), 1) + delay
             turns += [(rank, row, one) for rank, one in zip(ranks.tolist(), itertools.cycle(lamellae), strict=False)]
     cutting, counts = _Cutting(ids, wraps, orientations, goal), 0

@@ -22,6 +22,8 @@ class Marks(NamedTuple):
     regions: Array
     """The second phase, without the half of a line that lies in its neighbours."""
     dots: Array
+    solid: float = 1.0
+    """The share of the lines' width that is not blur."""
 
 
 def split_marks(marks: Array) -> Marks:

@@ -196,10 +196,15 @@ def _rejoined(cells: Array, marks: Marks) -> Array:
 
 
 def _outer_half(marks: Marks) -> Array:
+    """The outermost pixels of the regions, as many as half a line along their edges has."""
+    from skimage.morphology import skeletonize
+
     thin = marks.lines & ~marks.regions
-    # A strip of width w has a mean depth of w / 4, and its pixels' centres lie half a pixel further in.
-    half = 2 * (ndimage.distance_transform_edt(thin)[thin].mean() - 0.5) if thin.any() else 0
-    return np.asarray(ndimage.distance_transform_edt(marks.regions) <= half + 0.4)
+    # A line is 1.11 times as long as its skeleton has pixels, and an edge pi / 4 times as long as it has faces.
+    half = marks.solid * thin.sum() / (2.22 * max(skeletonize(thin).sum(), 1))
+    edge = np.pi / 4 * mosaic.contacts(marks.regions + 1)[1].sum()
+    depths = ndimage.gaussian_filter(ndimage.distance_transform_edt(marks.regions), 1)
+    return np.asarray(depths < np.quantile(depths[marks.regions], min(half * edge / marks.regions.sum(), 0.5)))
 
 
 def _with_phases(traced: Tracing, values: Floats, marks: Marks) -> Tracing:
@@ -314,6 +319,7 @@ def _etched_marks(grey: Floats) -> Marks | None:
         if explained > 0.7 and _is_network(thin, marks.lines):
             found.append((explained - thin.mean(), marks, dark))
 
+    narrow: dict[int, Array] = {}
     for width in _LINE_WIDTHS:
         for sign in (1, -1):
             # The top-hat is how much darker a pixel is than both sides of it, whatever the grains' own grey levels.
@@ -322,10 +328,13 @@ def _etched_marks(grey: Floats) -> Marks | None:
             lines = apply_hysteresis_threshold(hat, floor + 0.6 * (level - floor), level)
             # Etch pits and inclusions are as dark as boundaries, but they are short.
             consider(Marks(_long_parts(lines, 2 * width), np.zeros_like(lines), np.zeros_like(lines)), lines)
-    # A top-hat passes over wide regions, so a plain threshold is tried too.
-    for dark in (below := smooth < threshold_otsu(smooth), ~below):
-        if dark.mean() < 0.65 and (marks := split_marks(dark)).regions.any():
-            consider(marks, dark)
+            narrow.setdefault(sign, lines)
+    # A top-hat passes over wide regions, and a plain threshold loses faint lines, so they are tried together too.
+    for sign, lines in narrow.items():
+        wide = sign * (smooth - threshold_otsu(smooth)) < 0
+        if wide.mean() < 0.65 and (marks := split_marks(wide | lines)).regions.any():
+            solid = float(wide[thin].mean()) if (thin := marks.lines & ~marks.regions).any() else 1.0
+            consider(marks._replace(regions=marks.regions & wide, solid=solid), wide | lines)
     if not found:
         return None
     _, marks, dark = max(found, key=lambda one: one[0])
