@@ -3,6 +3,7 @@
 Prints the tables of docs/grains.md. The figures are measured here, by other code than the product's.
 """
 
+import sys
 import time
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import volsynth as vs
 
 VOLUMES = ("grains", "in100")
 MAPS = ("superalloy_grains.tif", "formats/titanium.ang")
+TWINNED = "formats/superalloy.cpr"
 GREYS = ("gravel.png", "carbon.png")
 
 
@@ -99,6 +101,37 @@ def misorientation_gap(image: vs.Image, volume: np.ndarray) -> float:
     return float(np.abs(histogram(volume, vs.GrainTable(volume, image).orientations) - own).sum() / 2)
 
 
+def twins(shared: Path, seed: int) -> None:
+    if not common.has(shared, TWINNED):
+        print(f"Twins need {TWINNED}.")
+        return
+    # The tests' measures use none of the product's code.
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from twinning import CUBIC, OCTAHEDRAL, plane_errors, twin_share
+
+    print_heading("Map", "Parents", "Twins' share", "Elongation", "On {111}", "Seconds", "Without twins")
+    whole = common.exemplar(shared, TWINNED)
+    for name, image in (("As scanned", whole), ("At half size", vs.prepare.downscale(whole, 2))):
+        rows = []
+        for own in range(seed, seed + 6):
+            seconds, volume = timed(lambda image=image, own=own: vs.synthesize(image, 128, seed=own))
+            plain = timed(lambda image=image, own=own: vs.synthesize(np.array(image.data), 128, seed=own))[0]
+            table, long = (
+                vs.GrainTable(volume, image),
+                vs.evaluate(image, volume).to_dict()["views"]["xz"]["elongation"],
+            )
+            faces, degrees = plane_errors(np.asarray(volume), table.orientations, CUBIC, OCTAHEDRAL)
+            share, aligned = (
+                twin_share(volume, table.orientations, CUBIC, OCTAHEDRAL),
+                faces @ (degrees < 5) / faces.sum(),
+            )
+            rows.append((table.families.max(), share, long["result"], aligned, seconds, plain))
+        cells = [f"{np.mean(one):.3g} ({min(one):.3g} to {max(one):.3g})" for one in zip(*rows, strict=True)]
+        cells[1] += f" against {twin_share(image.data, image.crystals.orientations, CUBIC, OCTAHEDRAL):.3g}"
+        cells[2] += f" against {long['exemplar']:.3g}"
+        print_row([name, *cells])
+
+
 def speed(shared: Path) -> None:
     print_heading("128³ from", "Seconds", "Processor seconds")
     exemplars = {title(shared, name): common.exemplar(shared, name) for name in GREYS}
@@ -114,14 +147,15 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--place", type=float, default=0.4, help="of the first slice, from 0 to 0.8")
     parser.add_argument("--seed", type=int, default=10)
-    parser.add_argument("--only", choices=["volumes", "maps", "speed"])
+    parser.add_argument("--only", choices=["volumes", "maps", "twins", "speed"])
     options = parser.parse_args()
     shared, files = options.shared, volume_files(*VOLUMES)
-    needs = {"volumes": files, "maps": MAPS, "speed": [*GREYS, *files]}
-    common.announce(shared, *needs.get(options.only, [*files, *MAPS, *GREYS]))
+    needs = {"volumes": files, "maps": MAPS, "twins": [TWINNED], "speed": [*GREYS, *files]}
+    common.announce(shared, *needs.get(options.only, [*files, *MAPS, TWINNED, *GREYS]))
     parts = {
         "volumes": lambda: true_volumes(shared, options.place, options.seed),
         "maps": lambda: real_maps(shared, options.seed),
+        "twins": lambda: twins(shared, options.seed),
         "speed": lambda: speed(shared),
     }
     for name in [options.only] if options.only else parts:

@@ -91,7 +91,7 @@ def test_orientations_turn_with_the_map(view, across, down):
 
 
 @pytest.mark.parametrize("hexagonal", [False, True])
-def test_an_ang_file(orix, tmp_path, hexagonal):
+def test_an_ang_file(tmp_path, hexagonal):
     rng = np.random.default_rng(0)
     rows, columns = np.indices((82 if hexagonal else 72, 80)).reshape(2, -1)
     y, x = (rows * np.sqrt(3) / 2, columns + rows % 2 / 2) if hexagonal else (rows, columns)
@@ -115,7 +115,7 @@ def test_an_ang_file(orix, tmp_path, hexagonal):
     assert np.median(errors) < 0.3
 
 
-def test_a_ctf_file_reaches_damask(orix, tmp_path):
+def test_a_ctf_file_reaches_damask(tmp_path):
     damask = pytest.importorskip("damask")
     phases = 1 + (np.arange(91) % 3 > 0)
     source = write_ctf(tmp_path / "map.ctf", IDS, phases)
@@ -151,7 +151,7 @@ def test_a_ctf_file_reaches_damask(orix, tmp_path):
         (lambda text: text.replace(" 0.80000 ", " -1 "), "no indexed point"),
     ],
 )
-def test_bad_files(orix, tmp_path, change, words):
+def test_bad_files(tmp_path, change, words):
     y, x = np.indices((20, 20)).reshape(2, -1)
     path = write_ang(tmp_path / "map.ang", x, y, TURNS[IDS[y, x]].as_euler("ZXZ"), 0 * x, 0 * x + 0.8)
     path.write_text(change(path.read_text()))

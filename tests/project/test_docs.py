@@ -129,6 +129,7 @@ def test_the_table_of_pairings_is_what_the_methods_take():
     words = {
         "phases, `fractions`": "phases",
         "`orientation`": "an orientation in 3D",
+        "`thickness`": "a thickness",
         "blocks, to `.zarr`": "blockwise synthesis",
     }
     for column, title in enumerate(heading[1:], 1):

@@ -122,7 +122,6 @@ def test_printed_json_keeps_every_entry_of_its_format(surface, name, cli):
 
 def test_grain_files_keep_their_columns_and_entries(surface, cli):
     require_stored("grains.vti.csv")
-    pytest.importorskip("orix")
     yaml = pytest.importorskip("yaml")
 
     def read():
@@ -135,7 +134,8 @@ def test_grain_files_keep_their_columns_and_entries(surface, cli):
     assert vs.GrainTable(vs.read("grains.vti")).sizes.tolist() == table["voxels"].tolist()
     cli(*GRAINS.split(), "--overwrite")
     assert read()[0][: len(columns)] == columns
-    assert read()[1] >= entries
+    # The map's phase is called Nickel, and version 0.3 named it by its formula.
+    assert read()[1] >= {tuple("Nickel" if key == "Ni" else key for key in entry) for entry in entries}
 
 
 def test_a_model_keeps_every_entry_of_its_header(surface, cli):
