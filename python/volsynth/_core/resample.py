@@ -70,6 +70,10 @@ def names_regions(data: Array, colour: bool) -> bool:
     for channel in np.moveaxis(picture, -1, 0):
         values, ranks = np.unique(channel, return_inverse=True)
         codes = np.unique(codes * len(values) + ranks.reshape(codes.shape), return_inverse=True)[1].reshape(codes.shape)
+    # In a smooth ramp each value is a region too, but it touches only the next values.
+    steps = np.abs(np.concatenate([np.diff(codes, axis=axis).ravel() for axis in (0, 1)]))
+    if np.count_nonzero(steps == 1) >= 0.9 * np.count_nonzero(steps):
+        return False
     parts = label(codes + 1, connectivity=1)
     sizes, totals = np.bincount(parts.ravel())[parts], np.bincount(codes.ravel())
     # The commonest value may be the surroundings, pores or lines, so it is not counted.
