@@ -54,6 +54,7 @@ def cluster(tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.slow
 def test_the_same_bytes_here_on_one_worker_on_two_and_when_one_is_killed(cli, small_job, cluster, fringes):
     job = [*small_job, "--seed", "5"]
     first = cluster.add_worker()

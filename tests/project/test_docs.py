@@ -61,7 +61,7 @@ def test_commands_run(page, cli):
     """At a small size. Those for a cluster, the window and the demo are only parsed."""
     for name in ("micrograph", "top", "front", "side"):
         vs.write(f"{name}.tif", draw_fringes(64))
-    if page.stem == "atoms":
+    if page.stem in ("atoms", "foils"):
         # A tiny onion made from disordered fringes may be too faint a lattice, which the command refuses.
         lattice = 128 + 70 * grating(0, 7.5, (64, 64)) + 12 * smooth_noise((64, 64), sigma=1)
         vs.write("micrograph.tif", lattice.astype(np.uint8), pixel_size=draw_fringes(64).pixel_size, overwrite=True)

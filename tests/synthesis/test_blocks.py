@@ -133,6 +133,7 @@ def test_phases_keep_their_fractions_and_interface(make, rng):
     assert np.mean(volume[1:] != volume[:-1]) == pytest.approx(np.mean(labels[1:] != labels[:-1]), rel=0.12)
 
 
+@pytest.mark.slow
 def test_colour(make):
     # One volume's figure at the faces has a sampling error of 0.03 even with features this small, so four are pooled.
     volumes = []
@@ -147,6 +148,7 @@ def test_colour(make):
     assert_no_seam(volumes[0], faces, 0.06, *volumes[1:])
 
 
+@pytest.mark.slow
 def test_curved_layers_follow_one_field_across_blocks(make, fringes):
     volume, _ = make(fringes, (32, 140, 140), orientation="cylindrical")
     y, x = np.mgrid[:140, :140] - 69.5

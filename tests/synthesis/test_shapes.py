@@ -95,6 +95,7 @@ def test_closed_cells_stay_closed(start):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_foam_with_two_broken_walls_keeps_its_cells(seed):
     def cells(walls):
         return np.sum(np.bincount(ndimage.label(walls == 0)[0].ravel())[1:] > 30)
@@ -154,6 +155,7 @@ def test_the_fields_rise_to_the_middle_of_a_body(kind, rng):
     assert np.abs(channels[:, 16, 21] - channels[:, 16, 25]).max() > 8
 
 
+@pytest.mark.slow
 def test_known_grey_voxels_bring_their_depth():
     # A slice cuts few spheres, so the steps out of it are held to those within it, and ten slices are pooled.
     ratios = []

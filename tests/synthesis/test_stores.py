@@ -251,6 +251,7 @@ def test_damage_is_named(tiny):
 
 
 @pytest.mark.parametrize("segmented", [False, True])
+@pytest.mark.slow
 def test_evaluating_and_converting_load_only_parts(cli, tiny, fringes, monkeypatch, segmented):
     exemplar = np.uint8(fringes > 128) if segmented else fringes.astype(np.float32)
     vs.write("in.tif", exemplar)

@@ -159,6 +159,7 @@ def median_error(result, normals):
         vs.Structure(constraint="modulation", angle_step=15),
     ],
 )
+@pytest.mark.slow
 def test_rings_in_2d(method):
     fringes, spacings = draw_fringes(96, unshifted(0)).data, []
     for seed in range(5):

@@ -148,9 +148,11 @@ def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> 
 def _flat_marks(pixels: Array, lines: Array) -> Marks:
     """The pale rim that anti-aliasing gives a mark closes gaps in the lines, but is no part of a dot."""
     marks = split_marks(lines)
-    gaps = np.abs(pixels.astype(np.float64) - np.median(pixels[:, ~lines], 1)[:, None, None]).max(0)
     if not (marks.dots | marks.regions).any():
         return marks
+    # Values at the limit of their type would overflow in a difference.
+    values = pixels.astype(np.float64) / 4
+    gaps = np.abs(values - np.median(values[:, ~lines], 1)[:, None, None]).max(0)
     cores = split_marks(lines & (gaps > np.quantile(gaps[marks.dots | marks.regions], 0.9) / 2))
     # Among dots the rims would join them to each other and to the lines.
     return cores if cores.dots.any() else marks._replace(regions=cores.regions, dots=cores.dots)
