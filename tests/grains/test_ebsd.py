@@ -4,8 +4,10 @@ import csv
 
 import numpy as np
 import pytest
+from ebsd_files import ctf_text
 from polycrystals import agreement, touching, voronoi
 from scipy.spatial.transform import Rotation
+from twinning import CUBIC
 
 import volsynth as vs
 from volsynth._apps.cli import main
@@ -13,29 +15,13 @@ from volsynth._grains.crystals import Crystals, GrainMap, Phase
 
 IDS = voronoi((72, 80), 90)
 TURNS = Rotation.random(91, 0)
-CUBIC = Rotation.create_group("O")
+TITANIUM = ("3.3;3.3;3.3\t90;90;90\tTi beta\t11\t229", "2.95;2.95;4.68\t90;90;120\tTi alpha\t9\t194")
 
 
 def write_ang(path, x, y, angles, phases, confidence):
     header = "# Phase 1\n# MaterialName Nickel\n# Formula Ni\n# Symmetry 43\n# LatticeConstants 3.5 3.5 3.5 90 90 90\n#"
     columns = [*angles.T, x, y, np.ones(len(x)), confidence, phases, np.ones(len(x)), np.ones(len(x))]
     np.savetxt(path, np.column_stack(columns), "%.5f", header=header, comments="")
-    return path
-
-
-def write_ctf(path, ids, phases):
-    header = [
-        "Channel Text File",
-        "JobMode\tGrid",
-        "Phases\t2",
-        "3.3;3.3;3.3\t90;90;90\tTi beta\t11\t229",
-        "2.95;2.95;4.68\t90;90;120\tTi alpha\t9\t194",
-        "Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD\tBC\tBS",
-    ]
-    (y, x), ones = np.indices(ids.shape).reshape(2, -1) * 0.25, np.ones(ids.size)
-    angles = TURNS[ids.ravel()].as_euler("ZXZ", degrees=True) % 360
-    columns = [phases[ids.ravel()], x, y, ones, ones, *angles.T, ones, ones, ones]
-    np.savetxt(path, np.column_stack(columns), "%.4f", "\t", header="\n".join(header), comments="")
     return path
 
 
@@ -118,7 +104,7 @@ def test_an_ang_file(tmp_path, hexagonal):
 def test_a_ctf_file_reaches_damask(tmp_path):
     damask = pytest.importorskip("damask")
     phases = 1 + (np.arange(91) % 3 > 0)
-    source = write_ctf(tmp_path / "map.ctf", IDS, phases)
+    (source := tmp_path / "map.ctf").write_text(ctf_text(TURNS[IDS.ravel()], phases[IDS], TITANIUM))
     job = ["synthesize", str(source), "--size", "32,40,48", "--seed", "0", "-o", str(tmp_path / "a.vti")]
     assert main([*job, "--symmetry", "isotropic"]) == 0
     ids, grid = vs.read(tmp_path / "a.vti").data, damask.GeomGrid.load(tmp_path / "a.vti")

@@ -24,6 +24,17 @@ def distinct_values(data: Array, colour: bool, most: int) -> Array | None:
     return values if len(values) <= most else None
 
 
+def value_numbers(pixels: Array) -> Array:
+    """For each pixel of a (channel, ...) array, the rank of its value or colour, from 1."""
+    codes = np.zeros(pixels.shape[1:], np.int64)
+    for channel in pixels:
+        values, ranks = np.unique(channel, return_inverse=True)
+        codes = codes * len(values) + ranks.reshape(channel.shape)
+        if len(pixels) > 1:
+            codes = np.unique(codes, return_inverse=True)[1].reshape(channel.shape)
+    return np.asarray(codes + 1, np.uint32)
+
+
 def to_dtype(values: Array, dtype: np.dtype[Any]) -> Array:
     if dtype.kind in "iu":
         # The largest 64-bit integer rounds up as a float, and would wrap.
@@ -59,22 +70,19 @@ def transform(
 
 def names_regions(data: Array, colour: bool) -> bool:
     """Whether each value or colour names one flat region, as a grain's id does. A middle slice of a volume decides."""
-    from skimage.measure import label
-
     picture = data[len(data) // 2] if data.ndim - colour == 3 else data
     picture = picture[:_MOST_JUDGED, :_MOST_JUDGED]
     picture = picture.reshape(*picture.shape[:2], -1)
     if min(picture.shape[:2]) < 2 or max((np.diff(picture, axis=axis) == 0).all(-1).mean() for axis in (0, 1)) < 0.55:
         return False
-    codes = np.zeros(picture.shape[:2], np.int64)
-    for channel in np.moveaxis(picture, -1, 0):
-        values, ranks = np.unique(channel, return_inverse=True)
-        codes = np.unique(codes * len(values) + ranks.reshape(codes.shape), return_inverse=True)[1].reshape(codes.shape)
+    codes = value_numbers(np.moveaxis(picture, -1, 0)).astype(np.intp)
     # In a smooth ramp each value is a region too, but it touches only the next values.
     steps = np.abs(np.concatenate([np.diff(codes, axis=axis).ravel() for axis in (0, 1)]))
     if np.count_nonzero(steps == 1) >= 0.9 * np.count_nonzero(steps):
         return False
-    parts = label(codes + 1, connectivity=1)
+    from skimage.measure import label
+
+    parts = label(codes, connectivity=1)
     sizes, totals = np.bincount(parts.ravel())[parts], np.bincount(codes.ravel())
     # The commonest value may be the surroundings, pores or lines, so it is not counted.
     others = codes != totals.argmax()

@@ -13,8 +13,10 @@ from volsynth._core.image import Image
 from volsynth._core.messages import dimensions, note, warn
 from volsynth._core.resample import MOST_DETECTED_PHASES, by_nearest, changed_mask, distinct_values, transform, zoom_to
 from volsynth._core.types import Array, Shape
+from volsynth._grains import printed
 from volsynth._grains.crystals import GrainMap
 from . import grain_maps
+from .arrays import channels_of
 
 # Shrinking gives a warning if a phase loses `_LOST_SHARE` of its separate features, and at least `_FEWEST_LOST`.
 _LOST_SHARE, _FEWEST_LOST = 0.3, 5
@@ -64,6 +66,17 @@ def remove_data_bar(image: Image) -> Image:
     if not is_stack:
         return crop(image, (0, image.data_bar), (None, None))
     return replace(cut_out(image, np.s_[:, : image.data_bar]), data_bar=None)
+
+
+def remove_page(image: Image) -> Image:
+    """A checked picture of grains without the page, key and labels that it may have been printed with."""
+    if (inside := printed.map_area(channels_of(image))) is None:
+        return image
+    inside = inside if image.mask is None else inside & image.mask
+    if not inside.any():
+        return image
+    note(f"left out the page and the key round the map, {1 - inside.mean():.0%} of the picture")
+    return trimmed(replace(image, mask=inside))
 
 
 def _changed(image: Image, change: Callable[[Array], Array]) -> Image:

@@ -60,7 +60,8 @@ def with_grains(views: Gathered, search: bool, grains: bool | None, segmented: b
     """Images that show grains become maps of ids, which no later step averages or searches."""
 
     def clean(image: Image) -> Image:
-        return _examined([editing.remove_data_bar(image)], ["exemplar"], search, segmented=False)[0]
+        (examined,) = _examined([editing.remove_data_bar(image)], ["exemplar"], search, segmented=False)
+        return editing.remove_page(examined)
 
     return recognise(views, grains, segmented, clean)
 

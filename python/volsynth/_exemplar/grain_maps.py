@@ -1,19 +1,19 @@
 """Recognising the exemplars that show a polycrystal, and turning them into maps of grain ids."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from volsynth import _kernels
-from volsynth._core import machine, masks
+from volsynth._core import machine
 from volsynth._core.checks import flag
 from volsynth._core.exclusions import Use, refuse_clashes
 from volsynth._core.image import Image
 from volsynth._core.messages import argument, note, step
+from volsynth._core.resample import value_numbers
 from volsynth._core.types import Array
-from volsynth._grains import blanks, mosaic, printed, tracing
+from volsynth._grains import blanks, mosaic, tracing
 from volsynth._grains.bands import banding
 from volsynth._grains.crystals import Crystals, GrainMap
 from volsynth._grains.makeup import Makeup
@@ -38,7 +38,7 @@ Views = dict[str, list[Image]]
 def recognise(views: Views, grains: bool | None, segmented: bool | None, clean: Callable[[Image], Image]) -> Views:
     """The checked images as `GrainMap`s if they show grains, else as they are.
 
-    `grains` and `segmented` are the user's arguments. `clean` leaves out a picture's data bar and background.
+    `grains` and `segmented` are the user's arguments. `clean` leaves out a picture's data bar, background and page.
     """
     grains = grains if grains is None else flag("grains", grains)
     images = [image for group in views.values() for image in group]
@@ -110,12 +110,12 @@ def _clear_style(workers: _kernels.Workers, image: Image) -> Style | None:
 
 def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image], Image]) -> tuple[GrainMap, str]:
     if isinstance(image, GrainMap):
-        return image, "orientations" if image.crystals and image.crystals.measured else Style.IDS
+        return image, "orientations" if image.is_measured else Style.IDS
     if channels_of(image).ndim > 3:
         traced = _trace_volume(image)
     else:
         # In a map of ids, a flat region along the edge is a grain like any other.
-        image = image if image.data_bar is None and holds_ids(image) else _printed_map(clean(image))
+        image = image if image.data_bar is None and holds_ids(image) else clean(image)
         traced = tracing.trace(workers, channels_of(image), image.mask)
     is_doubtful = not traced.is_clear and traced.style is not Style.IDS
     if is_doubtful and traced.labels.max() >= _FEWEST_GRAINS:
@@ -130,20 +130,6 @@ def _grain_map(workers: _kernels.Workers, image: Image, clean: Callable[[Image],
     ids, crystals = _with_phases(ids, traced.phases)
     found = GrainMap(mosaic.compact(ids), image.pixel_size, mask=inside, crystals=crystals, is_doubtful=is_doubtful)
     return found, traced.style
-
-
-def _printed_map(image: Image) -> Image:
-    """A picture without the page, key and labels that it may have been printed with."""
-    if (inside := printed.map_area(channels_of(image))) is None:
-        return image
-    inside = inside if image.mask is None else inside & image.mask
-    if not inside.any():
-        return image
-    note(f"left out the page and the key round the map, {1 - inside.mean():.0%} of the picture")
-    box = masks.bounding_box(inside)
-    return replace(
-        image, data=masks.filled(image.data[box], inside[box]), mask=None if inside[box].all() else inside[box]
-    )
 
 
 def _with_phases(ids: Array, phases: Mapping[str, Array]) -> tuple[Array, Crystals | None]:
@@ -178,7 +164,7 @@ def _trace_volume(volume: Image) -> Tracing:
     voxels = channels_of(volume)
     if not tracing.is_flat(voxels[:, :32]) or not tracing.is_varied(voxels[:, len(voxels[0]) // 2]):
         raise ValueError(f"a volume of grains must hold their ids; for other pictures, pass {argument('pool', True)}")
-    labels = tracing.value_numbers(voxels)
+    labels = value_numbers(voxels)
     labels[blank := tracing.unindexed(voxels)] = 0
     return Tracing(Style.IDS, labels, True, blank=blank)
 

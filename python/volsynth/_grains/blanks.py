@@ -36,7 +36,7 @@ def settled(labels: Array, blank: Array, mask: Array | None, pores: bool | None)
     ids, inside = mosaic.mended(np.where(holes, stand_in, labels.astype(np.uint32)))
     # Pores must not grow into the unindexed points beside them.
     if holes.any() and labels.any():
-        ids = np.where(holes, 0, mosaic.mended(labels, np.inf)[0])
+        ids = np.where(holes, 0, mosaic.filled(labels))
     return ids, masks.both(inside, mask)
 
 

@@ -77,6 +77,12 @@ class Crystals:
         sums = np.stack([np.bincount(groups, part) for part in nearest.T], 1)
         return Crystals(self.phases, self.phase[firsts], sums / np.linalg.norm(sums, axis=1, keepdims=True))
 
+    def among(self, phases: tuple[Phase, ...]) -> "Crystals":
+        """The same grains, numbered by name into other `phases`. A grain whose phase is not there gets -1."""
+        names = [one.name for one in phases]
+        numbers = np.array([names.index(one.name) if one.name in names else -1 for one in self.phases])
+        return replace(self, phases=phases, phase=numbers[self.phase])
+
     @classmethod
     def unmeasured(cls, names: Sequence[str], phase: Array) -> "Crystals":
         phases = tuple(Phase(name, np.eye(1, 4)) for name in names)
@@ -91,6 +97,11 @@ class GrainMap(Image):
     """Row i belongs to id i + 1. The sample's x runs along the map's rows, and its y down the columns."""
     is_doubtful: bool = False
     """Whether it was traced from a picture that did not clearly show grains."""
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether its grains have orientations, as those of an EBSD map do."""
+        return bool(self.crystals and self.crystals.measured)
 
     def turned(self, degrees: float) -> "GrainMap":
         """Rotate the orientations to match an anticlockwise rotation of the picture. The pixels are not moved."""
@@ -119,10 +130,15 @@ def product(first: Array, second: Array) -> Array:
     return np.stack(parts, -1)
 
 
+def halfway_round(normals: Array) -> Array:
+    """The quaternion of a half turn about each normal."""
+    return np.concatenate([np.zeros((*normals.shape[:-1], 1)), normals], -1)
+
+
 def turn_vectors(quaternions: Array, vectors: Array) -> Array:
     """Each (x, y, z) vector rotated by its quaternion. An orientation takes a crystal's vector to the sample's axes."""
-    pure = np.concatenate([np.zeros((*vectors.shape[:-1], 1)), vectors], -1)
-    return product(product(quaternions, pure), inverse(quaternions))[..., 1:]
+    # A vector's pure quaternion has the form of a half turn about it.
+    return product(product(quaternions, halfway_round(vectors)), inverse(quaternions))[..., 1:]
 
 
 def from_bunge(radians: Array) -> Array:

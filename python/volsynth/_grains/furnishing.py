@@ -42,7 +42,7 @@ def furnish(
         cover[_highest(scores[one], cover < 0, makeup.fractions[one], 1 if one == PORES else least, wraps)] = one
     phase = _phases(ids * (cover < 0), int(ids.max()), makeup, scores)
     crystals, twinning = replace(Crystals.unmeasured([], phase), phases=makeup.phases), None
-    if makeup.twins[0]:
+    if makeup.twins.planes:
         twinning = _twinned(job, ids, wraps, phase, makeup, frames, normals)
         ids, crystals = twinning.labels, Crystals(makeup.phases, phase[twinning.families - 1], twinning.orientations)
     # Each dispersed phase has one label after the grains', and its pieces then become particles.
@@ -114,7 +114,7 @@ def _twinned(
     twins = [(measured[row], spare[own][rng.integers(len(spare[own]))]) for row, own in zip(rows, phase, strict=True)]
     whole = Profiles.of(map(material, makeup.matrices))
     elongation = np.exp(np.average(np.log(whole.elongations), weights=whole.weights)) if len(whole.areas) else 2
-    goal = Goal(makeup.twins[2], float(elongation), normals)
+    goal = Goal(makeup.twins.share, float(elongation), normals)
     return cut_twins(ids, wraps, texture.crystals.orientations[rows], twins, goal, rng)
 
 

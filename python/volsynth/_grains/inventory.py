@@ -1,5 +1,6 @@
 """What is known of a result's grains beyond their ids, and the array that carries it to `GrainTable`."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,11 @@ class Inventory:
     """With twins: the id of the grain that each is a twin of, or 0."""
     families: Array | None = None
     """With twins: a number from 1 that all the parts of one grain share, as it was before it twinned."""
+
+    def in_phases(self, names: Collection[str], ids: Array) -> Array:
+        """True where the `ids` are of a phase with one of these names."""
+        is_named = np.array([phase.name in names for phase in self.crystals.phases])
+        return np.asarray(np.append(False, is_named[self.crystals.phase])[ids])
 
 
 class GrainIds(np.ndarray[Any, Any]):

@@ -9,9 +9,9 @@ import numpy as np
 
 from volsynth._core.types import Array
 from . import mosaic
-from .crystals import product, turn_vectors
+from .crystals import halfway_round, product, turn_vectors
 from .elongation import SampledProfiles
-from .twins import Lamella, halfway_round
+from .twins import Lamella
 
 # A twin takes at most this share of its host's extent along the normal.
 _THICKEST = 0.65

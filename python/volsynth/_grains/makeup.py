@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ _PARTICLE_AREA = 0.125
 _RAREST = 0.001
 # Besides the main phase, at most this many constituents are kept.
 _MOST_MINOR = 6
+
+
+class TwinLaws(NamedTuple):
+    """The laws of twinning that the maps show."""
+
+    planes: Planes
+    names: list[str]
+    share: float
+    """The twins' share of the boundary."""
 
 
 def shared_phases(maps: Sequence[GrainMap]) -> list[GrainMap]:
@@ -52,8 +62,8 @@ class Makeup:
 
     def __init__(self, maps: Sequence[GrainMap]) -> None:
         # Maps without orientations say nothing of the phases in those that have them.
-        self.measured = all(one.crystals and one.crystals.measured for one in maps)
-        is_mixed = not self.measured and any(one.crystals and one.crystals.measured for one in maps)
+        self.measured = all(one.is_measured for one in maps)
+        is_mixed = not self.measured and any(one.is_measured for one in maps)
         self.maps = shared_phases([replace(one, crystals=None) for one in maps] if is_mixed else maps)
         assert self.maps[0].crystals
         self.phases, count = self.maps[0].crystals.phases, len(self.maps[0].crystals.phases) + 1
@@ -81,25 +91,24 @@ class Makeup:
         """The maps with all that is dispersed or dropped given to the nearest grain."""
         whole = [self.main, *(one for one in self.minor if one not in self.dispersed)]
         kept = (one.data * np.isin(self.constituents(one), whole) for one in self.maps)
-        return [replace(one, data=mosaic.mended(ids, np.inf)[0]) for one, ids in zip(self.maps, kept, strict=True)]
+        return [replace(one, data=mosaic.filled(ids)) for one, ids in zip(self.maps, kept, strict=True)]
 
     @cached_property
-    def twins(self) -> tuple[Planes, list[str], float]:
-        """The planes and the names of the laws that the maps show, and the twins' share of the boundary."""
+    def twins(self) -> TwinLaws:
         if not self.measured:
-            return {}, [], 0.0
+            return TwinLaws({}, [], 0.0)
         crystals, pairs, faces = joined_crystals(self.matrices)
         planes, names = find_laws(crystals, pairs, faces)
-        return planes, names, float(faces[twinned(crystals, pairs, planes)].sum() / max(faces.sum(), 1))
+        return TwinLaws(planes, names, float(faces[twinned(crystals, pairs, planes)].sum() / max(faces.sum(), 1)))
 
     @cached_property
     def families(self) -> list[Families]:
-        return [Families.of(material(one), one.crystals, self.twins[0]) for one in self.matrices if one.crystals]
+        return [Families.of(material(one), one.crystals, self.twins.planes) for one in self.matrices if one.crystals]
 
     @cached_property
     def parents(self) -> list[GrainMap]:
         """The `matrices` with each twin merged into its parent."""
-        if not self.twins[0]:
+        if not self.twins.planes:
             return self.matrices
         return [
             replace(one, data=found.roots[one.data]) for one, found in zip(self.matrices, self.families, strict=True)

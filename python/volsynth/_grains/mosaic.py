@@ -92,6 +92,11 @@ def mended(labels: Array, radius: float = 4) -> tuple[Array, Array | None]:
     return labels[tuple(nearest)], (labels > 0) | (ndimage.distance_transform_edt(distances <= radius) > radius + 1)
 
 
+def filled(labels: Array) -> Array:
+    """Give each 0 pixel its nearest label, however far that is."""
+    return mended(labels, np.inf)[0]
+
+
 def resized(labels: Array, shape: Sequence[int]) -> Array:
     """Resample the labels to `shape` by nearest neighbour."""
     for axis, (old, new) in enumerate(zip(labels.shape, shape, strict=True)):

@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from volsynth import _kernels
 from volsynth._core.colour import LUMINANCE
+from volsynth._core.resample import value_numbers
 from volsynth._core.types import Array, Floats
 from . import mosaic
-from .marks import Marks, split_marks
+from .marks import Marks, flat_marks, outer_half, rejoined, split_marks
 from .profiles import LEAST_AREA
 
 PRECIPITATES = "precipitates"
@@ -21,8 +22,6 @@ _FEWEST_GRAINS = 17
 _LINE_WIDTHS = (7, 15)
 # A broken line still separates two grains if its gap is narrower than this fraction of the smaller grain's width.
 _GAP = 0.55
-# A boundary's pixel on a dot speaks against that boundary this much, where one on plain ground speaks 1.
-_DOT_VOTE = 0.1
 # In a noisy or JPEG picture, adjacent regions are one grain if no channel differs by more than this share of the range.
 _SAME_COLOUR = 0.025
 # Grains are of two phases if their colours span `_LEAST_CONTRAST` of the range, and fall into two groups that are
@@ -59,7 +58,7 @@ def trace(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Traci
     values = _stretched(pixels)
     if (marks := _etched_marks(values[0])) is not None:
         labels = _cells(workers, marks)
-        is_clear = _is_mosaic(labels) and np.mean(marks.lines & ~marks.regions) < 0.45 and _is_even(values, labels, 0.1)
+        is_clear = _is_mosaic(labels) and marks.thin.mean() < 0.45 and _is_even(values, labels, 0.1)
         return _with_phases(Tracing(Style.ETCHED, labels, bool(is_clear)), values, marks)
     labels = _lossy_colours(values)
     shades = np.moveaxis(np.rint(16 * _colours(values, labels))[labels], -1, 0)
@@ -96,17 +95,6 @@ def unindexed(pixels: Array) -> Array:
     return np.zeros_like(blank) if is_grain else blank
 
 
-def value_numbers(pixels: Array) -> Array:
-    """For each pixel of a (channel, ...) array, the rank of its value or colour, from 1."""
-    codes = np.zeros(pixels.shape[1:], np.int64)
-    for channel in pixels:
-        values, ranks = np.unique(channel, return_inverse=True)
-        codes = codes * len(values) + ranks.reshape(channel.shape)
-        if len(pixels) > 1:
-            codes = np.unique(codes, return_inverse=True)[1].reshape(channel.shape)
-    return np.asarray(codes + 1, np.uint32)
-
-
 def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> Tracing:
     """Find the grains of a picture in which each has exactly one value. One further value may draw the boundaries."""
     numbers = value_numbers(pixels)
@@ -121,11 +109,11 @@ def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> 
         ground = np.bincount(numbers[~lines]).argmax()
         # Two values that both have room for grains are two phases, with a third for the lines.
         has_two = kinds == 2 and lines.any() and not is_smoothed
-        marks = _flat_marks(pixels, lines if has_two else numbers != ground)
-        if not _is_network(thin := marks.lines & ~marks.regions, marks.lines):
+        marks = flat_marks(pixels, lines if has_two else numbers != ground)
+        if not _is_network(marks.thin, marks.lines):
             return Tracing(Style.LINES, np.ones_like(numbers), False)
         labels = _cells(workers, marks)
-        traced = Tracing(Style.LINES, labels, _is_mosaic(labels) and bool(thin.mean() < 0.3))
+        traced = Tracing(Style.LINES, labels, _is_mosaic(labels) and bool(marks.thin.mean() < 0.3))
         return _with_phases(traced, _stretched(pixels), marks)
     if len(pixels) > 1 or is_smoothed:
         labels = mosaic.numbered(np.where(lines, 0, _thick(large) if is_smoothed else parts))
@@ -145,68 +133,18 @@ def trace_flat(workers: _kernels.Workers, pixels: Array, mask: Array | None) -> 
     return Tracing(Style.IDS if is_whole and are_names else Style.COLOURS, labels, bool(is_clear), blank=blank)
 
 
-def _flat_marks(pixels: Array, lines: Array) -> Marks:
-    """The pale rim that anti-aliasing gives a mark closes gaps in the lines, but is no part of a dot."""
-    marks = split_marks(lines)
-    if not (marks.dots | marks.regions).any():
-        return marks
-    # Values at the limit of their type would overflow in a difference.
-    values = pixels.astype(np.float64) / 4
-    gaps = np.abs(values - np.median(values[:, ~lines], 1)[:, None, None]).max(0)
-    cores = split_marks(lines & (gaps > np.quantile(gaps[marks.dots | marks.regions], 0.9) / 2))
-    # Among dots the rims would join them to each other and to the lines.
-    return cores if cores.dots.any() else marks._replace(regions=cores.regions, dots=cores.dots)
-
-
 def _cells(workers: _kernels.Workers, marks: Marks) -> Array:
     """The cells between the lines. Each region of a second phase is one more."""
-    cells = _between_lines(workers, marks.lines & ~marks.regions | mosaic.on_boundary(marks.regions))
+    cells = _between_lines(workers, marks.thin | mosaic.on_boundary(marks.regions))
     if marks.dots.any():
-        cells = _rejoined(cells, marks)
+        cells = rejoined(cells, marks)
     if not marks.regions.any():
         return cells
     # The regions reach to the far side of the line round them, half of which lies in the neighbours.
-    inner = marks.regions & ~_outer_half(marks)
+    inner = marks.regions & ~outer_half(marks)
     regions = mosaic.without_small(mosaic.pieces(inner), LEAST_AREA)
-    others = mosaic.mended(mosaic.without_small(cells * ~marks.regions, LEAST_AREA), np.inf)[0]
+    others = mosaic.filled(mosaic.without_small(cells * ~marks.regions, LEAST_AREA))
     return mosaic.numbered(np.where(regions > 0, regions + others.max(), others))
-
-
-def _rejoined(cells: Array, marks: Marks) -> Array:
-    """Dots beside a line look like the ends of a broken one. Undo the boundaries that have less line than gap."""
-    clear = ~(marks.lines | marks.dots)
-    near_lines = ndimage.binary_dilation(marks.lines & ~ndimage.binary_dilation(marks.dots))
-    votes = np.where(near_lines, -1, np.where(clear, 1, _DOT_VOTE))
-    # A cell that is no larger than a dot is a space between dots.
-    typical = np.median(np.bincount(mosaic.pieces(marks.dots).ravel())[1:])
-    cells = mosaic.mended(mosaic.without_small(cells * clear, round(typical)), np.inf)[0]
-    while True:
-        sides = zip(mosaic.side_by_side(cells), mosaic.side_by_side(votes), strict=True)
-        faces = [(a[a != b], b[a != b], np.minimum(*own)[a != b]) for (a, b), own in sides]
-        first, second, said = map(np.concatenate, zip(*faces, strict=True))
-        pairs, groups = np.unique(np.sort([first, second], 0), axis=1, return_inverse=True)
-        totals = np.bincount(groups.ravel(), said)
-        if totals.max(initial=0) <= 0:
-            return mosaic.numbered(cells)
-        # A fragment may lie between two grains, so no cell joins more than one other at a time.
-        table, taken = np.arange(cells.max() + 1), set[int]()
-        for pair in pairs.T[np.argsort(-totals, kind="stable")[: np.count_nonzero(totals > 0)]].tolist():
-            if taken.isdisjoint(pair):
-                table[pair[1]] = pair[0]
-                taken.update(pair)
-        cells = table[cells]
-
-
-def _outer_half(marks: Marks) -> Array:
-    """The outermost pixels of the regions, as many as half a line along their edges has."""
-    from skimage.morphology import skeletonize
-
-    thin = marks.lines & ~marks.regions
-    # A line is 1.11 times as long as its skeleton has pixels, and an edge pi / 4 times as long as it has faces.
-    half = marks.solid * thin.sum() / (2.22 * max(skeletonize(thin).sum(), 1))
-    edge = np.pi / 4 * mosaic.contacts(marks.regions + 1)[1].sum()
-    depths = ndimage.gaussian_filter(ndimage.distance_transform_edt(marks.regions), 1)
-    return np.asarray(depths < np.quantile(depths[marks.regions], min(half * edge / marks.regions.sum(), 0.5)))
 
 
 def _with_phases(traced: Tracing, values: Floats, marks: Marks) -> Tracing:
@@ -313,7 +251,7 @@ def _etched_marks(grey: Floats) -> Marks | None:
     found = []
 
     def consider(marks: Marks, dark: Array) -> None:
-        thin = marks.lines & ~marks.regions
+        thin = marks.thin
         explained = ndimage.binary_dilation(marks.lines, iterations=2)[edges].mean() if edges.any() else 0
         # Dots may have as many edges as the lines, and then count too.
         if 0.3 < explained <= 0.7:
@@ -335,7 +273,7 @@ def _etched_marks(grey: Floats) -> Marks | None:
     for sign, lines in narrow.items():
         wide = sign * (smooth - threshold_otsu(smooth)) < 0
         if wide.mean() < 0.65 and (marks := split_marks(wide | lines)).regions.any():
-            solid = float(wide[thin].mean()) if (thin := marks.lines & ~marks.regions).any() else 1.0
+            solid = float(wide[marks.thin].mean()) if marks.thin.any() else 1.0
             consider(marks._replace(regions=marks.regions & wide, solid=solid), wide | lines)
     if not found:
         return None

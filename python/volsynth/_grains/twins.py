@@ -8,7 +8,7 @@ import numpy as np
 
 from volsynth._core.types import Array
 from . import mosaic
-from .crystals import BOUNDARY_DEGREES, Crystals, inverse, product, turn_vectors
+from .crystals import BOUNDARY_DEGREES, Crystals, halfway_round, inverse, product, turn_vectors
 from .lattices import twin_planes
 from .profiles import spreads
 
@@ -38,11 +38,6 @@ class Lamella(NamedTuple):
     """That of its profile in the map, in pixels."""
     is_cap: bool
     """Whether it lies at the end of its host, and so has one boundary with it."""
-
-
-def halfway_round(normals: Array) -> Array:
-    """The quaternion of a half turn about each normal."""
-    return np.concatenate([np.zeros((*normals.shape[:-1], 1)), normals], -1)
 
 
 def nearest_plane(first: Array, second: Array, symmetries: Array, normals: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from volsynth._core.checks import choice, flag
 from volsynth._core.image import Image
 from volsynth._core.messages import argument, note
 from volsynth._grains import blanks, mosaic
-from volsynth._grains.crystals import BOUNDARY_DEGREES, GrainMap
+from volsynth._grains.crystals import BOUNDARY_DEGREES, GrainMap, halfway_round
 from volsynth._grains.tracing import is_flat
 from .stored import Stored
 
@@ -46,7 +46,7 @@ def as_grains(
                 f"direction matters, give the system's setting, most often {argument('euler_frame', 'edax-2')}"
             )
         if axis := EULER_FRAMES[choice("euler_frame", "map" if euler_frame is None else euler_frame, EULER_FRAMES)]:
-            crystals = crystals.turned(np.array([0, *axis]) / np.linalg.norm(axis))
+            crystals = crystals.turned(halfway_round(np.array(axis) / np.linalg.norm(axis)))
     elif image.channel_axis or not is_flat(ids[None]) or not np.array_equal(ids, np.rint(ids)):
         raise ValueError(f"{argument('pores')} is for maps of grain ids and EBSD maps, and {path} is neither")
     else:

@@ -99,7 +99,7 @@ class GrainTable:
         own_size = maps[0].pixel_size if maps else None
         self._pixel_size = as_pixel_size(pixel_size) or getattr(result, "pixel_size", None) or own_size
         self._census = census = Census.of(self._ids)
-        measured = [pair for pair in zip(maps, frames, strict=True) if pair[0].crystals and pair[0].crystals.measured]
+        measured = [pair for pair in zip(maps, frames, strict=True) if pair[0].is_measured]
         if not inventory and any(one.crystals for one in maps):
             _note_unknown(Makeup(maps))
         crystals = _crystals(job, census, inventory, Texture(measured) if measured else None)
@@ -182,11 +182,10 @@ def _crystals(job: Job, census: Census, inventory: Inventory | None, texture: Te
     """Each grain's phase and orientation. What the `inventory` has is kept, and the rest is drawn."""
     known = inventory.crystals if inventory else None
     if known and texture:
-        names = [one.name for one in texture.crystals.phases]
-        if missing := {known.phases[number].name for number in known.phase} - set(names):
+        names = {one.name for one in texture.crystals.phases}
+        if missing := {known.phases[number].name for number in known.phase} - names:
             raise ValueError(f"the result has a phase {min(missing)!r}, and the exemplar has not; it is not its source")
-        numbers = np.array([names.index(one.name) if one.name in names else 0 for one in known.phases])
-        known = replace(known, phases=texture.crystals.phases, phase=numbers[known.phase])
+        known = known.among(texture.crystals.phases)
     if known and known.measured:
         return known
     if texture is None:
@@ -201,7 +200,7 @@ def _crystals(job: Job, census: Census, inventory: Inventory | None, texture: Te
 
 
 def _note_unknown(makeup: Makeup) -> None:
-    lost = ["twins"] * bool(makeup.twins[0]) + ["phases"] * bool(set(makeup.minor) - {PORES})
+    lost = ["twins"] * bool(makeup.twins.planes) + ["phases"] * bool(set(makeup.minor) - {PORES})
     if lost:
         warn(
             f"these ids do not say which grains are the exemplar's {' and '.join(lost)}, so the table does not place "
@@ -231,7 +230,7 @@ def _maps(
     views = gather(exemplar, None, grains=True)
     found = [(image, view) for view, group in views.items() for image in group if isinstance(image, GrainMap)]
     maps = [image for image, _ in found]
-    if dimensions == 2 or not any(one.crystals and one.crystals.measured for one in maps):
+    if dimensions == 2 or not any(one.is_measured for one in maps):
         return maps, [frame_of("image", None)] * len(maps)
     chosen = assign_planes(views, 3, symmetry, False).symmetry if len(views) == 1 else None
     if chosen != "isotropic" and any(view != "xy" for _, view in found):

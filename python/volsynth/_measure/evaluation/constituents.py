@@ -7,7 +7,6 @@ import numpy as np
 from volsynth._core.types import Array
 from volsynth._grains import mosaic
 from volsynth._grains.census import Census
-from volsynth._grains.crystals import Crystals
 from volsynth._grains.inventory import Inventory
 from volsynth._grains.makeup import PORES, Makeup, material
 from volsynth._grains.twins import twinned
@@ -31,8 +30,8 @@ class Constituents:
             share = np.mean(ids == 0) if one == PORES else _share(makeup.name(one), inventory, ids)
             if makeup.fractions[one] > _ABSOLUTE or (one == PORES and share > 0):
                 self.figures[f"fraction of {makeup.name(one)}"] = float(makeup.fractions[one]), float(share)
-        if makeup.twins[0]:
-            self.figures[_TWINS] = makeup.twins[2], _twin_share(makeup, ids, inventory)
+        if makeup.twins.planes:
+            self.figures[_TWINS] = makeup.twins.share, _twin_share(makeup, ids, inventory)
 
     def _is_off(self, name: str) -> bool:
         wanted, found = self.figures[name]
@@ -69,19 +68,15 @@ class Constituents:
 
 
 def _share(name: str, inventory: Inventory | None, ids: Array) -> float:
-    if inventory is None:
-        return np.nan
-    is_named = np.array([phase.name == name for phase in inventory.crystals.phases])
-    return float(np.append(False, is_named[inventory.crystals.phase])[ids].mean())
+    return np.nan if inventory is None else float(inventory.in_phases([name], ids).mean())
 
 
 def _twin_share(makeup: Makeup, ids: Array, inventory: Inventory | None) -> float:
     """Among the boundaries between grains. Those of particles do not count, as they do not in the exemplar."""
     if inventory is None or not inventory.crystals.measured:
         return np.nan
-    names, own = [one.name for one in makeup.phases], inventory.crystals
-    phase = np.array([names.index(one.name) if one.name in names else -1 for one in own.phases])[own.phase]
+    crystals = inventory.crystals.among(makeup.phases)
     pairs, faces = mosaic.contacts(ids)
-    counted = ~np.isin(phase[pairs - 1] + 1, makeup.dispersed).any(1)
-    are_twins = twinned(Crystals(makeup.phases, phase, own.orientations), pairs - 1, makeup.twins[0])
+    counted = ~np.isin(crystals.phase[pairs - 1] + 1, makeup.dispersed).any(1)
+    are_twins = twinned(crystals, pairs - 1, makeup.twins.planes)
     return float(faces[are_twins & counted].sum() / max(faces[counted].sum(), 1))

@@ -11,16 +11,17 @@ import numpy as np
 from volsynth._core.image import Image
 from volsynth._core.lazy import as_array
 from volsynth._core.messages import dimensions
+from volsynth._core.resample import value_numbers
 from volsynth._core.types import Array
 from volsynth._exemplar.arrays import as_image, channels_of
 from volsynth._exemplar.gathering import Gathered, is_volume
 from volsynth._exemplar.grain_maps import material_ids, section_maps
 from volsynth._exemplar.views import assign_planes
 from volsynth._exemplar.volumes import sliced_volume
-from volsynth._grains import mosaic, profiles, tracing
+from volsynth._grains import mosaic, profiles
 from volsynth._grains.census import Census, wrapping_axes
 from volsynth._grains.crystals import GrainMap
-from volsynth._grains.inventory import Inventory, inventory_of
+from volsynth._grains.inventory import inventory_of
 from volsynth._grains.makeup import PORES, Makeup, material
 from volsynth._grains.profiles import Profiles
 from volsynth._present.as_json import plain
@@ -139,17 +140,17 @@ class GrainAssessment(Assessment):
         self._masked = tuple(one for group in given.values() for one in group if one.mask is not None)
         self._comparisons, self._segmented = [], True
         # Pores and particles have figures of their own. Without an inventory, particles must count on both sides.
-        filled = makeup.matrices if inventory else [replace(one, data=_filled(one.data)) for one in makeup.maps]
+        filled = makeup.matrices if inventory else [replace(one, data=mosaic.filled(one.data)) for one in makeup.maps]
         own: dict[str, list[Array]] = {}
         for section, one in zip(exemplar.sections, filled, strict=True):
             own.setdefault(section.plane, []).append(material(one))
         self._exemplar_sides, self._planes = [Side(sections) for sections in own.values()], dict(exemplar.planes)
         shown = [self._in_colour(material_ids(picture.sections[0])) for picture in exemplar.pictures]
         self._exemplars = {view: shown[index] for view, index in self._planes.items()}
-        grains = _without_particles(ids, makeup, inventory)
+        grains = ids * ~inventory.in_phases(list(map(makeup.name, makeup.dispersed)), ids) if inventory else ids
         self._sides = {}
         for view in self._planes:
-            sections = [_filled(one.pixels[0]) for one in cut(grains[None], view, [False] * len(size), True)]
+            sections = [mosaic.filled(one.pixels[0]) for one in cut(grains[None], view, [False] * len(size), True)]
             if min(sections[0].shape) >= _SMALLEST:
                 self._sides[view] = Side(sections, self._exemplar_sides[self._planes[view]])
         if not self._sides:
@@ -267,17 +268,6 @@ class GrainAssessment(Assessment):
         return remarks
 
 
-def _filled(ids: Array) -> Array:
-    return mosaic.mended(ids, np.inf)[0]
-
-
-def _without_particles(ids: Array, makeup: Makeup, inventory: Inventory | None) -> Array:
-    if inventory is None:
-        return ids
-    is_dispersed = np.array([one.name in map(makeup.name, makeup.dispersed) for one in inventory.crystals.phases])
-    return np.asarray(ids * ~np.append(False, is_dispersed[inventory.crystals.phase])[ids])
-
-
 def _as_ids(values: Array, may_have_pores: bool) -> Array:
     """A result's (channel, ...) values as labels from 1. Other programs count from 0, leave gaps or use colours."""
     zeros = (values == 0).all(0)
@@ -285,4 +275,4 @@ def _as_ids(values: Array, may_have_pores: bool) -> Array:
         return mosaic.numbered(_as_ids(values, False) * ~zeros)
     if len(values) == 1 and values.dtype.kind == "u" and values.itemsize <= 4 and values.max() <= values.size:
         return mosaic.numbered(values[0].astype(np.uint32) + 1)
-    return tracing.value_numbers(values)
+    return value_numbers(values)

@@ -83,7 +83,7 @@ class Grains(Encoding):
         wraps = [length == period for length, period in zip(lengths, self._period, strict=True)]
         least = _LEAST_VOXELS if len(shape) == 3 else _LEAST_PIXELS
         ids, inventory = _in_result_order(mosaic.compact(mosaic.without_specks(labels, least, wraps)), shape), None
-        if self._minor or self._makeup.twins[0]:
+        if self._minor or self._makeup.twins.planes:
             channels = pyramids.enlarge(job.workers, field[1:], self._period)[:, *map(slice, lengths)]
             scores = {one: _in_result_order(values, shape) for one, values in zip(self._minor, channels, strict=True)}
             wraps = list(result_order(wraps, len(shape)))
@@ -122,9 +122,11 @@ def _describe(makeup: Makeup, takes_channels: bool) -> None:
         note(f"besides the main phase: {', '.join(shares)}")
     elif shares:
         warn(f"this method makes plain grains, without the {', '.join(shares)}; use method optimize")
-    if makeup.twins[0]:
+    if makeup.twins.planes:
         count = sum(len(np.unique(material(one)[material(one) > 0])) for one in makeup.parents)
-        note(f"twins on {' and '.join(makeup.twins[1])}: {makeup.twins[2]:.0%} of the boundary, in {count} parents")
+        note(
+            f"twins on {' and '.join(makeup.twins.names)}: {makeup.twins.share:.0%} of the boundary, in {count} parents"
+        )
 
 
 def _axes(exemplar: Exemplar, index: int) -> list[int]:
