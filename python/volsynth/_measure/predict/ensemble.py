@@ -114,7 +114,7 @@ def measure_realisation(job: Job, plan: Plan, number: int, indices: Array) -> Re
     parts, results = iter(job.parts([(1,)] * (1 + 2 * len(ends)))), list[Measurement]()
 
     def measure(voxels: Array, phases: Sequence[tuple[int, ...]]) -> Properties:
-        request = replace(asked, phases=list(phases), axes="".join(sorted(groups, reverse=True)))
+        request = replace(asked, phases=list(phases), axes="".join(sorted(groups, reverse=True)), rough_flow=True)
         results.append(Measurement(next(parts), replace(plan.sample, indices=voxels), request))
         return results[-1].run()
 

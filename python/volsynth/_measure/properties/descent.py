@@ -23,23 +23,26 @@ class Solution:
     """Makes the fields, by name. The solver's memory is in use for as long as this is kept."""
 
 
-def _error_left(gains: list[float]) -> float:
+def _error_left(gains: list[float], fewest: int) -> float:
     """Estimate the remaining error as the summed change of the last steps. A slower descent counts more of them."""
-    judged = max(2, len(gains) // 3)
+    judged = max(fewest, len(gains) // 3)
     return abs(sum(gains[-judged:])) if len(gains) > judged else math.inf
 
 
 def descend(
-    job: Job, stage: str, descent: _kernels.Descent | _kernels.Elasticity, tolerance: float, most_steps: int
+    job: Job, stage: str, descent: _kernels.Descent | _kernels.Elasticity, tolerance: float, most_steps: int, rough: bool = False
 ) -> Solution:
-    """Step the solver until the figure has settled, and recomputing it from the field confirms that."""
+    """Step the solver until the figure has settled, and recomputing it from the field confirms that.
+
+    A `rough` figure is not recomputed, and while it falls fast, one small step is proof enough.
+    """
     value = restarted = descent.restart(job.workers)
     gains, error, done, restarts = list[float](), math.inf, 0.0, 0
     while len(gains) < most_steps and restarts < _MOST_RESTARTS:
         gains.append(descent.step(job.workers))
         value -= gains[-1]
-        error = _error_left(gains) / value if value > 0 else math.inf
-        if error <= tolerance or value * _FALL_BEFORE_RESTART < restarted:
+        error = _error_left(gains, 1 if rough else 2) / value if value > 0 else math.inf
+        if (error <= tolerance and not rough) or value * _FALL_BEFORE_RESTART < restarted:
             restarted, restarts = descent.restart(job.workers), restarts + 1
             drift = abs(restarted - value) / restarted if restarted > 0 else math.inf
             error, value = max(error, drift), restarted

@@ -195,7 +195,8 @@ class Measurement:
                 flux = self._solve("diffusivity", phase, axis, transport.diffusivity, paths)
                 along |= {"diffusivity": flux / part.filled, "tortuosity": share / flux if flux else math.inf}
             if "permeability" in self.figures:
-                flow = self._solve("permeability", phase, axis, transport.permeability, paths, self.pixel)
+                given = (paths, self.pixel, self.request.rough_flow)
+                flow = self._solve("permeability", phase, axis, transport.permeability, *given)
                 along["permeability"] = flow / part.filled
             if "electrode_tortuosity" in self.figures:
                 along |= self._electrode(phase, axis, part, share)

@@ -28,6 +28,8 @@ class Request:
     tolerance: float = TOLERANCE
     periodic: bool = False
     fields: bool = False
+    rough_flow: bool = False
+    """Whether a permeability may rest on the solver's first estimate of its error, which halves the steps."""
 
 
 def chosen_phases(phases: Any, sample: Sample) -> list[tuple[int, ...]]:

@@ -111,13 +111,13 @@ def conductivity(
     return _conduct(job, stage, way, tolerance, labels, relative, limit)
 
 
-def permeability(job: Job, stage: str, way: Passage, tolerance: float, paths: Array, pixel: float) -> Solution:
+def permeability(job: Job, stage: str, way: Passage, tolerance: float, paths: Array, pixel: float, rough: bool = False) -> Solution:
     """The permeability, for voxels whose side is `pixel`. With no wall to hold the fluid back it is infinite."""
     if paths.all() or not paths.any():
         return Solution(math.inf if paths.all() else 0.0)
     labels = way.for_solver(paths)
     descent = _kernels.Descent.stokes(job.workers, labels, tolerance, way.wraps)
-    found = descend(job, stage, descent, tolerance, MOST_STEPS)
+    found = descend(job, stage, descent, tolerance, MOST_STEPS, rough)
 
     def fields() -> dict[str, Array]:
         pressure, *upper = descent.field(job.workers).reshape(4, *labels.shape)

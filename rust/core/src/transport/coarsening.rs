@@ -3,8 +3,9 @@
 //! A group is a connected piece of a 2 x 2 x 2 block. Whole blocks would join pores through the wall between them,
 //! and good conductors through a poor one, and the coarse network would then miss the slowest errors.
 
-use std::mem::replace;
 use std::ops::Range;
+
+use rayon::prelude::*;
 
 use super::lattice::Places;
 use super::vectors::{Real, update};
@@ -20,8 +21,14 @@ const WEAK: f32 = 0.04;
 const GROUNDED: f32 = 20.0;
 /// The parent of such a node, which needs no coarser level.
 const NONE: u32 = u32::MAX;
+/// A group's list of neighbours is padded with itself to a multiple of this. Nearly all lists then have one length,
+/// so the processor can predict where they end.
+pub const SIDES: usize = 6;
 
-pub trait Network {
+/// The groups that one task deals with.
+const TASK: usize = 2048;
+
+pub trait Network: Sync {
     fn count(&self) -> usize;
     /// Calls `visit` with each neighbour of a node, and the conductance to it.
     fn links(&self, node: usize, visit: impl FnMut(usize, f32));
@@ -46,6 +53,23 @@ impl Lists {
         &self.items[self.span(node)]
     }
 
+    /// `fill(node, list)` gives each of `count` nodes its list.
+    fn made_by(context: &Context, count: usize, fill: impl Fn(usize, &mut Vec<u32>) + Sync) -> Self {
+        let part = |first: usize| {
+            let (mut lengths, mut items, mut list) = (Vec::new(), Vec::new(), Vec::new());
+            for node in (first..count.min(first + TASK)).take_while(|_| context.running()) {
+                fill(node, &mut list);
+                lengths.push(list.len() as u32);
+                items.append(&mut list);
+            }
+            (lengths, items)
+        };
+        let (lengths, items): (Vec<_>, Vec<_>) = (0..count).into_par_iter().step_by(TASK).map(part).unzip();
+        let mut starts = vec![0];
+        lengths.iter().flatten().for_each(|length| starts.push(starts[starts.len() - 1] + length));
+        Self { starts, items: items.concat() }
+    }
+
     /// For each of `count` groups, the indices in `parents` of its members.
     fn members(parents: &[u32], count: usize) -> Self {
         let grouped = || parents.iter().enumerate().filter(|&(_, &parent)| parent != NONE);
@@ -66,6 +90,8 @@ pub struct Level {
     /// For each node of the finer network, its group.
     parents: Vec<u32>,
     members: Lists,
+    /// The members that are restricted, counted from the first of those, if not all are.
+    restricted: Option<Lists>,
     pub neighbours: Lists,
 }
 
@@ -127,23 +153,26 @@ impl Level {
         let (parents, count) = group(context, finer, places)?;
         let members = Lists::members(&parents, count);
         places.voxels = (0..count).map(|group| places.voxels[members.of(group)[0] as usize]).collect();
-        let (mut starts, mut items, mut last_seen_from) = (vec![0], Vec::new(), vec![NONE; count]);
-        for group in 0..count {
-            context.running().then_some(())?;
-            last_seen_from[group] = group as u32;
+        let neighbours = Lists::made_by(context, count, |group, around| {
             for &member in members.of(group) {
                 finer.links(member as usize, |other, _| {
                     let parent = parents[other];
-                    if parent != NONE && replace(&mut last_seen_from[parent as usize], group as u32) != group as u32 {
-                        items.push(parent);
+                    if parent != NONE && parent as usize != group && !around.contains(&parent) {
+                        around.push(parent);
                     }
                 });
             }
-            starts.push(items.len() as u32);
+            around.resize(around.len().next_multiple_of(SIDES), group as u32);
+        });
+        let restricted = (first > 0).then(|| Lists::members(&parents[first..], count));
+        context.running().then_some(Self { parents, members, restricted, neighbours })
+    }
+
+    /// Frees what only `weigh` needs.
+    pub fn end_weighing(&mut self) {
+        if let Some(restricted) = self.restricted.take() {
+            self.members = restricted;
         }
-        items.shrink_to_fit();
-        let members = if first == 0 { members } else { Lists::members(&parents[first..], count) };
-        Some(Self { parents, members, neighbours: Lists { starts, items } })
     }
 
     pub fn count(&self) -> usize {
@@ -153,28 +182,35 @@ impl Level {
     /// Links between two groups are in parallel, so they add.
     fn weigh(&self, context: &Context, finer: &impl Network) -> Option<Conductances> {
         let (mut links, mut ground) = (vec![0.0; self.neighbours.items.len()], vec![0.0; self.count()]);
-        for (node, &parent) in self.parents.iter().enumerate().filter(|&(_, &parent)| parent != NONE) {
-            context.running().then_some(())?;
-            ground[parent as usize] += finer.ground(node);
-            let span = self.neighbours.span(parent as usize);
-            let (around, links) = (&self.neighbours.items[span.clone()], &mut links[span]);
-            finer.links(node, |other, weight| {
-                if self.parents[other] == NONE {
-                    ground[parent as usize] += weight;
-                } else if self.parents[other] != parent {
-                    let slot = around.iter().position(|&group| group == self.parents[other]);
-                    links[slot.expect("the level has every link")] += weight;
-                }
-            });
+        let (mut rest, mut parts) = (&mut links[..], Vec::new());
+        for (first, ground) in (0..).step_by(TASK).zip(ground.chunks_mut(TASK)) {
+            let length = self.neighbours.starts[first + ground.len()] - self.neighbours.starts[first];
+            parts.push((first, ground, rest.split_off_mut(..length as usize)?));
         }
-        Some(Conductances { links, ground })
+        parts.into_par_iter().take_any_while(|_| context.running()).for_each(|(first, ground, mut links)| {
+            for (group, ground) in (first..).zip(ground) {
+                let around = self.neighbours.of(group);
+                let links = links.split_off_mut(..around.len()).expect("the part holds its groups' links");
+                for &member in self.members.of(group) {
+                    *ground += finer.ground(member as usize);
+                    finer.links(member as usize, |other, weight| match self.parents[other] {
+                        NONE => *ground += weight,
+                        parent if parent as usize == group => {}
+                        parent => {
+                            let slot = around.iter().position(|&other| other == parent);
+                            links[slot.expect("the level has every link")] += weight;
+                        }
+                    });
+                }
+            }
+        });
+        context.running().then_some(Conductances { links, ground })
     }
 
     /// Sums the finer nodes' values over each group.
     pub fn restrict<T: Real>(&self, fine: &[T], coarse: &mut [T]) {
-        update(coarse, |group, _| {
-            self.members.of(group).iter().fold(T::zero(), |sum, &node| sum + fine[node as usize])
-        });
+        let members = self.restricted.as_ref().unwrap_or(&self.members);
+        update(coarse, |group, _| members.of(group).iter().fold(T::zero(), |sum, &node| sum + fine[node as usize]));
     }
 
     /// The value of the group that holds a finer node.
@@ -189,12 +225,12 @@ fn group(context: &Context, network: &impl Network, places: &mut Places) -> Opti
     let nodes = network.count();
     // At the root of a group, the largest conductance that any one member has.
     let mut strengths = vec![0.0_f32; nodes];
-    for (node, strength) in strengths.iter_mut().enumerate() {
-        network.links(node, |_, weight| *strength += weight);
+    update(&mut strengths, |node, mut strength| {
+        network.links(node, |_, weight| strength += weight);
         // A strength of 0 leaves a node out. One that is tied to an end of the box would tie down any group it joined.
         let ground = network.ground(node);
-        *strength = if ground < GROUNDED * *strength { *strength + ground } else { 0.0 };
-    }
+        if ground < GROUNDED * strength { strength + ground } else { 0.0 }
+    });
     let mut roots: Vec<u32> = (0..nodes as u32).collect();
     let mut count = strengths.iter().filter(|&&strength| strength > 0.0).count();
     let mut weak = WEAK;

@@ -87,7 +87,8 @@ impl<M: Medium + 'static> Conduction<M> {
             Drive::Walls(walls) => scale = 3.0 / scale / total(walls.len(), |node| walls[node].into()).powi(2),
             _ => (1..lattice.reds).for_each(|node| guess[node] = 1.0 - (places.of(node)[0] as f64 + 0.5) / length),
         }
-        let (levels, conductances) = coarsen(context, &(&lattice, &medium), places, lattice.reds)?;
+        let (mut levels, conductances) = coarsen(context, &(&lattice, &medium), places, lattice.reds)?;
+        levels[0].end_weighing();
         let equations = Equations { medium, coarse: Coarse::new(&levels, conductances) };
         let mesh = Mesh { lattice, levels };
         let mut solver = Solver::new(&mesh);

@@ -1,5 +1,7 @@
 //! The voxels that conduct, as a list of nodes that know their six neighbours.
 
+use rayon::prelude::*;
+
 use crate::Shape;
 use crate::context::Context;
 
@@ -20,6 +22,7 @@ pub struct Lattice {
 }
 
 /// Where the nodes lie. Only the set-up needs to know.
+#[derive(Clone)]
 pub struct Places {
     pub shape: Shape,
     pub voxels: Vec<u32>,
@@ -69,10 +72,11 @@ impl Places {
     /// Moves each node to the block of 2 x 2 x 2 places that holds it.
     pub fn halve(&mut self) {
         let shape = self.shape.map(|length| length.div_ceil(2));
-        for node in 0..self.voxels.len() {
+        let halved = |node: usize| {
             let [plane, line, column] = self.of(node).map(|coordinate| coordinate / 2);
-            self.voxels[node] = ((plane * shape[1] + line) * shape[2] + column) as u32;
-        }
+            ((plane * shape[1] + line) * shape[2] + column) as u32
+        };
+        self.voxels = (0..self.voxels.len()).into_par_iter().with_min_len(1 << 14).map(halved).collect();
         self.shape = shape;
     }
 }
@@ -83,12 +87,10 @@ impl Lattice {
         let (places, reds) = Places::new(context, shape, labels)?;
         let mut nodes = vec![0_u32; labels.len()];
         places.nodes(reds).for_each(|(node, voxel)| nodes[voxel] = node as u32);
-        let mut neighbours = Vec::with_capacity(places.voxels.len());
-        for (node, &voxel) in places.voxels.iter().enumerate() {
-            context.running().then_some(())?;
+        let around = |(node, &voxel): (usize, &u32)| {
             let (voxel, place, blank) = (voxel as usize, places.of(node), if node < reds { reds as u32 } else { 0 });
             let mut around = [blank; 6];
-            if node != 0 && node != reds {
+            if node != 0 && node != reds && context.running() {
                 for (side, neighbour) in around.iter_mut().enumerate() {
                     // A closed voxel has node 0, and every black node comes after its blank.
                     if let Some(other) = places.beside(voxel, place, side / 2, side % 2 == 1, wraps) {
@@ -96,8 +98,10 @@ impl Lattice {
                     }
                 }
             }
-            neighbours.push(around);
-        }
+            around
+        };
+        let neighbours = places.voxels.par_iter().enumerate().map(around).collect();
+        context.running().then_some(())?;
         Some((Self { neighbours, reds }, places))
     }
 

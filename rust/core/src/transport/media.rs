@@ -2,15 +2,28 @@
 
 use super::coarsening::Network;
 use super::lattice::{INLET, Lattice, OUTLET};
-use super::vectors::Real;
+use super::vectors::{Real, sum_of_six};
 
 /// A node's equation is `diagonal * value - sum(conductance * neighbour's value) = source`.
 pub trait Medium: Send + Sync {
     /// The conductances and the diagonal. Those to nodes that take no part may be anything: such nodes hold 0.
     fn row<T: Real>(&self, node: usize, neighbours: &[u32; 6]) -> ([T; 6], T);
     fn takes_part(&self, node: usize) -> bool;
+    /// A node's equation, where `value` gives that of any neighbour.
+    fn balance<T: Real>(&self, node: usize, neighbours: &[u32; 6], value: impl Fn(usize) -> T) -> Balance<T>;
     /// The part of the diagonal that leads to fixed values: the two ends of the box, or walls.
     fn ground(&self, node: usize, neighbours: &[u32; 6]) -> f32;
+}
+
+/// The terms of one node's equation.
+pub struct Balance<T> {
+    /// The sum of the neighbours' values, each times its conductance.
+    pub inflow: T,
+    pub diagonal: T,
+    /// The diagonal's reciprocal, or 0 for a node that takes no part.
+    pub inverse: T,
+    /// 1 for a node that takes part, or else 0. Which ones do follows no pattern, so a product beats a branch.
+    pub share: T,
 }
 
 /// What a node gains when the value falls by 1 over each length of a periodic box. `ends` are the node's flags.
@@ -29,6 +42,18 @@ pub struct Uniform(pub Vec<u8>);
 /// Marks a node that an end of the box cuts in two, which halves its conductances within the plane.
 pub const HALF: u8 = 128;
 
+/// For each byte: the conductance within the plane, the diagonal and the share; and the diagonal's inverse.
+static TERMS: [([f32; 3], f64); 256] = {
+    let mut terms = [([0.0; 3], 0.0); 256];
+    let mut code = 1;
+    while code < terms.len() {
+        let (across, diagonal) = (if code as u8 & HALF == 0 { 1.0 } else { 0.5 }, (code as u8 & !HALF) as f32 / 2.0);
+        terms[code] = ([across, diagonal, 1.0], 1.0 / diagonal as f64);
+        code += 1;
+    }
+    terms
+};
+
 impl Uniform {
     /// A face of the box is half a voxel from the nodes that touch it, so the conductance to it is 2.
     pub fn between(lattice: &Lattice, ends: &[u8]) -> Self {
@@ -41,14 +66,21 @@ impl Uniform {
 impl Medium for Uniform {
     #[inline(always)]
     fn row<T: Real>(&self, node: usize, _: &[u32; 6]) -> ([T; 6], T) {
-        let code = self.0[node];
-        let across = if code & HALF == 0 { T::one() } else { T::of(0.5) };
-        ([T::one(), T::one(), across, across, across, across], T::of(f32::from(code & !HALF) * 0.5))
+        let [across, diagonal, _] = TERMS[usize::from(self.0[node])].0.map(T::of);
+        ([T::one(), T::one(), across, across, across, across], diagonal)
     }
 
     #[inline(always)]
     fn takes_part(&self, node: usize) -> bool {
         self.0[node] != 0
+    }
+
+    #[inline(always)]
+    fn balance<T: Real>(&self, node: usize, neighbours: &[u32; 6], value: impl Fn(usize) -> T) -> Balance<T> {
+        let (([across, diagonal, share], inverse), at) =
+            (TERMS[usize::from(self.0[node])], |side: usize| value(neighbours[side] as usize));
+        let inflow = (at(0) + at(1)) + T::of(across) * ((at(2) + at(3)) + (at(4) + at(5)));
+        Balance { inflow, diagonal: T::of(diagonal), inverse: T::of(inverse), share: T::of(share) }
     }
 
     fn ground(&self, node: usize, neighbours: &[u32; 6]) -> f32 {
@@ -75,13 +107,22 @@ impl Varying {
 impl Medium for Varying {
     #[inline(always)]
     fn row<T: Real>(&self, node: usize, neighbours: &[u32; 6]) -> ([T; 6], T) {
-        let (own, mut weights) = (self.resistances[node], [T::zero(); 6]);
-        let mut diagonal = if self.ends[node] == 0 { T::zero() } else { T::of(self.ground(node, neighbours)) };
+        let (own, mut series) = (self.resistances[node], [1.0; 8]);
         for side in 0..6 {
-            weights[side] = T::of((own + self.resistances[neighbours[side] as usize]).recip());
-            diagonal += weights[side];
+            series[side] = self.resistances[neighbours[side] as usize];
         }
-        (weights, diagonal)
+        // Eight divisions fill whole vectors, and so take less time than six.
+        let conductances = series.map(|other| (own + other).recip());
+        let weights: [T; 6] = std::array::from_fn(|side| T::of(conductances[side]));
+        let ground = if self.ends[node] == 0 { T::zero() } else { T::of(self.ground(node, neighbours)) };
+        (weights, ground + sum_of_six(|side| weights[side]))
+    }
+
+    #[inline(always)]
+    fn balance<T: Real>(&self, node: usize, neighbours: &[u32; 6], value: impl Fn(usize) -> T) -> Balance<T> {
+        let (weights, diagonal) = self.row::<T>(node, neighbours);
+        let inflow = sum_of_six(|side| weights[side] * value(neighbours[side] as usize));
+        Balance { inflow, diagonal, inverse: diagonal.inverse(), share: T::of(f32::from(self.takes_part(node))) }
     }
 
     #[inline(always)]

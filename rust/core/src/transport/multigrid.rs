@@ -1,8 +1,8 @@
 //! An approximate solution on the coarse networks, by the K-cycle of Notay and Vassilevski ("Recursive Krylov-based
 //! multigrid cycles"): each level takes two steps of conjugate gradients, preconditioned by the level below.
 
-use super::coarsening::{Conductances, Level, Network};
-use super::vectors::{Real, add_scaled, dot, ratio, total, update, update_dot};
+use super::coarsening::{Conductances, Level, Network, SIDES};
+use super::vectors::{Real, add_scaled, dot, ratio, sum_of_six, total, update, update_dot};
 
 /// The share of a Jacobi step that is taken. A whole one would leave a chessboard of errors as it is.
 const DAMPING: f32 = 0.85;
@@ -33,10 +33,13 @@ impl<T: Real> Scratch<T> {
 
 /// What flows out of a node. Differences are taken first, so that a good conductor's rounding does not leak.
 #[inline(always)]
-fn outflow<T: Real>(network: &impl Network, values: &[T], node: usize) -> T {
-    let own = values[node];
-    let mut sum = T::of(network.ground(node)) * own;
-    network.links(node, |other, weight| sum += T::of(weight) * (own - values[other]));
+fn outflow<T: Real>((level, conductances): (&Level, &Conductances), values: &[T], node: usize) -> T {
+    let (own, span) = (values[node], level.neighbours.span(node));
+    let mut sum = T::of(conductances.ground[node]) * own;
+    let others = level.neighbours.items[span.clone()].as_chunks::<SIDES>().0;
+    for (others, weights) in others.iter().zip(conductances.links[span].as_chunks::<SIDES>().0) {
+        sum += sum_of_six(|side| T::of(weights[side]) * (own - values[others[side] as usize]));
+    }
     sum
 }
 
@@ -65,12 +68,12 @@ impl Coarse {
         }
         let network = (&levels[depth], &self.conductances[depth]);
         self.cycle(levels, below, source, solution, spare);
-        let curvature = update_dot(image, solution, |node, _| outflow(&network, solution, node));
+        let curvature = update_dot(image, solution, |node, _| outflow(network, solution, node));
         let length = ratio(dot(solution, source), curvature);
         add_scaled(source, -length, image);
         self.cycle(levels, below, source, second, spare);
         let overlap = dot(second, image);
-        let bend = total(second.len(), |node| second[node].wide() * outflow(&network, second, node).wide());
+        let bend = total(second.len(), |node| second[node].wide() * outflow(network, second, node).wide());
         let further = ratio(dot(second, source), bend - overlap * ratio(overlap, curvature));
         let (length, further) = (T::of(length - further * ratio(overlap, curvature)), T::of(further));
         update(solution, |node, value| length * value + further * second[node]);
@@ -82,12 +85,12 @@ impl Coarse {
         let (network, steps, next) =
             ((&levels[depth], &self.conductances[depth]), &self.steps[depth], &levels[depth + 1]);
         update(spare, |node, _| T::of(steps[node]) * source[node]);
-        update(out, |node, _| source[node] - outflow(&network, spare, node));
+        update(out, |node, _| source[node] - outflow(network, spare, node));
         next.restrict(out, &mut below[0].source);
         self.solve(levels, below);
         let correction = &below[0].solution;
         update(spare, |node, value| value + next.value_above(correction, node));
-        update(out, |node, _| spare[node] + T::of(steps[node]) * (source[node] - outflow(&network, spare, node)));
+        update(out, |node, _| spare[node] + T::of(steps[node]) * (source[node] - outflow(network, spare, node)));
     }
 }
 

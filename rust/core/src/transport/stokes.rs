@@ -10,6 +10,8 @@
 //! divergence is itself a good correction of the pressure. From pore to pore Darcy's law gives one, with the local
 //! permeability taken from the flow under an even force. The preconditioner is the sum of the two.
 
+use rayon::prelude::*;
+
 use super::Descent;
 use super::coarsening::{coarsen, weigh};
 use super::lattice::{Lattice, OUTLET, Places, Wraps};
@@ -22,6 +24,8 @@ use crate::context::Context;
 
 /// The tolerance of the solutions that only serve the preconditioner.
 const ROUGH: f64 = 0.1;
+/// The share of the caller's tolerance that one solution for a velocity may use up.
+const INNER_SHARE: f64 = 0.1;
 /// The least local permeability, about that of a channel one voxel wide.
 const NARROWEST: f32 = 0.05;
 
@@ -45,6 +49,8 @@ struct Flow {
     components: Vec<Equations<Uniform>>,
     solver: Solver<f32>,
     tolerance: f64,
+    /// That of the whole flow. A correction needs only be accurate beside it, so later ones take fewer steps.
+    whole_power: f64,
     /// If the first axis wraps, each node's flags for the ends of the box. Otherwise empty.
     seam: Vec<u8>,
 }
@@ -56,26 +62,29 @@ struct Flow {
 pub fn start(context: &Context, shape: Shape, labels: &[u8], tolerance: f64, wraps: Wraps) -> Option<Box<dyn Descent>> {
     let (longer_shape, longer) = with_inlet(shape, labels, wraps[0]);
     let (lattice, places) = Lattice::new(context, longer_shape, &longer, wraps)?;
-    let media = (0..3).map(|axis| viscous(context, &lattice, &places, &longer, axis, wraps));
-    let media: Vec<_> = media.collect::<Option<_>>()?;
-    drop(longer);
     let (ends, seam) = match wraps[0] {
         true => (vec![0; lattice.count()], lattice.ends(&places, 0)),
         false => (lattice.ends(&places, 1), Vec::new()),
     };
-    let (levels, _) = coarsen(context, &(&lattice, &Uniform::between(&lattice, &ends)), places, lattice.reds)?;
+    let (coarse, media): (_, Option<Vec<_>>) = rayon::join(
+        || coarsen(context, &(&lattice, &Uniform::between(&lattice, &ends)), places.clone(), lattice.reds),
+        || (0..3).into_par_iter().map(|axis| viscous(context, &lattice, &places, &longer, axis, wraps)).collect(),
+    );
+    drop((longer, places));
+    let (levels, _) = coarse?;
     let mesh = Mesh { lattice, levels };
-    let components = media.into_iter().map(|medium| equations(context, &mesh, medium)).collect::<Option<_>>()?;
-    let mut flow = Flow { solver: Solver::new(&mesh), mesh, components, tolerance, seam };
+    let components = media?.into_par_iter().map(|medium| equations(context, &mesh, medium)).collect::<Option<_>>()?;
+    let mut flow = Flow { solver: Solver::new(&mesh), mesh, components, tolerance, whole_power: 0.0, seam };
 
     let resistances = flow.resistances(context);
     let darcy = equations(context, &flow.mesh, Varying { resistances, ends })?;
+    flow.mesh.levels[0].end_weighing();
     let source = |node: usize| match flow.seam.get(node) {
         Some(&ends) => jump(&flow.mesh.lattice, &darcy.medium, node, ends),
         None => darcy.medium.source(node),
     };
     // Darcy's pressure is the first guess. Its power is a tiny part of what is solved for, hence the tolerance.
-    flow.solver.solve(context, &flow.mesh, &darcy, source, 1e-7);
+    flow.solver.solve(context, &flow.mesh, &darcy, source, |power| 1e-7 * power);
     let [mut pressure, residual, direction, image] = [(); 4].map(|()| vec![0.0; flow.mesh.lattice.count()]);
     update(&mut pressure, |node, _| if flow.is_before_inlet(node) { 1.0 } else { flow.solver.value(node) });
     let scale = shape[0] as f64 / (shape[1] * shape[2]) as f64;
@@ -139,7 +148,7 @@ impl Flow {
         let lattice = &self.mesh.lattice;
         let mut speeds = vec![NARROWEST; lattice.count()];
         for (axis, component) in self.components.iter().enumerate() {
-            self.solver.solve(context, &self.mesh, component, |_| 1.0, ROUGH);
+            self.solver.solve(context, &self.mesh, component, |_| 1.0, |power| ROUGH * power);
             update(&mut speeds, |node, speed| {
                 let lower = lattice.neighbours[node][2 * axis] as usize;
                 speed.max((self.solver.value(node) + self.solver.value(lower)) / 2.0)
@@ -159,7 +168,9 @@ impl Flow {
             (&self.mesh.lattice.neighbours, if is_driven && axis == 0 { &self.seam[..] } else { &[] });
         let fall = |node: usize| seam.get(node).map_or(0.0, |ends| f32::from(ends / OUTLET));
         let force = |node: usize| pressure[node] - pressure[neighbours[node][2 * axis + 1] as usize] + fall(node);
-        self.solver.solve(context, &self.mesh, &self.components[axis], force, self.tolerance)
+        self.solver.solve(context, &self.mesh, &self.components[axis], force, |power| {
+            INNER_SHARE * self.tolerance * power.max(self.whole_power)
+        })
     }
 
     /// Sets what flows out of each voxel under `pressure`, and returns the power.
@@ -168,6 +179,9 @@ impl Flow {
         outflows.fill(0.0);
         for axis in 0..3 {
             power += self.solve(context, pressure, axis, is_driven);
+            if is_driven {
+                self.whole_power = power;
+            }
             let neighbours = &self.mesh.lattice.neighbours;
             update(outflows, |node, sum| {
                 sum + self.solver.value(node) - self.solver.value(neighbours[node][2 * axis] as usize)
@@ -180,6 +194,7 @@ impl Flow {
 
 impl Descent for Stokes {
     fn restart(&mut self, context: &Context) -> f64 {
+        self.flow.whole_power = 0.0;
         let power = self.flow.outflows(context, &self.pressure, true, &mut self.residual);
         update(&mut self.residual, |_, outflow| -outflow);
         self.curvature = 0.0;
@@ -188,7 +203,7 @@ impl Descent for Stokes {
 
     fn step(&mut self, context: &Context) -> f64 {
         let (flow, residual) = (&mut self.flow, &self.residual);
-        flow.solver.solve(context, &flow.mesh, &self.darcy, |node| residual[node], ROUGH);
+        flow.solver.solve(context, &flow.mesh, &self.darcy, |node| residual[node], |power| ROUGH * power);
         let preconditioned = |node: usize| residual[node] + flow.solver.value(node);
         let overlap = total(residual.len(), |node| f64::from(preconditioned(node)) * f64::from(self.image[node]));
         let keep = ratio(-overlap, self.curvature) as f32;

@@ -45,25 +45,34 @@ fn in_chunks<T: Send>(values: &mut [T], work: &(dyn Fn(usize, &mut [T]) -> f64 +
     sums.iter().sum()
 }
 
+/// Replaces each value by the first of `new(index, value)`, and returns the sum of the second.
+pub fn update_sum<T: Real>(values: &mut [T], new: impl Fn(usize, T) -> (T, f64) + Sync) -> f64 {
+    in_chunks(values, &|start, chunk| in_chunk(start, chunk, &new))
+}
+
+/// As the arguments of a function of their own, the chunk and what `new` holds are known not to overlap. The compiler
+/// can then keep the latter in registers.
+#[inline(never)]
+fn in_chunk<T: Real>(start: usize, chunk: &mut [T], new: &impl Fn(usize, T) -> (T, f64)) -> f64 {
+    let mut sum = 0.0;
+    for (index, value) in (start..).zip(chunk) {
+        let term;
+        (*value, term) = new(index, *value);
+        sum += term;
+    }
+    sum
+}
+
 /// Replaces each value by `new(index, value)`.
 pub fn update<T: Real>(values: &mut [T], new: impl Fn(usize, T) -> T + Sync) {
-    in_chunks(values, &|start, chunk| {
-        for (index, value) in (start..).zip(chunk) {
-            *value = new(index, *value);
-        }
-        0.0
-    });
+    update_sum(values, move |index, value| (new(index, value), 0.0));
 }
 
 /// As `update`, and returns the dot product of the new values with `other`.
 pub fn update_dot<T: Real>(values: &mut [T], other: &[T], new: impl Fn(usize, T) -> T + Sync) -> f64 {
-    in_chunks(values, &|start, chunk| {
-        let mut sum = 0.0;
-        for ((index, value), other) in (start..).zip(chunk).zip(&other[start..]) {
-            *value = new(index, *value);
-            sum += value.wide() * other.wide();
-        }
-        sum
+    update_sum(values, move |index, value| {
+        let value = new(index, value);
+        (value, value.wide() * other[index].wide())
     })
 }
 
@@ -86,4 +95,10 @@ pub fn add_scaled<T: Real>(values: &mut [T], factor: f64, other: &[T]) {
 /// The quotient, or 0 once a solver has nothing left to correct.
 pub fn ratio(above: f64, below: f64) -> f64 {
     if below > 0.0 { above / below } else { 0.0 }
+}
+
+/// Added in pairs, so that few additions wait for one another.
+#[inline(always)]
+pub fn sum_of_six<T: Real>(term: impl Fn(usize) -> T) -> T {
+    (term(0) + term(1)) + ((term(2) + term(3)) + (term(4) + term(5)))
 }
