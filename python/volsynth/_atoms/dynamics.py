@@ -19,13 +19,14 @@ from volsynth._core.job import Job
 from volsynth._core.messages import argument, note
 from volsynth._core.types import Array, Floats
 from . import files, script
+from .pull import ImagePull
 
 if TYPE_CHECKING:
     from ase import Atoms
 
 # LAMMPS hands control back after about this much work, for progress and Ctrl-C.
 _ATOM_STEPS_AT_ONCE = 100_000
-_ATOM_STEPS_PER_SECOND = 180_000
+_ATOM_STEPS_PER_SECOND = 350_000
 _MINUTES_WORTH_A_NOTE = 10
 
 
@@ -67,7 +68,7 @@ def input_writers(
     folder: Path, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job
 ) -> dict[Path, Callable[[Path], object]]:
     """A writer for each file that a cluster needs to run the anneal, in the form that `write_files` takes."""
-    text = "\n".join([*_lines(model, image, anneal, job, Path()), ""])
+    text = "\n".join([*_lines(model, image.shape, anneal, job, Path()), ""])
     commands, start, grid, parameters = input_paths(folder, anneal.potential)
     writers: dict[Path, Callable[[Path], object]] = {
         commands: lambda path: path.write_text(text, encoding="ascii"),
@@ -82,29 +83,34 @@ def input_writers(
     return writers
 
 
-def _lines(model: "Atoms", image: Floats, anneal: script.Anneal, job: Job, folder: Path) -> list[str]:
+def _lines(model: "Atoms", shape: tuple[int, ...] | None, anneal: script.Anneal, job: Job, folder: Path) -> list[str]:
     seed = 1 + job.key("anneal") % 900_000_000
-    return script.input_lines(anneal, model.cell.lengths()[::-1], image.shape, seed, folder)
+    return script.input_lines(anneal, model.cell.lengths()[::-1], shape, seed, folder)
 
 
 def run_anneal(lammps: Any, model: "Atoms", image: Floats, anneal: script.Anneal, job: Job) -> tuple[Array, float]:
     """The positions after the anneal, and the energy per atom in eV, without that of the image potential."""
-    minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (5 if anneal.potential == "airebo" else 1)
+    minutes = len(model) * anneal.steps / _ATOM_STEPS_PER_SECOND / 60 * (9 if anneal.potential == "airebo" else 1)
     if minutes > _MINUTES_WORTH_A_NOTE:
         ways_out = f"{argument('anneal', 0)} and {argument('lammps_input')}"
         note(f"the anneal will take roughly {minutes:.0f} minutes; see {ways_out}")
     with tempfile.TemporaryDirectory(prefix="volsynth-") as name:
         for path, writer in input_writers(Path(name), model, image, anneal, job).items():
-            writer(path)
-        done = 0
-        for line in _lines(model, image, anneal, job, Path(name)):
+            if path.name != script.IMAGE:
+                writer(path)
+        done, pull = 0, ImagePull(script.image_potential(image, anneal.weight), model.cell.lengths()[::-1])
+        for line in _lines(model, None, anneal, job, Path(name)):
             if not line.startswith("run "):
                 _command(lammps, line)
+                if line == script.EXTERNAL_FORCE:
+                    lammps.set_fix_external_callback("image", pull.apply)
                 continue
             start, stop = done, done + int(line.split()[1])
             while done < stop:
                 steps = min(stop - done, max(_ATOM_STEPS_AT_ONCE // len(model), 1))
-                _command(lammps, f"run {steps} start {start} stop {stop} pre {'no' if done > start else 'yes'} post no")
+                with pull.guarded():
+                    setup = "no" if done > start else "yes"
+                    _command(lammps, f"run {steps} start {start} stop {stop} pre {setup} post no")
                 done += steps
                 job.report(done / anneal.steps, "annealing")
     positions = np.array(lammps.gather_atoms("x", 1, 3)).reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""The anneal as a LAMMPS input. The same lines run in this process and on a cluster."""
+"""The anneal as a LAMMPS input. The same lines run in this process and on a cluster, but for the image's force."""
 
 import itertools
 import math
@@ -18,9 +18,11 @@ POTENTIALS = {
     "tersoff": ("tersoff", "SiC.tersoff"),
     "lcbop": ("lcbop", "C.lcbop"),
 }
+EXTERNAL_FORCE = "fix image all external pf/callback 1 1"
 _STEPS_PER_PICOSECOND = 1000
 _SETTLING_STEPS = 100
-_QUENCHING_STEPS = 300
+# Damped motion need not be accurate to come to rest, so the quench takes steps that are `_QUENCH_STRIDE` times as long.
+_QUENCHING_STEPS, _QUENCH_STRIDE = 150, 2
 # The image is written in whole hundredths, which keeps its file small.
 _IMAGE_UNIT = 0.01
 
@@ -39,8 +41,14 @@ class Anneal:
         return _SETTLING_STEPS + math.ceil(self.picoseconds * _STEPS_PER_PICOSECOND) + _QUENCHING_STEPS
 
 
-def input_lines(anneal: Anneal, sides: Array, image_shape: tuple[int, ...], seed: int, folder: Path) -> list[str]:
-    """The LAMMPS commands. `sides` and `image_shape` are (z, y, x), and `seed` is from 1 to 900,000,000."""
+def input_lines(
+    anneal: Anneal, sides: Array, image_shape: tuple[int, ...] | None, seed: int, folder: Path
+) -> list[str]:
+    """The LAMMPS commands. `sides` and `image_shape` are (z, y, x), and `seed` is from 1 to 900,000,000.
+
+    With no `image_shape`, the image's force is left to the caller, who must answer the line `EXTERNAL_FORCE`.
+    """
+    pull = _image_force(anneal.weight, sides, image_shape, folder) if image_shape else [EXTERNAL_FORCE]
     style, parameters = POTENTIALS[anneal.potential]
     hot = anneal.temperature
     return [
@@ -57,7 +65,7 @@ def input_lines(anneal: Anneal, sides: Array, image_shape: tuple[int, ...], seed
         f"timestep {1 / _STEPS_PER_PICOSECOND}",
         "thermo_style custom step temp pe press",
         "thermo 1000",
-        *(_image_force(anneal.weight, sides, image_shape, folder) if anneal.weight else ()),
+        *(pull if anneal.weight else ()),
         "",
         "# Let the start's strain out slowly, so that it breaks no bond.",
         "fix move all nve/limit 0.02",
@@ -74,6 +82,7 @@ def input_lines(anneal: Anneal, sides: Array, image_shape: tuple[int, ...], seed
         "unfix bath",
         "",
         "# Quench to rest.",
+        f"timestep {_QUENCH_STRIDE / _STEPS_PER_PICOSECOND}",
         "fix bath all viscous 0.04",
         f"run {_QUENCHING_STEPS}",
         f'write_data "{folder / RESULT}" nocoeff',
@@ -114,6 +123,11 @@ def _image_force(weight: float, sides: Array, shape: tuple[int, ...], folder: Pa
         fall = f"{a}+v_part_{first}*({b}-{a})+v_part_{second}*({c}-{a}+v_part_{first}*({d}-{c}-{b}+{a}))"
         yield f"variable force_{axis} atom v_weight*{_IMAGE_UNIT / steps[axis]:.12g}*({fall})"
     yield "fix image all addforce v_force_x v_force_y v_force_z"
+
+
+def image_potential(image: Floats, weight: float) -> Floats:
+    """The energies, in eV, that the commands for a cluster interpolate."""
+    return np.asarray(np.rint(image / _IMAGE_UNIT) * (weight * _IMAGE_UNIT), np.float32)
 
 
 def write_image(image: Floats, path: Path) -> None:

@@ -7,7 +7,7 @@ use volsynth_core::atoms::guide::Guide;
 use volsynth_core::atoms::rings::Bonds;
 use volsynth_core::atoms::space::{Point, Space};
 use volsynth_core::atoms::strain::Springs;
-use volsynth_core::atoms::{centres, repair, triangles};
+use volsynth_core::atoms::{centres, pull, repair, triangles};
 use volsynth_core::random::Key;
 
 use crate::arrays::{require, same_shape, slice};
@@ -80,6 +80,20 @@ pub fn repair_network<'py>(
     let (atoms, springs) = (points(&atoms, guide.space)?, Springs { guide: &guide, weight });
     let mended = workers.run(py, |context| repair::repair(context, springs, &atoms, target, rounds, Key(key)))?;
     Ok(positions(py, &mended, guide.space))
+}
+
+/// Too brief to hand to the workers.
+#[pyfunction]
+pub fn image_forces<'py>(
+    potential: PyReadonlyArray3<'py, f32>,
+    sides: [f64; 3],
+    atoms: PyReadonlyArray2<f64>,
+) -> PyResult<Positions<'py>> {
+    same_shape(&atoms.shape()[1..], &[3])?;
+    require(!potential.is_empty(), "the image must not be empty")?;
+    let (grid, atoms) = (potential.as_array(), atoms.as_array());
+    let forces = atoms.outer_iter().map(|row| pull::force(grid, sides, [row[0], row[1], row[2]]));
+    Ok(Array2::from(forces.collect::<Vec<_>>()).into_pyarray(potential.py()))
 }
 
 /// Each atom's number of bonds, and the atoms of each ring, padded with -1 to `largest`.

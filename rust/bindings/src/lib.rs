@@ -25,7 +25,7 @@ mod _kernels {
     const __version__: &str = env!("CARGO_PKG_VERSION");
 
     #[pymodule_export]
-    use crate::atoms::{atoms_between, bonds_and_rings, repair_network, ring_centres};
+    use crate::atoms::{atoms_between, bonds_and_rings, image_forces, repair_network, ring_centres};
     #[pymodule_export]
     use crate::bands::{apply_filter, double_phases, fourier, mean_products, mix_rows, set_magnitudes};
     #[pymodule_export]

@@ -11,7 +11,7 @@ const REACH: f32 = 3.2;
 const MOST_STEPS: usize = 4;
 
 /// A chain of random keys.
-pub struct Draws(Key);
+pub struct Draws(pub Key);
 
 impl Draws {
     pub fn draw(&mut self) -> Key {
@@ -36,7 +36,7 @@ impl Mover {
         Self { draws: Draws(key), open: Vec::new(), near: Vec::new() }
     }
 
-    /// Changes the network at atom `id`. With None the change could not be completed, and must be undone.
+    /// Changes the network at atom `id`. With None the change could not be completed or came to nothing, and must be undone.
     pub fn propose(&mut self, network: &mut Network, id: u32) -> Option<()> {
         self.open.clear();
         if network[id].is_open() {
@@ -58,7 +58,7 @@ impl Mover {
             let Some(id) = self.open.pop() else { break };
             self.close(network, id);
         }
-        (!network.journal.is_empty()).then_some(())
+        network.is_rebonded().then_some(())
     }
 
     /// Tries one way to rid an atom of its dangling bond.

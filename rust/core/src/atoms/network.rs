@@ -31,12 +31,19 @@ impl Atom {
         &self.partners[..usize::from(self.count)]
     }
 
+    /// Its partners, with `filler` in the places of those that it lacks.
+    #[inline(always)]
+    pub fn bonds_or(&self, filler: u32) -> [u32; 3] {
+        std::array::from_fn(|slot| if slot < usize::from(self.count) { self.partners[slot] } else { filler })
+    }
+
     /// Whether it has room for another bond.
     pub fn is_open(&self) -> bool {
         self.present && self.count < 3
     }
 }
 
+#[derive(Clone)]
 pub struct Network {
     pub space: Space,
     pub atoms: Vec<Atom>,
@@ -213,6 +220,16 @@ impl Network {
         self.atoms[id as usize].point = self.space.moved(self[id].point, by);
     }
 
+    /// Whether the trial has left any atom with other partners than it had.
+    pub fn is_rebonded(&self) -> bool {
+        self.journal.iter().any(|(id, earlier)| {
+            let now = self[*id].bonds();
+            self[*id].present != earlier.present
+                || now.len() != earlier.bonds().len()
+                || earlier.bonds().iter().any(|partner| !now.contains(partner))
+        })
+    }
+
     /// Goes from the trial's state to the earlier one, or back.
     pub fn exchange(&mut self) {
         for (id, other) in &mut self.journal {
@@ -221,9 +238,9 @@ impl Network {
         }
     }
 
-    /// Ends the trial.
+    /// Ends the trial. If it is not kept, later trials go just as they would have without it.
     pub fn finish(&mut self, keep: bool) {
-        for (id, earlier) in self.journal.drain(..) {
+        for (id, earlier) in self.journal.drain(..).rev() {
             let atom = &mut self.atoms[id as usize];
             if keep {
                 if earlier.present {

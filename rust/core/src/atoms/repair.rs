@@ -1,11 +1,17 @@
-//! Mends dangling bonds and odd rings by Monte Carlo on the network: change a few bonds, relax the atoms around them,
-//! and keep the change if it costs little. It is an optimiser, and samples no ensemble.
+//! Mends dangling bonds and odd rings by Monte Carlo on the network. It is an optimiser, and samples no ensemble.
+//!
+//! Few trials succeed, so each thread tries its share of a batch on a copy of the network, and undoes them all. Those
+//! that succeeded are then made again, in order, on every copy. The result thus does not depend on the threads.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
 
 use super::contacts::Contacts;
-use super::moves::Mover;
 use super::network::Network;
-use super::space::{Point, Vector};
+use super::space::Point;
 use super::strain::{CLEARANCE, Springs};
+use super::trials::{Bench, SKIN, Trial};
 use crate::context::Context;
 use crate::random::Key;
 
@@ -15,19 +21,14 @@ const COLD: f32 = 0.1;
 /// Trials in a round at an atom with a dangling bond, and at an unstrained atom in an odd ring.
 const TRIALS_IF_OPEN: f32 = 6.0;
 const TRIALS_IF_ODD: f32 = 0.15;
-/// A change whose bonds alone cost this much too much, in eV, beyond the atom's strain, is not even relaxed.
-const RELIEF: f32 = 0.5;
-/// Sweeps over the changed atoms alone, and then over all within two bonds of them.
-const INNER_SWEEPS: usize = 2;
-const OUTER_SWEEPS: usize = 6;
-/// A relaxation is given up when this many more sweeps like the last would not be enough.
-const HOPE: f32 = 3.0;
 /// An atom has a price that steers their number. For each 1% too many it is 1 eV higher, and rises by 0.15 eV a round.
 const PRICE_PER_EXCESS: f32 = 100.0;
 const RISE_PER_EXCESS: f32 = 15.0;
 const HIGHEST_PRICE: f32 = 5.0;
-/// Contacts are listed this much beyond their range, since the atoms move.
-const SKIN: f32 = 0.4;
+/// The atoms in a batch.
+const BATCH: usize = 384;
+/// More copies would cost memory and gain little, since each must repeat every trial that succeeds.
+const MOST_COPIES: usize = 4;
 
 /// Bonds `points`, repairs them for some `rounds`, and returns about `target` atoms.
 pub fn repair(
@@ -38,145 +39,76 @@ pub fn repair(
     rounds: usize,
     key: Key,
 ) -> Vec<Point> {
-    let network = Network::new(springs.guide.space, points);
-    let (contacts, fixed, strains) = Default::default();
-    let mut state = Repair { network, springs, mover: Mover::new(key), contacts, fixed, strains };
+    let mut network = Network::new(springs.guide.space, points);
     let excess = |network: &Network| network.count as f32 / target as f32 - 1.0;
-    let mut standing_price = 0.0;
-    (0..3).for_each(|_| state.relax_all(context, 5));
-    for round in 0..rounds {
+    let (mut standing_price, mut strains) = (0.0, Vec::new());
+    (0..3).for_each(|_| strains = relax(context, springs, &mut network, 5));
+    for round in (0..rounds).take_while(|_| context.running()) {
         let temperature = HOT + (COLD - HOT) * (round + 1) as f32 / rounds as f32;
-        for id in (0..state.network.atoms.len() as u32).take_while(|_| context.running()) {
-            let price = standing_price + PRICE_PER_EXCESS * excess(&state.network);
-            state.visit(id, temperature, price.clamp(-HIGHEST_PRICE, HIGHEST_PRICE));
+        let price = |network: &Network| {
+            (standing_price + PRICE_PER_EXCESS * excess(network)).clamp(-HIGHEST_PRICE, HIGHEST_PRICE)
+        };
+        let copies = vec![network; rayon::current_num_threads().min(MOST_COPIES)];
+        let mut benches: Vec<_> = copies.into_iter().map(|copy| Bench::new(copy, springs, context.path)).collect();
+        // Atoms with near numbers lie near each other, and a success would spoil the trials around it.
+        let batches = strains.len().div_ceil(BATCH);
+        for batch in (0..batches).take_while(|_| context.running()) {
+            let atoms = strains.iter().zip(0..).skip(batch).step_by(batches);
+            let firsts =
+                atoms.map(|(&strain, id)| Trial { id, key: key.at(round).at(id as usize), strain, temperature });
+            run_batch(&mut benches, &firsts.collect::<Vec<_>>(), price);
         }
-        standing_price =
-            (standing_price + RISE_PER_EXCESS * excess(&state.network)).clamp(-HIGHEST_PRICE, HIGHEST_PRICE);
-        state.relax_all(context, 4);
+        network = benches.swap_remove(0).network;
+        standing_price = (standing_price + RISE_PER_EXCESS * excess(&network)).clamp(-HIGHEST_PRICE, HIGHEST_PRICE);
+        strains = relax(context, springs, &mut network, 4);
     }
-    (0..3).for_each(|_| state.relax_all(context, 10));
-    state.network.ids().map(|id| state.network[id].point).collect()
+    (0..3).for_each(|_| drop(relax(context, springs, &mut network, 10)));
+    network.ids().map(|id| network[id].point).collect()
 }
 
-struct Repair<'a> {
-    network: Network,
-    springs: Springs<'a>,
-    mover: Mover,
-    contacts: Contacts,
-    /// The atoms near a trial that it does not move.
-    fixed: Vec<u32>,
-    /// Each atom's share of the energy at the start of the round.
-    strains: Vec<f32>,
+/// One round's trials at an atom, whose keys derive from that of `visit`.
+fn trials_at(network: &Network, visit: Trial) -> impl Iterator<Item = Trial> + use<> {
+    let rate = match (network.is_perfect(visit.id), network[visit.id].is_open()) {
+        (true, _) => 0.0,
+        (_, true) => TRIALS_IF_OPEN,
+        _ => TRIALS_IF_ODD * (1.0 + 2.0 * visit.strain),
+    };
+    (0..(rate + visit.key.uniform()) as usize).map(move |number| Trial { key: visit.key.at(number), ..visit })
 }
 
-impl Repair<'_> {
-    fn relax_all(&mut self, context: &Context, sweeps: usize) {
-        if !context.running() {
-            return;
+fn run_batch(benches: &mut [Bench], visits: &[Trial], price: impl Fn(&Network) -> f32 + Sync) {
+    let next = AtomicUsize::new(0);
+    let explore = |bench: &mut Bench| {
+        let (mut found, price) = (Vec::new(), price(&bench.network));
+        while let Some(&visit) = visits.get(next.fetch_add(1, Ordering::Relaxed)) {
+            found.extend(trials_at(&bench.network, visit).filter(|&trial| bench.attempt(trial, price, false)));
         }
-        let Self { network, springs, contacts, .. } = self;
-        let ids: Vec<u32> = network.ids().collect();
-        contacts.list(network, &ids, CLEARANCE + SKIN);
-        for _ in (0..sweeps).take_while(|_| context.running()) {
-            for (index, &id) in ids.iter().enumerate() {
-                let step = springs.step(network, id, contacts.of(index)).0;
-                network.atoms[id as usize].point = network.space.moved(network[id].point, step);
-            }
+        found
+    };
+    let mut found: Vec<_> = benches.par_iter_mut().flat_map_iter(explore).collect();
+    found.sort_by_key(|trial| trial.id);
+    benches.par_iter_mut().for_each(|bench| {
+        for &trial in &found {
+            bench.attempt(trial, price(&bench.network), true);
         }
-        self.strains.resize(network.atoms.len(), 0.0);
+    });
+}
+
+/// Moves all atoms downhill, and returns each one's share of the energy, up to the last that is present.
+fn relax(context: &Context, springs: Springs, network: &mut Network, sweeps: usize) -> Vec<f32> {
+    let (ids, mut contacts) =
+        (network.ids().take_while(|_| context.running()).collect::<Vec<_>>(), Contacts::default());
+    contacts.list(network, &ids, CLEARANCE + SKIN);
+    for _ in (0..sweeps).take_while(|_| context.running()) {
         for (index, &id) in ids.iter().enumerate() {
-            self.strains[id as usize] = springs.energy(network, id, contacts.of(index), |_| true);
-        }
-        network.sort_into_cells();
-    }
-
-    /// Makes one round's trials at an atom.
-    fn visit(&mut self, id: u32, temperature: f32, price: f32) {
-        if self.network.is_perfect(id) {
-            return;
-        }
-        let strain = self.strains[id as usize];
-        let rate = if self.network[id].is_open() { TRIALS_IF_OPEN } else { TRIALS_IF_ODD * (1.0 + 2.0 * strain) };
-        for _ in 0..(rate + self.mover.draws.draw().uniform()) as usize {
-            if !self.network[id].present {
-                return;
-            }
-            let proposed = self.mover.propose(&mut self.network, id).is_some();
-            // Metropolis's rule, with the random number drawn first, so that a hopeless trial can be dropped early.
-            let luck = -temperature * self.mover.draws.draw().uniform().ln();
-            let allowed = luck - self.network.cost - price * self.network.added as f32;
-            let keep = proposed && allowed > -RELIEF - strain && self.relaxes_within(allowed);
-            self.network.finish(keep);
+            let step = springs.step(network, id, contacts.of(index)).0;
+            network.atoms[id as usize].point = network.space.moved(network[id].point, step);
         }
     }
-
-    /// Adds the atoms within two bonds of a change to the journal, and lists the other atoms that they could touch.
-    fn widen_trial(&mut self) {
-        let network = &mut self.network;
-        let mut start = 0;
-        for _ in 0..2 {
-            let end = network.journal.len();
-            for index in start..end {
-                let atom = network[network.journal[index].0];
-                atom.bonds().iter().for_each(|&partner| network.note(partner));
-            }
-            start = end;
-        }
-        let offsets = |from: Point| network.journal.iter().map(move |entry| (from, entry.0));
-        let offset = |(from, id): (Point, u32)| network.space.offset(from, network[id].point);
-        let first = network[network.journal[0].0].point;
-        let mean = offsets(first).map(offset).sum::<Vector>() / network.journal.len() as f32;
-        let middle = network.space.moved(first, mean);
-        let extent = offsets(middle).map(|pair| offset(pair).norm()).fold(0.0, f32::max);
-        self.fixed.clear();
-        network.around(middle, extent + CLEARANCE + SKIN, |id| self.fixed.extend((!network[id].noted).then_some(id)));
-    }
-
-    /// The energy of all terms that touch an atom in the journal.
-    fn trial_energy(&self) -> f32 {
-        let network = &self.network;
-        let present = network.journal.iter().map(|entry| entry.0).enumerate().filter(|&(_, id)| network[id].present);
-        present
-            .map(|(index, id)| self.springs.energy(network, id, self.contacts.of(index), |one| network[one].noted))
-            .sum()
-    }
-
-    /// Relaxes the atoms around a trial change, and says whether their strain has then risen by under `allowed`.
-    fn relaxes_within(&mut self, allowed: f32) -> bool {
-        let changed = self.network.journal.len();
-        self.widen_trial();
-        self.network.exchange();
-        self.contacts.list_trial(&self.network, &self.fixed, CLEARANCE);
-        let limit = self.trial_energy() + allowed;
-        self.network.exchange();
-        self.contacts.list_trial(&self.network, &self.fixed, CLEARANCE + SKIN);
-        for _ in 0..INNER_SWEEPS {
-            self.sweep(changed);
-        }
-        let mut energy = None;
-        for _ in 0..OUTER_SWEEPS {
-            let freed = self.sweep(self.network.journal.len());
-            let estimate = energy.map_or_else(|| self.trial_energy(), |last| last - freed);
-            if estimate - HOPE * freed > limit {
-                return false;
-            }
-            energy = Some(estimate);
-        }
-        self.contacts.list_trial(&self.network, &self.fixed, CLEARANCE);
-        self.trial_energy() < limit
-    }
-
-    /// Moves the first `count` atoms of the journal downhill, and returns about how much energy that frees.
-    fn sweep(&mut self, count: usize) -> f32 {
-        let mut freed = 0.0;
-        for index in 0..count {
-            let id = self.network.journal[index].0;
-            if self.network[id].present {
-                let (step, gain) = self.springs.step(&self.network, id, self.contacts.of(index));
-                self.network.shift(id, step);
-                freed += gain;
-            }
-        }
-        freed
-    }
+    let energy = |(index, &id): (usize, &u32)| springs.energy(network, id, contacts.of(index), |_| true);
+    let energies: Vec<_> = ids.par_iter().enumerate().with_min_len(512).map(energy).collect();
+    let mut strains = vec![0.0; ids.last().map_or(0, |&id| id as usize + 1)];
+    ids.iter().zip(energies).for_each(|(&id, energy)| strains[id as usize] = energy);
+    network.sort_into_cells();
+    strains
 }

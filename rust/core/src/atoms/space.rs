@@ -44,6 +44,7 @@ impl Space {
 }
 
 /// Numbered points, sorted into boxes.
+#[derive(Clone)]
 pub struct Cells {
     space: Space,
     counts: [usize; 3],

@@ -19,6 +19,7 @@ const FLAT: f32 = 1.6;
 const OVERSHOOT: f32 = 1.4;
 const LONGEST_STEP: f32 = 0.35;
 
+#[derive(Clone, Copy)]
 pub struct Springs<'a> {
     pub guide: &'a Guide<'a>,
     /// Of the guide, in eV for each unit.
@@ -80,10 +81,10 @@ impl Springs<'_> {
         }
         for &other in contacts {
             let offset = network.offset(id, other);
-            if offset.norm_squared() < CLEARANCE * CLEARANCE {
-                force += pull(offset, CLEARANCE) * CONTACT;
-                stiffness += 0.3 * CONTACT;
-            }
+            // A branch here could not be predicted.
+            let contact = f32::from(offset.norm_squared() < CLEARANCE * CLEARANCE) * CONTACT;
+            force += pull(offset, CLEARANCE) * contact;
+            stiffness += 0.3 * contact;
         }
         let step = (force * (OVERSHOOT / stiffness)).cap_magnitude(LONGEST_STEP);
         (step, 0.5 * step.dot(&force))
