@@ -74,15 +74,18 @@ impl Bits {
     pub fn around<const DEPTH: usize>(&self, site: Shape) -> Surroundings<DEPTH> {
         let [row, column] = self.axes.map(|axis| site[axis]);
         let first = self.first_word(site, column / STEP) + row;
-        let mut strips = [[0; SIDE]; DEPTH];
-        for (bit, strips) in strips.iter_mut().enumerate() {
+        let mut codes = [[0; SIDE]; DEPTH];
+        for (bit, codes) in codes.iter_mut().enumerate() {
             let words = &self.words[first + bit * self.padded_rows..][..STEP];
-            let (upper, lower) = (four(words) >> (column % STEP), four(&words[SIDE..]) >> (column % STEP));
-            for (left, strip) in strips.iter_mut().enumerate() {
-                *strip = nibbles(upper >> left) | nibbles(lower >> left) << 16;
+            // The four words from any one on are that row of the four patterns which start in successive rows.
+            for row in 0..SIDE {
+                let rows = four(&words[row..]) >> (column % STEP);
+                for (left, codes) in codes.iter_mut().enumerate() {
+                    *codes |= (rows >> left & 0x000F_000F_000F_000F) << (SIDE * row);
+                }
             }
         }
-        strips
+        codes
     }
 
     /// Reads what `around` will read for these sites. In so short a loop the cache misses overlap, where otherwise each
@@ -102,19 +105,22 @@ impl Bits {
     /// Inverts the `changed` bits of a voxel's label, in every word that holds them.
     #[inline(always)]
     pub fn toggle(&mut self, site: Shape, changed: u8) {
-        let positions = |axis: usize, end: usize| {
-            (wrap((site[axis] + REACH) as isize, self.shape[axis])..end).step_by(self.shape[axis])
-        };
-        let (rows, columns) =
-            (positions(self.axes[0], self.padded_rows), positions(self.axes[1], (self.groups + 1) * STEP));
-        for column in columns {
+        // Near the start of an axis, the padding holds a voxel a second time.
+        let [top, left] = self.axes.map(|axis| wrap((site[axis] + REACH) as isize, self.shape[axis]));
+        let mut column = left;
+        while column < (self.groups + 1) * STEP {
             for half in 0..2 {
                 let group = (column / STEP).wrapping_sub(half);
-                for bit in (0..self.depth).filter(|bit| group < self.groups && changed >> bit & 1 == 1) {
-                    let first = self.first_word(site, group) + bit * self.padded_rows;
-                    rows.clone().for_each(|row| self.words[first + row][half] ^= 1 << (column % STEP));
+                let (mut row, groups) = (top, self.groups);
+                while group < groups && row < self.padded_rows {
+                    for bit in 0..self.depth {
+                        let word = self.first_word(site, group) + bit * self.padded_rows + row;
+                        self.words[word][half] ^= (changed >> bit & 1) << (column % STEP);
+                    }
+                    row += self.shape[self.axes[0]];
                 }
             }
+            column += self.shape[self.axes[1]];
         }
     }
 

@@ -5,10 +5,12 @@
 //! distance from the exemplar's. Flips are proposed in parallel and then tried one by one against the
 //! current histograms, so the result does not depend on the threads.
 
+mod awake;
 mod bits;
 mod layout;
 mod table;
 
+use awake::{Awake, Sheet};
 use bits::Bits;
 pub use layout::MOST_PHASES;
 use layout::{Layout, REACH, SIDE};
@@ -31,7 +33,7 @@ const SLACK: f64 = 1e-4;
 const STIFFNESS: f64 = 2.0;
 
 /// A voxel whose best flip would add more than this to the energy is left alone until a neighbour flips.
-const HOPELESS: f32 = 1.0;
+const HOPELESS: f32 = 1.5;
 /// The surroundings of this many voxels are fetched at a time.
 const FETCHED: usize = 32;
 
@@ -70,11 +72,11 @@ pub struct PatternMatcher {
     /// Voxels of each phase beyond its target.
     excess: Vec<f64>,
     slack: f64,
+    /// The `spring` from each phase to each, as of the last refresh.
+    springs: [[f32; MOST_PHASES]; MOST_PHASES],
     /// For each axis and coordinate, the memory offsets of the coordinate before it, of itself and of the next.
     offsets: [Vec<[usize; 3]>; 3],
-    /// Whether a voxel is worth a visit. Most lie inside a phase, or could only flip into patterns that the exemplar
-    /// lacks, and that stays so until a voxel next to them flips.
-    awake: Vec<bool>,
+    awake: Awake,
     has_swept: bool,
 }
 
@@ -107,7 +109,7 @@ impl PatternMatcher {
         let plane = |(axes, shares): ([usize; 2], Vec<f32>)| {
             let (bits, normal) = (Bits::new(context, labels, shape, axes, layout.depth()), 3 - axes[0] - axes[1]);
             let counts = count(context, &layout, &bits, first[normal]..shape[normal], first);
-            (bits, Table::new(&layout, counts, shares.iter().map(|share| share * counted as f32)))
+            (bits, Table::new(&layout, &counts, shares.iter().map(|share| share * counted as f32)))
         };
         let strides = [shape[1] * shape[2], shape[2], 1];
         let near =
@@ -118,8 +120,9 @@ impl PatternMatcher {
             layout,
             excess: fractions.iter().zip(found).map(|(fraction, found)| found - fraction * total).collect(),
             slack: (SLACK * total).max(0.5),
+            springs: Default::default(),
             offsets: [0, 1, 2].map(|axis| (0..shape[axis]).map(|at| near(axis, at)).collect()),
-            awake: vec![true; labels.len()],
+            awake: Awake::on_interfaces(labels, shape),
             has_swept: false,
         })
     }
@@ -136,26 +139,31 @@ impl PatternMatcher {
         (site[0] * self.shape[1] + site[1]) * self.shape[2] + site[2]
     }
 
-    /// The change in energy from a flip: that of the patterns, and that of the spring which holds the fractions.
+    /// The change in the energy of the spring which holds the fractions, if a counted voxel flips.
     #[inline(always)]
-    fn change<const DEPTH: usize>(&self, site: Shape, old: u8, new: u8, counted: bool) -> (f32, f32) {
+    fn spring(&self, old: u8, new: u8) -> f32 {
         let stray = |excess: f64| (excess.abs() - self.slack).max(0.0).powi(2);
-        let strays = [(old, -1.0), (new, 1.0)].map(|(phase, step)| {
+        let change = |phase: u8, step: f64| {
             let excess = self.excess[usize::from(phase)];
             stray(excess + step) - stray(excess)
-        });
-        let spring = if counted { (STIFFNESS * (strays[0] + strays[1]) / self.slack) as f32 } else { 0.0 };
-        let mut sums = [0.0; SIDE];
+        };
+        (STIFFNESS * (change(old, -1.0) + change(new, 1.0)) / self.slack) as f32
+    }
+
+    /// The change in the patterns' energy from a flip: `EXACT`, or as estimated at the last refresh.
+    #[inline(always)]
+    fn change<const DEPTH: usize, const EXACT: bool>(&self, site: Shape, old: u8, new: u8) -> f32 {
+        let mut sum = 0.0;
         for (bits, table) in &self.planes {
-            self.layout.moves(
-                &bits.around::<DEPTH>(site),
-                old,
-                new,
-                #[inline(always)]
-                |moves| sums.iter_mut().zip(moves).for_each(|(sum, bins)| *sum += table.change(bins)),
-            );
+            let around = bits.around::<DEPTH>(site);
+            for phase in Layout::changed::<DEPTH>(old, new) {
+                let moves = Layout::shapes(&around, phase);
+                sum += if EXACT { table.change(&moves) } else { table.estimate(&moves) };
+            }
+            let moves = self.layout.meetings(&around, old, new);
+            sum += if EXACT { table.change(&moves) } else { table.estimate(&moves) };
         }
-        ((sums[0] + sums[1]) + (sums[2] + sums[3]), spring)
+        sum
     }
 
     /// Bit p is set if one of a voxel's six neighbours has phase p, and the voxel has not.
@@ -178,7 +186,8 @@ impl PatternMatcher {
             // This takes the lowest set bit, and clears it.
             let new = beside.trailing_zeros() as u8;
             beside &= beside - 1;
-            let (change, spring) = self.change::<DEPTH>(site, old, new, flag & UNCOUNTED == 0);
+            let spring = if flag & UNCOUNTED == 0 { self.springs[usize::from(old)][usize::from(new)] } else { 0.0 };
+            let change = self.change::<DEPTH, false>(site, old, new);
             awake |= change + spring.min(0.0) < HOPELESS;
             if change + spring < best.0 {
                 best = (change + spring, Some(new));
@@ -188,37 +197,35 @@ impl PatternMatcher {
     }
 
     /// The flips that would lower the energy, among the voxels of one plane that lie `apart` from `first` on.
+    #[inline(always)]
     fn propose_in_plane<const DEPTH: usize>(
         &self,
         labels: &[u8],
         flags: &[u8],
-        awake: &mut [bool],
+        mut awake: Sheet,
         [plane, first_line, first_column]: Shape,
         apart: usize,
     ) -> Vec<(Shape, u8)> {
-        let [_, lines, columns] = self.shape;
-        // Each list is made without a branch, which no processor could predict.
-        let (mut cells, mut count) = (vec![[0; 2]; lines.div_ceil(apart) * columns.div_ceil(apart)], 0);
-        for line in (first_line..lines).step_by(apart) {
-            for column in (first_column..columns).step_by(apart) {
-                cells[count] = [line as u32, column as u32];
-                count += usize::from(std::mem::take(&mut awake[line * columns + column]));
-            }
-        }
-        let (mut visits, mut kept) = (vec![([0; 3], 0, 0); count], 0);
-        for &[line, column] in &cells[..count] {
-            let site = [plane, line as usize, column as usize];
-            let (flag, beside) = (flags.get(self.index(site)).copied().unwrap_or(0), self.phases_beside(labels, site));
-            visits[kept] = (site, flag, beside);
-            kept += usize::from((beside != 0) & (flag & FIXED == 0));
-        }
+        let mut visits = Vec::with_capacity(self.shape[1].div_ceil(apart) * self.shape[2].div_ceil(apart));
+        awake.take(
+            [first_line, first_column],
+            apart,
+            #[inline(always)]
+            |line, column| {
+                let site = [plane, line, column];
+                let (flag, beside) =
+                    (flags.get(self.index(site)).copied().unwrap_or(0), self.phases_beside(labels, site));
+                // The list is made without a branch, which no processor could predict.
+                visits.push((site, flag, beside));
+                visits.truncate(visits.len() - usize::from((beside == 0) | (flag & FIXED != 0)));
+            },
+        );
         let mut found = Vec::new();
-        for visits in visits[..kept].chunks(FETCHED) {
+        for visits in visits.chunks(FETCHED) {
             self.planes.iter().for_each(|(bits, _)| bits.fetch(visits.iter().map(|visit| visit.0)));
             for &(site, flag, beside) in visits {
-                let new;
-                (new, awake[site[1] * columns + site[2]]) =
-                    self.propose::<DEPTH>(site, labels[self.index(site)], flag, beside);
+                let (new, stays) = self.propose::<DEPTH>(site, labels[self.index(site)], flag, beside);
+                awake.wake_if(site[1], site[2], stays);
                 found.extend(new.map(|new| (site, new)));
             }
         }
@@ -241,51 +248,85 @@ impl PatternMatcher {
         lattices.sort_by_key(|first| key.at(first[0]).at(first[1]).at(first[2]).0);
         let mut flips = 0;
         for first in lattices {
+            self.refresh(context);
             let mut awake = std::mem::take(&mut self.awake);
-            let planes = awake.par_chunks_mut(self.shape[1] * self.shape[2]).enumerate().skip(first[0]).step_by(apart);
-            let propose = |(plane, awake): (usize, &mut [bool])| {
-                let found = self.propose_in_plane::<DEPTH>(labels, flags, awake, [plane, first[1], first[2]], apart);
+            let planes = awake.sheets().enumerate().skip(first[0]).step_by(apart);
+            let propose = |(plane, awake): (usize, Sheet)| {
+                let found = context.path.vectorize(
+                    #[inline(always)]
+                    || self.propose_in_plane::<DEPTH>(labels, flags, awake, [plane, first[1], first[2]], apart),
+                );
                 found.into_iter().map(|(site, new)| (key.at(self.index(site)).0, site, new))
             };
             let mut proposals: Vec<_> = planes.take_any_while(|_| context.running()).flat_map_iter(propose).collect();
             self.awake = awake;
             proposals.par_sort_unstable_by_key(|proposal| proposal.0);
             for proposals in proposals.chunks(FETCHED).take_while(|_| context.running()) {
-                self.planes.iter().for_each(|(bits, _)| bits.fetch(proposals.iter().map(|proposal| proposal.1)));
-                for &(_, site, new) in proposals {
-                    let index = self.index(site);
-                    let counted = flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0);
-                    let (change, spring) = self.change::<DEPTH>(site, labels[index], new, counted);
-                    if change + spring < 0.0 {
-                        self.flip::<DEPTH>(site, labels[index], new, counted);
-                        labels[index] = new;
-                        flips += 1;
-                    }
-                }
+                flips += context.path.vectorize(
+                    #[inline(always)]
+                    || self.try_flips::<DEPTH>(labels, flags, proposals),
+                );
             }
         }
         flips
     }
 
+    /// Updates what the proposals read.
+    fn refresh(&mut self, context: &Context) {
+        self.planes.par_iter_mut().for_each(|(_, table)| {
+            context.path.vectorize(
+                #[inline(always)]
+                || table.refresh(),
+            )
+        });
+        for (old, new) in ndarray::indices((self.phases(), self.phases())) {
+            self.springs[old][new] = self.spring(old as u8, new as u8);
+        }
+    }
+
+    /// Makes, in turn, those of the (rank, site, label) `proposals` that still lower the energy, and counts them.
+    #[inline(always)]
+    fn try_flips<const DEPTH: usize>(
+        &mut self,
+        labels: &mut [u8],
+        flags: &[u8],
+        proposals: &[(u64, Shape, u8)],
+    ) -> usize {
+        self.planes.iter().for_each(|(bits, _)| bits.fetch(proposals.iter().map(|proposal| proposal.1)));
+        let mut flips = 0;
+        for &(_, site, new) in proposals {
+            let index = self.index(site);
+            let counted = flags.get(index).is_none_or(|flag| flag & UNCOUNTED == 0);
+            let spring = if counted { self.spring(labels[index], new) } else { 0.0 };
+            if self.change::<DEPTH, true>(site, labels[index], new) + spring < 0.0 {
+                self.flip::<DEPTH>(site, labels[index], new, counted);
+                labels[index] = new;
+                flips += 1;
+            }
+        }
+        flips
+    }
+
+    #[inline(always)]
     fn flip<const DEPTH: usize>(&mut self, site: Shape, old: u8, new: u8, counted: bool) {
         for (bits, table) in &mut self.planes {
             let around = bits.around::<DEPTH>(site);
-            self.layout.moves(&around, old, new, |moves| moves.into_iter().for_each(|bins| table.transfer(bins)));
+            for phase in Layout::changed::<DEPTH>(old, new) {
+                table.transfer(&Layout::shapes(&around, phase));
+            }
+            table.transfer(&self.layout.meetings(&around, old, new));
             bits.toggle(site, old ^ new);
         }
         if counted {
             self.excess[usize::from(old)] -= 1.0;
             self.excess[usize::from(new)] += 1.0;
         }
-        let [planes, lines, columns] = [0, 1, 2].map(|axis| self.offsets[axis][site[axis]]);
-        for line in planes.iter().flat_map(|plane| lines.iter().map(move |line| plane + line)) {
-            columns.iter().for_each(|column| self.awake[line + column] = true);
-        }
+        self.awake.wake_around(site);
     }
 
     /// The chi-square distance per voxel, averaged over the planes.
     pub fn distance(&self) -> f64 {
-        let total: f64 = self.planes.iter().map(|(_, table)| table.energy()).sum();
+        let total: f64 = self.planes.iter().map(|(_, table)| table.energy(&self.layout)).sum();
         total / (self.planes.len().max(1) * self.shape.iter().product::<usize>()) as f64
     }
 }
