@@ -18,9 +18,13 @@ def distinct_values(data: Array, colour: bool, most: int) -> Array | None:
     """The values (rows of channels, if `colour`) in ascending order, or None if there are over `most`."""
     pixels = data.reshape(-1, data.shape[-1]) if colour else data.reshape(-1)
     axis = 0 if colour else None
-    if len(np.unique(pixels[:: len(pixels) // 2000 + 1], axis=axis)) > most:
+    values: Array = np.unique(pixels[:: len(pixels) // 2000 + 1], axis=axis)
+    if len(values) > most:
         return None
-    values: Array = np.unique(pixels, axis=axis)
+    # A sample nearly always shows all of a few labels, and counting them is far quicker than a search for others.
+    is_few = not colour and len(values) <= MOST_DETECTED_PHASES
+    if not is_few or sum(np.count_nonzero(pixels == value) for value in values) < len(pixels):
+        values = np.unique(pixels, axis=axis)
     return values if len(values) <= most else None
 
 

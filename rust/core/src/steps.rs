@@ -3,6 +3,7 @@
 //! A field that was enlarged twice changes faster at some of every four slices than at the others. Moving the slices by
 //! a fraction of a voxel, in a pattern that repeats every four, evens that out.
 
+use ndarray::{ArrayViewMut3, Axis};
 use rayon::prelude::*;
 
 use crate::Shape;
@@ -10,12 +11,20 @@ use crate::context::Context;
 
 pub const PERIOD: usize = 4;
 
+/// The absolute changes, summed over the places that are equal modulo `PERIOD`.
+#[inline(always)]
 fn absolute_change(from: &[f32], to: &[f32]) -> [f32; PERIOD] {
-    let mut sums = [0.0; PERIOD];
-    for (from, to) in from.chunks(PERIOD).zip(to.chunks(PERIOD)) {
-        sums.iter_mut().zip(from.iter().zip(to)).for_each(|(sum, (from, to))| *sum += (to - from).abs());
+    const RUN: usize = 4 * PERIOD;
+    let (length, mut sums) = (from.len().min(to.len()), [0.0; RUN]);
+    let ((from_runs, from_rest), (to_runs, to_rest)) =
+        (from[..length].as_chunks::<RUN>(), to[..length].as_chunks::<RUN>());
+    for (from, to) in from_runs.iter().zip(to_runs) {
+        sums = std::array::from_fn(|k| sums[k] + (to[k] - from[k]).abs());
     }
-    sums
+    let mut folded: [f32; PERIOD] =
+        std::array::from_fn(|k| (sums[k] + sums[k + PERIOD]) + (sums[k + 2 * PERIOD] + sums[k + 3 * PERIOD]));
+    from_rest.iter().zip(to_rest).enumerate().for_each(|(k, (from, to))| folded[k % PERIOD] += (to - from).abs());
+    folded
 }
 
 /// For each axis and k, the summed absolute change from each slice numbered k modulo `PERIOD` to the next slice.
@@ -44,18 +53,27 @@ pub fn measure(context: &Context, values: &[f32], [planes, lines, columns]: Shap
 
 /// Reads each slice numbered k modulo `PERIOD` along `axis` from `shifts[k]` voxels further on, to first order.
 pub fn shift(context: &Context, values: &mut [f32], shape: Shape, axis: usize, shifts: [f32; PERIOD]) {
-    let (slice, count) = (shape[axis + 1..].iter().product::<usize>(), shape[axis]);
-    let stacks = values.par_chunks_mut(count * slice).take_any_while(|_| context.running());
-    stacks.for_each_init(Vec::new, |scratch, stack| {
-        // The slices before and after must be read as they were, so the last and the first are kept aside.
-        scratch.clear();
-        scratch.extend_from_slice(&stack[(count - 1) * slice..]);
-        scratch.extend_from_slice(&stack[..slice]);
-        let (before, first) = scratch.split_at_mut(slice);
-        for index in 0..count {
-            let (here, rest) = stack[index * slice..].split_at_mut(slice);
-            let after = if rest.is_empty() { &*first } else { &*rest };
-            for ((value, before), after) in here.iter_mut().zip(&mut *before).zip(after) {
+    let [planes, lines, columns] = shape;
+    if axis == 2 {
+        let shifts: Vec<_> = (0..columns).map(|column| shifts[column % PERIOD] / 2.0).collect();
+        let tasks = values.par_chunks_mut(columns).with_min_len(64).take_any_while(|_| context.running());
+        return tasks.for_each_init(Vec::new, |padded, line| {
+            padded.clear();
+            [&line[columns - 1..], line, &line[..1]].into_iter().for_each(|part| padded.extend_from_slice(part));
+            for ((value, shift), (before, after)) in line.iter_mut().zip(&shifts).zip(padded.iter().zip(&padded[2..])) {
+                *value += shift * (after - before);
+            }
+        });
+    }
+    let mut volume = ArrayViewMut3::from_shape((planes, lines, columns), values).expect("the shape");
+    let stacks = volume.axis_iter_mut(Axis(1 - axis)).into_par_iter().take_any_while(|_| context.running());
+    stacks.for_each(|mut stack| {
+        // The rows before and after must be read as they were, so the last and the first are kept aside.
+        let (mut before, first) = (stack.row(stack.nrows() - 1).to_vec(), stack.row(0).to_vec());
+        let mut rows = stack.outer_iter_mut().map(|row| row.into_slice().expect("contiguous")).enumerate().peekable();
+        while let Some((index, here)) = rows.next() {
+            let after = rows.peek().map_or(&first[..], |(_, row)| row);
+            for ((value, before), after) in here.iter_mut().zip(&mut before).zip(after) {
                 (*before, *value) = (*value, *value + shifts[index % PERIOD] * (after - *before) / 2.0);
             }
         }

@@ -17,7 +17,6 @@ from volsynth._io.mesh.options import MeshOptions, is_mesh
 from volsynth._io.read import read
 from volsynth._io.records import to_text
 from volsynth._io.write import check_cells, check_output, split_suffix
-from volsynth._synthesis.blocks.run import Blockwise
 from volsynth._synthesis.in_memory import InMemory
 from volsynth._synthesis.methods.parametric.statistics import Statistics
 from volsynth._synthesis.recipe import Recipe, as_seed, as_shape
@@ -76,6 +75,8 @@ def run(flags: Options) -> None:
 
     source, scheduler = describe_source(options, outputs[0]), options.get("scheduler")
     if blockwise:
+        from volsynth._synthesis.blocks.run import Blockwise
+
         stores = Blockwise(exemplar, outputs, shape, chosen, options.get("seed"), scheduler, overwrite)
         with stores.connected() as runner, progress_bar(as_path(options["output"]).name) as progress:
             stores.run(runner, source, progress)

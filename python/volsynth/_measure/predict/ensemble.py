@@ -23,6 +23,8 @@ from ..properties.sample import Sample
 # The solvers may stop sooner than in `properties`, since the intervals are many times wider than this.
 TOLERANCE = 5e-3
 _SHOWN_SIDE = 128
+# The noise that chooses where an interface moves repeats after this many voxels.
+_NOISE_SIDE = 53
 # The sections rule out a start whose weight is less than this share of the best one's.
 _LEAST_WEIGHT = 0.15
 
@@ -159,8 +161,11 @@ def with_fractions(workers: _kernels.Workers, indices: Array, phase: int, fracti
         return [indices] * len(fractions)
     # Where only part of a layer of voxels must change, smooth noise chooses it in patches. Choosing voxel by voxel
     # would roughen the interface.
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(indices.shape, np.float32), 3, truncate=3)
-    heights = depths(workers, inside) - depths(workers, ~inside) + 0.45 * np.tanh(noise / noise.std())
+    white = np.random.default_rng(0).standard_normal(np.minimum(indices.shape, _NOISE_SIDE), np.float32)
+    noise = ndimage.gaussian_filter(white, 3, mode="wrap", truncate=3)
+    margins = [(0, length - side) for length, side in zip(indices.shape, noise.shape, strict=True)]
+    heights = np.pad(0.45 * np.tanh(noise / noise.std()), margins, "wrap")
+    heights += depths(workers, inside) - depths(workers, ~inside)
     others = [other for other in range(int(indices.max()) + 1) if other != phase]
     # What the phase gives up goes to the nearest other one.
     without, nearest = np.full_like(indices, others[0]), np.full(indices.shape, np.inf, np.float32)

@@ -30,7 +30,12 @@ def _error_left(gains: list[float], fewest: int) -> float:
 
 
 def descend(
-    job: Job, stage: str, descent: _kernels.Descent | _kernels.Elasticity, tolerance: float, most_steps: int, rough: bool = False
+    job: Job,
+    stage: str,
+    descent: _kernels.Descent | _kernels.Elasticity,
+    tolerance: float,
+    most_steps: int,
+    rough: bool = False,
 ) -> Solution:
     """Step the solver until the figure has settled, and recomputing it from the field confirms that.
 

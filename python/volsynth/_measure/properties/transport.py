@@ -111,7 +111,9 @@ def conductivity(
     return _conduct(job, stage, way, tolerance, labels, relative, limit)
 
 
-def permeability(job: Job, stage: str, way: Passage, tolerance: float, paths: Array, pixel: float, rough: bool = False) -> Solution:
+def permeability(
+    job: Job, stage: str, way: Passage, tolerance: float, paths: Array, pixel: float, rough: bool = False
+) -> Solution:
     """The permeability, for voxels whose side is `pixel`. With no wall to hold the fluid back it is infinite."""
     if paths.all() or not paths.any():
         return Solution(math.inf if paths.all() else 0.0)

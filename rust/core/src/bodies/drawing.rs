@@ -144,13 +144,14 @@ impl Sheet {
                     for step in 0..RUN {
                         let way = [from + a, across + b, along[step] + c];
                         second[step] =
-                            if depth[step] > first[step] { number * dot(way, way).sqrt() } else { second[step] };
-                        first[step] = greater(first[step], depth[step]);
+                            if depth[step] > first[step] { number * dot(way, way).sqrt() } else { second[step] } + 0.0;
+                        first[step] = greater(first[step], depth[step]) + 0.0;
                     }
                 } else {
                     for greatest in [first, second, third] {
                         let held = *greatest;
-                        *greatest = std::array::from_fn(|step| greater(held[step], depth[step]));
+                        // Without the addition the compiler would store under a mask, which is slow on AMD.
+                        *greatest = std::array::from_fn(|step| greater(depth[step], held[step]) + 0.0);
                         depth = std::array::from_fn(|step| lesser(held[step], depth[step]));
                     }
                 }

@@ -12,9 +12,10 @@ const YIELDING: f32 = 0.35;
 /// A task takes at least this many spheres. Fewer would cost more to hand out than to move.
 const LEAST_TASK: usize = 512;
 
-/// Rounds to a whole number. `f32::round` is a call into the C library on the oldest x86-64, and far slower.
+/// Rounds to a whole number. `f32::round` is a call into the C library on the oldest x86-64, and a cast checks its range.
 fn rounded(value: f32) -> f32 {
-    (value + 0.5_f32.copysign(value)) as i32 as f32
+    // Beside 1.5 * 2^23, a number keeps no fraction.
+    (value + 12_582_912.0) - 12_582_912.0
 }
 
 /// For each sphere, the others that lie within `skin` of touching it, each with the shift to its nearest periodic copy.
@@ -43,7 +44,8 @@ fn neighbours(centres: &[Point], radii: &[f32], sides: Point, skin: f32) -> Vec<
                     let shift: Point = std::array::from_fn(|axis| -sides[axis] * rounded(apart[axis] * inverse[axis]));
                     let nearest: Point = std::array::from_fn(|axis| apart[axis] + shift[axis]);
                     let near = radii[index] + radius + skin;
-                    if (radius, other) < (radii[index], index) && dot(nearest, nearest) < near * near {
+                    // Few are near, so that test comes first: the processor can predict it.
+                    if dot(nearest, nearest) < near * near && (radius, other) < (radii[index], index) {
                         found.push((other as u32, shift));
                     }
                 }

@@ -41,7 +41,6 @@ struct View {
     steps: [Step; 2],
     dictionary: usize,
     matches: Matches,
-    earlier: Matches,
 }
 
 /// Copies one plane of bytes into the order of some sections.
@@ -64,6 +63,8 @@ pub struct Optimizer {
     dictionaries: Vec<Arc<Dictionary>>,
     prices: Vec<Prices>,
     views: Vec<View>,
+    /// The last sweep's matches of the view that is being searched, without their weights.
+    earlier: Matches,
     bytes: Vec<u8>,
     reordered: Vec<u8>,
     /// The layers' normals, if they are to follow a field.
@@ -95,14 +96,24 @@ impl Optimizer {
                 steps: [plan.down, plan.across],
                 dictionary: plan.dictionary,
                 matches: Matches::default(),
-                earlier: Matches::default(),
             })
         };
         let views = plans.par_iter().map(view).collect::<Result<Vec<_>, String>>()?;
         let prices = dictionaries.iter().map(|dictionary| Prices::new(dictionary)).collect::<Result<_, _>>()?;
         let bytes = vec![0; searched.len() * shape.iter().product::<usize>()];
         let reordered = vec![0; if views.iter().any(|view| view.sections.order.is_some()) { bytes.len() } else { 0 }];
-        Ok(Self { shape, channels, searched, dictionaries, prices, views, bytes, reordered, normals })
+        Ok(Self {
+            shape,
+            channels,
+            searched,
+            dictionaries,
+            prices,
+            views,
+            earlier: Matches::default(),
+            bytes,
+            reordered,
+            normals,
+        })
     }
 
     pub fn field_shape(&self) -> [usize; 4] {
@@ -116,7 +127,7 @@ impl Optimizer {
         context: &Context,
         field: &[f32],
         stride: usize,
-        hops: usize,
+        hops: f64,
         price_rate: f32,
         key: Key,
     ) -> f64 {
@@ -140,13 +151,13 @@ impl Optimizer {
                 planes.for_each(|(to, from)| context.path.run(Reorder(&view.sections, from, to)));
             }
             let bytes = if view.sections.order.is_some() { &self.reordered } else { &self.bytes };
-            std::mem::swap(&mut view.matches, &mut view.earlier);
+            view.matches.pass_to(&mut self.earlier);
             let search = search::Search {
                 bytes,
                 sections: &view.sections,
                 dictionary: &self.dictionaries[view.dictionary],
                 prices: &self.prices[view.dictionary].rounded,
-                earlier: &view.earlier,
+                earlier: &self.earlier,
                 guide: self.normals.as_ref().map(|normals| guide::Guide::new(normals, view.steps[0], view.steps[1])),
                 hops,
                 key: key.at(index),

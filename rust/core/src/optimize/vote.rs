@@ -7,9 +7,13 @@ use super::dictionary::FINE_STEPS;
 use super::{Optimizer, SIDE, View};
 use crate::context::Context;
 use crate::sections::{Sections, wrap};
+use crate::simd::{Kernel, Vector};
 
 /// Room after a line for the patches that wrap round its end.
 const OVERHANG: usize = 3 * SIDE;
+
+/// Neighbouring lines lie side by side in the field, so turning this many at once fills whole cache lines.
+const TOGETHER: usize = 16;
 
 /// The Gaussian window along one side of a patch.
 type Bell = [f32; SIDE];
@@ -20,10 +24,7 @@ pub fn vote(context: &Context, optimizer: &Optimizer, field: &mut [f32], voted: 
     let mut field = ArrayViewMut3::from_shape((channels, planes, lines * columns), field).expect("the field's shape");
     let planes = field.axis_iter_mut(Axis(1)).into_par_iter().enumerate();
     planes.take_any_while(|_| context.running()).for_each_init(Sums::default, |sums, (plane, values)| {
-        context.path.vectorize(
-            #[inline(always)]
-            || sums.vote_plane(optimizer, voted, bell, plane, values),
-        );
+        context.path.run(Plane { sums, optimizer, voted, bell, plane, values });
     });
 }
 
@@ -31,7 +32,7 @@ pub fn vote(context: &Context, optimizer: &Optimizer, field: &mut [f32], voted: 
 #[derive(Default)]
 struct Sums {
     plane: Vec<f32>,
-    /// The same in the order of one family of sections, if that is not the field's.
+    /// The same for `TOGETHER` lines in the order of one family of sections, if that is not the field's.
     reordered: Vec<f32>,
     line: Vec<f32>,
 }
@@ -46,74 +47,101 @@ struct GridRow<'a> {
     bell: f32,
 }
 
-impl Sums {
+struct Plane<'a, 'field> {
+    sums: &'a mut Sums,
+    optimizer: &'a Optimizer,
+    voted: &'a [usize],
+    bell: Bell,
+    plane: usize,
+    values: ArrayViewMut2<'field, f32>,
+}
+
+impl Kernel for Plane<'_, '_> {
+    type Output = ();
+
     #[inline(always)]
-    fn vote_plane(
-        &mut self,
-        optimizer: &Optimizer,
-        voted: &[usize],
-        bell: Bell,
-        plane: usize,
-        mut values: ArrayViewMut2<f32>,
-    ) {
+    fn run<V: Vector>(self, vector: V) {
+        let Self { sums, optimizer, voted, bell, plane, mut values } = self;
         let (cells, parts) = (values.ncols(), voted.len() + 1);
-        refill(&mut self.plane, parts * cells);
+        refill(&mut sums.plane, parts * cells);
+        let mut rows = [Vec::new(), Vec::new()];
         for views in optimizer.views.chunk_by(|a, b| a.steps[1] == b.steps[1]) {
             let sections = &views[0].sections;
-            let length = sections.columns;
-            if sections.order.is_some() {
-                refill(&mut self.reordered, parts * cells);
-            }
-            for line in 0..sections.lines {
-                refill(&mut self.line, parts * (length + OVERHANG));
-                for view in views {
-                    vote_line(&mut self.line, optimizer, view, voted, bell, plane * sections.lines + line);
+            let (length, first) = (sections.columns, plane * sections.lines);
+            // A few lines at a time are turned into the field's order, while they are in the cache.
+            refill(&mut sums.reordered, parts * TOGETHER * length);
+            for line in 0..=sections.lines {
+                // The matches come from far memory, so those of each line are sent for while the one before is summed.
+                rows.swap(0, 1);
+                rows[1].clear();
+                for view in views.iter().filter(|_| line < sections.lines) {
+                    find_rows(vector, view, bell, first + line, &mut rows[1]);
                 }
-                let target = if sections.order.is_some() { &mut self.reordered } else { &mut self.plane };
-                for (sums, totals) in self.line.chunks_exact(length + OVERHANG).zip(target.chunks_exact_mut(cells)) {
-                    for part in sums.chunks(length) {
-                        add(&mut totals[line * length..], part);
+                let Some(line) = line.checked_sub(1) else { continue };
+                refill(&mut sums.line, parts * (length + OVERHANG));
+                for &(view, left, pair) in &rows[0] {
+                    add_rows(&mut sums.line[left..], optimizer, view, voted, bell, pair);
+                }
+                let (target, size, start) = match sections.order {
+                    Some(_) => (&mut sums.reordered, TOGETHER * length, line % TOGETHER * length),
+                    None => (&mut sums.plane, cells, line * length),
+                };
+                for (sums, totals) in sums.line.chunks_exact(length + OVERHANG).zip(target.chunks_exact_mut(size)) {
+                    sums.chunks(length).for_each(|part| add(&mut totals[start..], part));
+                }
+                if sections.order.is_some() && (line % TOGETHER == TOGETHER - 1 || line + 1 == sections.lines) {
+                    for (sums, totals) in sums.reordered.chunks_exact_mut(size).zip(sums.plane.chunks_exact_mut(cells))
+                    {
+                        add_in_field_order(sections, line - line % TOGETHER, totals, &sums[..start + length]);
+                        sums.fill(0.0);
                     }
                 }
             }
-            if sections.order.is_some() {
-                for (sums, totals) in self.reordered.chunks_exact(cells).zip(self.plane.chunks_exact_mut(cells)) {
-                    add_in_field_order(sections, totals, sums);
-                }
-            }
         }
-        let (sums, weights) = self.plane.split_at(voted.len() * cells);
+        let (sums, weights) = sums.plane.split_at(voted.len() * cells);
         for (&channel, sums) in voted.iter().zip(sums.chunks_exact(cells)) {
             let values = values.row_mut(channel).into_slice().expect("a plane is contiguous");
             for ((value, sum), &weight) in values.iter_mut().zip(sums).zip(weights) {
-                *value = if weight > 0.0 { sum / (weight * FINE_STEPS) } else { *value };
+                // Without the addition the compiler would store under a mask, which is slow on AMD.
+                *value = if weight > 0.0 { sum / (weight * FINE_STEPS) } else { *value } + 0.0;
             }
         }
     }
 }
 
+/// Lists the rows of a view's grid that cover a line, each pair with the view and the column at which it starts.
 #[inline(always)]
-fn vote_line(sums: &mut [f32], optimizer: &Optimizer, view: &View, voted: &[usize], bell: Bell, line: usize) {
+fn find_rows<'a>(
+    vector: impl Vector,
+    view: &'a View,
+    bell: Bell,
+    line: usize,
+    found: &mut Vec<(&'a View, usize, [GridRow<'a>; 2])>,
+) {
     let (matches, (section, row)) = (&view.matches, view.sections.place(line));
     let Some(&[top, left]) = matches.offsets.get(section) else { return };
     // Rows of the grid go in pairs, which halves the traffic to the sums. At the usual stride there is just one pair.
-    let mut waiting = None;
-    for depth in 0..SIDE {
+    let (mut waiting, mut depth) = (None, 0);
+    while depth < SIDE {
         let start = wrap(row as isize - (top + depth) as isize, view.sections.rows);
-        if start & (matches.stride - 1) == 0 {
+        let beyond = start & (matches.stride - 1);
+        if beyond == 0 {
             let first = (section * matches.rows + (start >> matches.stride.trailing_zeros())) * matches.columns;
             let span = first..first + matches.columns;
             let (patches, weights) = (&matches.patches[span.clone()], &matches.weights[span]);
+            for column in (0..matches.columns).step_by(16) {
+                vector.prefetch(&patches[column]);
+                vector.prefetch(&weights[column]);
+            }
             let row = GridRow { patches, weights, depth, bell: bell[depth] };
             match waiting.take() {
                 None => waiting = Some(row),
-                Some(other) => add_rows(&mut sums[left..], optimizer, view, voted, bell, [other, row]),
+                Some(other) => found.push((view, left, [other, row])),
             }
         }
+        depth += beyond.max(1);
     }
-    if let Some(row) = waiting {
-        add_rows(&mut sums[left..], optimizer, view, voted, bell, [row, GridRow { bell: 0.0, ..row }]);
-    }
+    found.extend(waiting.map(|row| (view, left, [row, GridRow { bell: 0.0, ..row }])));
 }
 
 #[inline(always)]
@@ -155,21 +183,19 @@ fn add_rows(sums: &mut [f32], optimizer: &Optimizer, view: &View, voted: &[usize
     }
 }
 
+/// `sums` are up to `TOGETHER` lines of the sections, from `first` on.
 #[inline(always)]
-fn add_in_field_order(sections: &Sections, totals: &mut [f32], sums: &[f32]) {
+fn add_in_field_order(sections: &Sections, first: usize, totals: &mut [f32], sums: &[f32]) {
     let Some(order) = &sections.order else { return };
-    // Neighbouring lines lie side by side in the field, so taking several at once fills whole cache lines.
-    const TOGETHER: usize = 8;
     let length = sections.columns;
-    for (cells, sums) in order.chunks(TOGETHER * length).zip(sums.chunks(TOGETHER * length)) {
-        if sections.is_transposed && cells.len() == TOGETHER * length {
-            let lines: [&[f32]; TOGETHER] = std::array::from_fn(|line| &sums[line * length..][..length]);
-            for (column, &cell) in cells[..length].iter().enumerate() {
-                add(&mut totals[cell as usize..][..TOGETHER], &lines.map(|line| line[column]));
-            }
-        } else {
-            cells.iter().zip(sums).for_each(|(&cell, sum)| totals[cell as usize] += sum);
+    let cells = &order[first * length..][..sums.len()];
+    if sections.is_transposed && cells.len() == TOGETHER * length {
+        let lines: [&[f32]; TOGETHER] = std::array::from_fn(|line| &sums[line * length..][..length]);
+        for (column, &cell) in cells[..length].iter().enumerate() {
+            add(&mut totals[cell as usize..][..TOGETHER], &lines.map(|line| line[column]));
         }
+    } else {
+        cells.iter().zip(sums).for_each(|(&cell, sum)| totals[cell as usize] += sum);
     }
 }
 

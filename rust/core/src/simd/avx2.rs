@@ -15,7 +15,7 @@ impl Avx2 {
     }
 }
 
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn run<K: Kernel>(kernel: K) -> K::Output {
     kernel.run(Avx2::new())
 }
@@ -163,7 +163,7 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+    fn keys(self, query: &[u8], table: Priced, indices: &[u32; 8]) -> [i32; 8] {
         let (mut starts, mut offsets) = ([query.as_ptr(); 8], [0; 8]);
         for k in 0..8 {
             offsets[k] = table.prices[indices[k] as usize];

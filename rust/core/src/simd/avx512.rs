@@ -9,7 +9,7 @@ use super::{BLOCK, Kernel, Lanes, Pair, Priced, Vector, block};
 #[derive(Clone, Copy)]
 struct Avx512(Avx2);
 
-#[target_feature(enable = "avx2,avx512f,avx512bw")]
+#[target_feature(enable = "avx2,avx512f,avx512bw,bmi1,bmi2,popcnt")]
 pub fn run<K: Kernel>(kernel: K) -> K::Output {
     kernel.run(Avx512(Avx2::new()))
 }
@@ -36,7 +36,7 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
-    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+    fn keys(self, query: &[u8], table: Priced, indices: &[u32; 8]) -> [i32; 8] {
         self.0.keys(query, table, indices)
     }
 

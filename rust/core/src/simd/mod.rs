@@ -74,7 +74,7 @@ pub trait Vector: Copy {
 
     /// The keys of which `cheapest` takes the least, for eight vectors of a table, with their prices as offsets.
     #[inline(always)]
-    fn keys(self, query: &[u8], table: Priced, indices: [u32; 8]) -> [i32; 8] {
+    fn keys(self, query: &[u8], table: Priced, indices: &[u32; 8]) -> [i32; 8] {
         let (mut others, mut offsets) = ([query; 8], [0; 8]);
         for k in 0..8 {
             (others[k], offsets[k]) = (table.vector(indices[k]), table.prices[indices[k] as usize]);
@@ -119,7 +119,11 @@ impl Path {
     pub fn available() -> Vec<Self> {
         let mut paths = Vec::new();
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("popcnt")
+        {
             if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw") {
                 paths.push(Self(InstructionSet::Avx512));
             }

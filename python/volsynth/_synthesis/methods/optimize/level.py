@@ -26,8 +26,11 @@ from .sweeps import Settling, strength
 from .tape import Tape
 
 # These were set by hand on the known volumes, and those of contrast on the reference micrographs with curved layers.
-# How many times in one search the patches that resemble the best match so far are tried as well.
-_HOPS = 1
+# The share of the patches that, in one search, also try those which resemble their best match so far. The coarser
+# levels lay out the texture, and with fewer hops there noisy fringes lose their correlation.
+_HOPS, _FINEST_HOPS = 1.0, 0.5
+# On the finest level, a channel's filter is fitted in its first `_EAGER_FITS` sweeps, and then in every other one.
+_EAGER_FITS = 3
 # Patches lie `_STRIDE` voxels apart, and half as far on a level of up to `_SMALL_LEVEL` voxels, to steady the vote.
 _STRIDE, _SMALL_LEVEL = 4, 32**3
 # Votes slowly dent the start's bodies, so after each the channel that shows them best is pulled back by this share.
@@ -60,6 +63,7 @@ class Level:
         self.settling = Settling(problems[-1], self._depth, iterations)
         self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
         self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None
+        self._hops = _FINEST_HOPS if self._finest and not self._orientation else _HOPS
         self.stride = self.stride_for(self.shape)
         self.cost = self.settling.expected * (math.prod(self.shape) // self.stride**2 + 1)
         self._grading = Grading(problem) if problem.graded else None
@@ -126,8 +130,10 @@ class Level:
         workers, tape, shape = job.workers, tape or Tape(), field.shape[1:]
         spectrum = _kernels.Spectrum(workers, shape) if self._filters else None
 
+        gains: dict[int, Floats] = {}
+
         def project(spectrum: _kernels.Spectrum | None, last: bool) -> None:
-            self._project(job, field, spectrum, tape, last)
+            self._project(job, field, spectrum, tape, gains, last)
             if pin:
                 pin(field)
 
@@ -136,12 +142,13 @@ class Level:
         normals = orientation.at(shape) if orientation else None
         optimizer = _kernels.Optimizer(workers, shape, self._dictionaries, self._views, normals)
         del normals
-        optimizer.search(workers, field, self.stride, _HOPS, 0.0, job.key("start", self.index))
+        # The first search only gives the second its candidates, and a sparser grid does that as well.
+        optimizer.search(workers, field, 2 * self.stride, _HOPS, 0.0, job.key("start", self.index))
         errors: list[float] = []
         drawn = None if self._held is None else field[self._held] * np.float32(_HOLD)
         for sweep in itertools.count():
             rate = 0.0 if tape.replays else self._strength.diversity
-            error = optimizer.search(workers, field, self.stride, _HOPS, rate, job.key(self.index, sweep))
+            error = optimizer.search(workers, field, self.stride, self._hops, rate, job.key(self.index, sweep))
             errors.append(math.sqrt(error) / TOP)
             last = bool(tape.take(lambda: np.array(self.settling.is_last(errors), np.float32)))
             if tape.file:
@@ -150,6 +157,11 @@ class Level:
             if drawn is not None and not last:
                 field[self._held] *= 1 - _HOLD
                 field[self._held] += drawn
+            if last:
+                # The last filter needs a copy of the field, which takes the place of the matches.
+                del optimizer, drawn
+            if last or not self._finest or self._orientation or sweep < _EAGER_FITS or sweep % 2 == 0:
+                gains.clear()
             project(spectrum, self._finest and last)
             yield errors[-1], 1.0 if last else math.tanh(len(errors) / self.settling.expected)
             if last:
@@ -162,7 +174,15 @@ class Level:
         """
         return list(range(len(self._spectra))) if last else self._searched
 
-    def _project(self, job: Job, field: Floats, spectrum: _kernels.Spectrum | None, tape: Tape, last: bool) -> None:
+    def _project(
+        self,
+        job: Job,
+        field: Floats,
+        spectrum: _kernels.Spectrum | None,
+        tape: Tape,
+        gains: dict[int, Floats],
+        last: bool,
+    ) -> None:
         """Restore the exemplar's histogram. If `spectrum` is given, restore the exemplar's spectrum first."""
         workers = job.workers
         # Mapping the histogram brings a little of the grid's pattern back, so it is evened before and after.
@@ -171,7 +191,7 @@ class Level:
         for channel in self._channels(last):
             values, ordered = field[channel], self._ordered[channel]
             if spectrum is not None:
-                self._filter(job, channel, values, spectrum, tape, last)
+                self._filter(job, channel, values, spectrum, tape, gains, last)
             if self._grading:
                 self._grading.impose(workers, channel, values, ordered, last)
             histograms.remap(workers, values, tape.take(partial(histograms.matching_edges, workers, values, ordered)))
@@ -181,17 +201,25 @@ class Level:
             self._anchor.pin(field, last)
 
     def _filter(
-        self, job: Job, channel: int, values: Floats, spectrum: _kernels.Spectrum, tape: Tape, last: bool
+        self,
+        job: Job,
+        channel: int,
+        values: Floats,
+        spectrum: _kernels.Spectrum,
+        tape: Tape,
+        gains: dict[int, Floats],
+        last: bool,
     ) -> None:
+        """`gains` holds the channels' filters that still serve."""
         workers, target = job.workers, self._spectra[channel]
         if self._orientation and not self._finest:
             _even_contrast(workers, spectrum, values)
         voted = values.copy() if last and channel == 0 and self._sharpness else None
         trend = self._grading.remove(values) if self._grading else None
         target.load(workers, spectrum, values)
-        spectrum.filter(
-            workers, tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last)), values
-        )
+        if channel not in gains:
+            gains[channel] = tape.take(partial(target.gain, workers, spectrum, self._strength.most_gain, last))
+        spectrum.filter(workers, gains[channel], values)
         if trend is not None:
             values += trend
         if voted is not None and self._sharpness:
