@@ -1,9 +1,16 @@
 //! `cargo bench`: each kernel on each vector path, over sizes, with set-up left out.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
 use ndarray::{Array2, Array3, Array4, ArrayView3, Axis};
+use volsynth_core::atoms::guide::Guide;
+use volsynth_core::atoms::space::Space;
+use volsynth_core::atoms::strain::Springs;
+use volsynth_core::atoms::{self, centres, repair, triangles};
+use volsynth_core::bodies::drawing::{self, Body, Scene, Solid};
+use volsynth_core::bodies::{morphology, packing, waves};
 use volsynth_core::context::Context;
 use volsynth_core::elasticity::{Elasticity, Material};
 use volsynth_core::histogram::{self, Scale};
@@ -15,6 +22,8 @@ use volsynth_core::random::{Key, fill_normal};
 use volsynth_core::resample::{enlarge, pull};
 use volsynth_core::simd::Path;
 use volsynth_core::spectrum::Spectrum;
+use volsynth_core::transport::{Descent, conduction, stokes};
+use volsynth_core::{distance, steps};
 
 /// Wavy, noisy layers in working values.
 fn fringe(row: usize, column: usize) -> f32 {
@@ -106,9 +115,13 @@ fn patterns(criterion: &mut Criterion) {
     let mut labels = vec![0; 64 * 64 * 64];
     strongest(&context, &field(64), &[64.0, 0.0], &mut labels);
     let views = vec![([0, 2], shares.clone()), ([1, 2], shares)];
-    let mut matcher = PatternMatcher::new(&context, &labels, &[], [64; 3], [true; 3], views, &[0.5, 0.5]).unwrap();
-    criterion
-        .bench_function("pattern sweep/64", |bench| bench.iter(|| matcher.sweep(&context, &mut labels, &[], Key(0))));
+    // A matcher that has settled has nothing left to do, so each run starts afresh.
+    let match_patterns = |mut labels: Vec<u8>| {
+        let mut matcher =
+            PatternMatcher::new(&context, &labels, &[], [64; 3], [true; 3], views.clone(), &[0.5, 0.5]).unwrap();
+        (0..8).map(|sweep| matcher.sweep(&context, &mut labels, &[], Key(sweep))).sum::<usize>()
+    };
+    criterion.bench_function("patterns, eight sweeps/64", |bench| bench.iter(|| match_patterns(labels.clone())));
 }
 
 fn fields(criterion: &mut Criterion) {
@@ -132,6 +145,10 @@ fn fields(criterion: &mut Criterion) {
         });
         time("enlarge", &mut || enlarge(&context, &coarse, [side / 2; 3], &mut values, &positions));
         time("pull", &mut || pull(&context, &mut values, &source, &shares));
+        time("even steps", &mut || {
+            black_box(steps::measure(&context, &source, shape));
+            (0..3).for_each(|axis| steps::shift(&context, &mut values, shape, axis, [0.0; 4]));
+        });
         time("noise", &mut || fill_normal(&context, &mut values, &offsets, Key(0)));
         time("spectrum", &mut || {
             spectrum.load(&context, &source, 64.0);
@@ -153,9 +170,90 @@ fn elasticity(criterion: &mut Criterion) {
     }
 }
 
+/// A smooth random field about 0, whose features are some ten voxels wide.
+fn blobs(context: &Context, side: usize) -> Vec<f32> {
+    let waves: Vec<_> = (0..64)
+        .map(|wave| std::array::from_fn(|part| [0.2, 0.2, 0.2, 9.0][part] * f64::from(Key(wave).at(part).normal())))
+        .collect();
+    let mut values = vec![0.0; side.pow(3)];
+    waves::sum(context, &waves, [side; 3], &mut values);
+    values
+}
+
+fn bodies(criterion: &mut Criterion) {
+    let (context, sides) = (Context::default(), [128.0; 3]);
+    let scattered: Vec<_> = (0..600).map(|body| [0, 1, 2].map(|axis| 128.0 * Key(body).at(axis).uniform())).collect();
+    criterion.bench_function("pack 600 spheres", |bench| {
+        bench.iter(|| packing::pack(&context, &mut scattered.clone(), &[8.0; 600], sides, 28))
+    });
+    let faces: Vec<_> = (0..6)
+        .map(|face| {
+            std::array::from_fn(|part| match part {
+                3 => 7.0,
+                _ if part == face / 2 => [1.0, -1.0][face % 2],
+                _ => 0.0,
+            })
+        })
+        .collect();
+    let bodies: Vec<_> = scattered.iter().map(|&centre| Body { centre, radius: 11.0, parts: &faces }).collect();
+    let scene = Scene { solid: Solid::Polyhedron, bodies: &bodies, sides, reach: 8.0, necks: 0.0 };
+    criterion.bench_function("draw 600 polyhedra/128", |bench| {
+        bench.iter(|| drawing::draw(&context, &scene, [128; 3], &mut vec![0.0; 1 << 21]))
+    });
+    criterion.bench_function("waves/64", |bench| bench.iter(|| blobs(&context, 64)));
+    let sections = Array3::from_shape_vec([48; 3], blobs(&context, 48)).unwrap().mapv(|value| value > 0.0);
+    criterion.bench_function("describe 48 sections/48", |bench| {
+        bench.iter(|| morphology::describe_all(&context, sections.view(), 16))
+    });
+}
+
+fn transport(criterion: &mut Criterion) {
+    let context = Context::default();
+    let solve = |descent: Option<Box<dyn Descent>>| {
+        let mut descent = descent.unwrap();
+        descent.restart(&context) - (0..3).map(|_| descent.step(&context)).sum::<f64>()
+    };
+    for side in [64, 128] {
+        // Slits between wavy sheets, all of which reach the two ends.
+        let is_open = |voxel: usize| {
+            (voxel % side + (4.0 + 3.0 * (0.3 * (voxel / side / side + voxel / side % side) as f32).sin()) as usize)
+                % 16
+                < 5
+        };
+        let (shape, labels) = ([side; 3], (0..side.pow(3)).map(|voxel| u8::from(is_open(voxel))).collect::<Vec<_>>());
+        criterion.bench_function(&format!("conduction, three steps/{side}"), |bench| {
+            bench.iter(|| solve(conduction::start(&context, shape, &labels, &[1.0], [false; 3])))
+        });
+        criterion.bench_function(&format!("Stokes, three steps/{side}"), |bench| {
+            bench.iter(|| solve(stokes::start(&context, shape, &labels, 5e-3, [false; 3])))
+        });
+        let set = Array3::from_shape_vec(shape, labels).unwrap().mapv(|label| [0.0, f32::INFINITY][usize::from(label)]);
+        criterion.bench_function(&format!("distances/{side}"), |bench| {
+            bench.iter(|| distance::squared_distances(&context, set.clone().view_mut()))
+        });
+    }
+}
+
+fn carbon(criterion: &mut Criterion) {
+    let (context, sides) = (Context::default(), [27.2; 3]);
+    let sheets = Array3::from_shape_fn([64; 3], |(plane, _, _)| (plane as f32 * std::f32::consts::FRAC_PI_4).cos());
+    let guide = Guide::new(sheets.as_slice().unwrap(), [64; 3], Space::new(sides));
+    let mut rings = centres::scatter(&context, &guide, 1130, Key(0));
+    criterion.bench_function("cool 1,130 ring centres, 200 steps", |bench| {
+        bench.iter(|| centres::cool(&context, &guide, &mut rings.clone(), 200, Key(1)))
+    });
+    centres::cool(&context, &guide, &mut rings, 200, Key(1));
+    let (points, springs) = (triangles::atoms(&context, &guide, &rings), Springs { guide: &guide, weight: 2.5 });
+    criterion.bench_function("repair 2,200 atoms, 8 rounds", |bench| {
+        bench.iter(|| repair::repair(&context, springs, &points, 2200, 8, Key(2)))
+    });
+    let pull_on = |&point| atoms::pull::force(sheets.view(), sides, guide.space.position(point));
+    criterion.bench_function("pull 2,200 atoms", |bench| bench.iter(|| points.iter().map(pull_on).collect::<Vec<_>>()));
+}
+
 criterion_group! {
     name = kernels;
     config = Criterion::default().sample_size(10).warm_up_time(std::time::Duration::from_millis(500));
-    targets = optimize, neighbourhoods, patterns, fields, elasticity
+    targets = optimize, neighbourhoods, patterns, fields, elasticity, bodies, transport, carbon
 }
 criterion_main!(kernels);

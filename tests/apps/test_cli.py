@@ -163,3 +163,18 @@ def test_demo(cli):
     assert tifffile.imread("volsynth-demo/volume.tif").shape == (128, 128, 128)
     assert np.asarray(Image.open("volsynth-demo/demo.png")).std() > 30
     assert "--overwrite" in cli("demo", "volsynth-demo", code=2).err
+
+
+def test_a_small_job_loads_nothing_that_it_does_not_need(tmp_path, fringes):
+    vs.write(tmp_path / "in.tif", fringes)
+    code = """
+import sys
+from volsynth._apps.cli import main
+assert main(["synthesize", "in.tif", "-o", "out.tif", "--size", "32"]) == 0
+print(*sys.modules)
+import numpy.testing
+numpy.testing.assert_equal(1, 1)
+"""
+    ran = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
+    unneeded = {"numpy.f2py.rules", "numpy.testing._private", "scipy.sparse", "volsynth._synthesis.blocks.run"}
+    assert unneeded & set(ran.stdout.split()) == set()

@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import itertools
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ from scipy.spatial.transform import Rotation
 import volsynth as vs
 from volsynth import _kernels
 from volsynth._atoms import dynamics, geometry, guides, imaging, pictures, script
+from volsynth._atoms.pull import ImagePull
 from volsynth._atoms.summary import Summary
 from volsynth._core.job import Job
 from volsynth._exemplar.spacing import fringe_period
@@ -349,6 +351,12 @@ def test_the_images_force_in_lammps_is_its_gradient(tmp_path, rng, workers):
 
     expected = [(energy(positions - step) - energy(positions + step)) / 2e-5 for step in 1e-5 * np.eye(3)]
     assert forces == pytest.approx(np.transpose(expected), abs=1e-5)
+    # In this process a callback gives the force, also to atoms that have strayed out of the box.
+    for shift in (0, -sides, sides):
+        ImagePull(script.image_potential(image, 1.5), sides).apply(
+            None, 0, 64, None, (positions + shift)[:, ::-1], forces
+        )
+        assert forces[:, ::-1] == pytest.approx(np.transpose(expected), abs=1e-5)
 
 
 @needs_lammps
@@ -380,6 +388,30 @@ def test_an_interrupted_anneal_writes_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         vs.atoms(layers((24, 24, 24)), anneal=1000, seed=0, output=tmp_path / "a.xyz", progress=stop)
     assert not list(tmp_path.iterdir())
+
+
+@needs_lammps
+@pytest.mark.parametrize("raised", [KeyboardInterrupt, MemoryError])
+def test_what_is_raised_inside_a_step_of_the_anneal_is_not_lost(raised, monkeypatch):
+    calls, handler = itertools.count(), signal.getsignal(signal.SIGINT)
+    real = pytest.importorskip("lammps.numpy_wrapper").numpy_wrapper.darray
+
+    def darray(self, *arguments):
+        """LAMMPS calls this before our callback, where we could not catch the interrupt."""
+        if next(calls) == 20:
+            signal.raise_signal(signal.SIGINT)
+        return real(self, *arguments)
+
+    def image_forces(*_):
+        raise MemoryError
+
+    if raised is MemoryError:
+        monkeypatch.setattr("volsynth._kernels.image_forces", image_forces)
+    else:
+        monkeypatch.setattr("lammps.numpy_wrapper.numpy_wrapper.darray", darray)
+    with pytest.raises(raised):
+        vs.atoms(layers((24, 24, 24)), anneal=0.02, seed=0)
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_thickness_sets_the_simulated_fringes_beside_the_micrographs(tmp_path):

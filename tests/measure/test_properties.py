@@ -16,6 +16,8 @@ from scipy.sparse.linalg import spsolve
 import volsynth as vs
 from volsynth import _kernels
 from volsynth._core import machine
+from volsynth._core.job import Job
+from volsynth._core.pieces import Pieces
 from volsynth._measure.properties import transport
 
 
@@ -144,6 +146,23 @@ def test_flow_is_that_of_a_direct_solution(shape):
     assert max(expected) > 0.01
 
 
+@pytest.mark.parametrize("porosity", [0.25, 0.5, 0.95])
+def test_a_rough_permeability_is_near_the_exact_one_in_fewer_steps(porosity, workers, rng):
+    field = ndimage.gaussian_filter(rng.standard_normal((40, 40, 40)), 1.5)
+    paths, way = Pieces(field < np.quantile(field, porosity)).paths(0), transport.Passage(field.shape, 0, False)
+
+    def solve(tolerance, rough):
+        steps = []
+        return transport.permeability(Job(workers, 0, steps.append), "", way, tolerance, paths, 1, rough).value, len(
+            steps
+        )
+
+    (exact, _), (usual, many), (rough, few) = solve(1e-6, False), solve(5e-3, False), solve(5e-3, True)
+    assert usual == pytest.approx(exact, rel=5e-3)
+    assert rough == pytest.approx(exact, rel=1e-2)
+    assert 0 < few < many
+
+
 def test_flow_through_a_square_duct_and_a_slit():
     side, odd = 16, np.arange(1, 40, 2)
     duct = np.pad(np.zeros((5, side, side), bool), ((0, 0), (1, 1), (1, 1)), constant_values=True)
@@ -209,6 +228,14 @@ def test_one_phase():
     assert figures["surface"] == 0
     assert "fills the volume" in str(found)
     assert figure(np.zeros((1, 1)), "diffusivity") == pytest.approx({"y": 1, "x": 1})
+
+
+def test_a_label_of_one_voxel_is_found():
+    volume = np.zeros((40, 40, 40), np.uint8)
+    volume[20:], volume[0, 0, 1] = 7, 3
+    fractions = {name: one["fraction"] for name, one in vs.properties(volume, figures="surface").phases.items()}
+    assert fractions == pytest.approx({"0": 0.5 - 1 / 40**3, "3": 1 / 40**3, "7": 0.5})
+    assert set(vs.analysis.interface_areas(volume)) >= {(0, 3), (0, 7)}
 
 
 def test_any_kind_of_label():

@@ -35,7 +35,7 @@ class ImagePull:
                         signal.signal(number, lambda number, _: arrived.append(number))
                 yield
         finally:
-            for number in arrived:
-                signal.raise_signal(number)
+            for held in arrived:
+                signal.raise_signal(held)
         if self._failure:
             raise self._failure

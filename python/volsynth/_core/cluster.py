@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import importlib
 import pickle
 import queue
 import warnings
@@ -50,6 +51,13 @@ def start_runner(shared: Any, client: Any) -> Iterator[Runner]:
             warnings.filterwarnings("ignore", "Sending large graph")
             there = connection.submit(_received, __version__, message, pure=False)
         running.callback(there.release)
+        # Otherwise each further worker would start to load our modules only after the first had finished with that.
+        for address in connection.nthreads():
+            running.callback(
+                connection.submit(
+                    _load, type(shared).__module__, workers=[address], allow_other_workers=True, pure=False
+                ).release
+            )
         yield lambda calls: running.enter_context(contextlib.closing(_run(connection, there, calls)))
 
 
@@ -71,6 +79,10 @@ def _connected(client: Any) -> Iterator[Any]:
         raise ValueError(f"no Dask scheduler answers at {client} ({error}); start one with `dask scheduler`") from error
     with connection:
         yield connection
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _received(version: str, message: bytes) -> Any:

@@ -66,7 +66,7 @@ impl Optimizer {
         workers: &Workers,
         field: PyReadonlyArray4<f32>,
         stride: usize,
-        hops: f64,
+        hops: usize,
         price_rate: f32,
         key: u64,
     ) -> PyResult<f64> {

@@ -2,7 +2,7 @@
 
 import codecs
 import gc
-import importlib
+import importlib.util
 import io
 import os
 import signal
@@ -26,6 +26,19 @@ def run() -> int:
         gc.freeze()
 
 
+def _load_numpy() -> None:
+    """scipy asks numpy for all its names, which would load parts that we never use. Those are left until first used."""
+    if "numpy" in sys.modules:
+        return
+    import numpy as np
+
+    for name in {"f2py", "testing"} - vars(np).keys():
+        if (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = vars(np)[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code: 0 when done, 2 for bad input, 130 when interrupted."""
     _print_in_any_encoding()
@@ -34,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     spelling = names_flags.set(True)
     try:
         options = vars(make_parser().parse_args(arguments))
+        _load_numpy()
         with notes.collected():
             importlib.import_module(f".{options.pop('command')}", __name__).run(options)
         sys.stdout.flush()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from volsynth._core import checks
 from volsynth._core.cluster import Call, start_runner
 from volsynth._core.job import Job, Progress
-from volsynth._core.machine import start_workers
+from volsynth._core.machine import available_memory, start_workers
 from volsynth._core.messages import dimensions
+from volsynth._core.overlap import run_overlapped
 from volsynth._synthesis.in_memory import InMemory
 from volsynth._synthesis.options import SynthesisOptions
 from volsynth._synthesis.recipe import ExemplarLike, MaskLike, as_seed, as_shape
@@ -24,6 +26,8 @@ from .result import Prediction
 
 # Smaller inputs get a note: the calibration had 300 or more independent samples, and volumes 10 or more features wide.
 _FEW_SAMPLES, _FEW_FEATURES = 100, 7
+# Two volumes are made and measured at once if this much memory is free for each voxel, which is twice what they need.
+_BYTES_TO_OVERLAP = 600
 # What must span the volume for each of these figures not to be 0.
 _SPANNED = {"conductivity": "What conducts", "youngs_modulus": "What bears load"}
 
@@ -137,8 +141,10 @@ def predict(
 def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Realisation]:
     if client is None:
         # The first realisation is measured again for each end of each fraction.
-        parts = job.parts([(1 + len(plan.ends),)] + [(1,)] * (count - 1))
-        return [make_realisation(plan, number, _reporter(part, number, count)) for number, part in enumerate(parts)]
+        efforts, titles = [1 + len(plan.ends)] + [1] * (count - 1), [f"volume {n + 1} of {count}" for n in range(count)]
+        has_room = available_memory() > _BYTES_TO_OVERLAP * math.prod(plan.synthesis.recipe.shape)
+        tasks = [partial(make_realisation, plan, number) for number in range(count)]
+        return run_overlapped(job, tasks, efforts, titles, 2 if has_room and job.workers.threads > 1 else 1)
     done: dict[int, Realisation] = {}
     with start_runner(plan, client) as runner:
         job.report(0.0, "on the cluster")
@@ -146,10 +152,6 @@ def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Realisation]:
             done[number] = realisation
             job.report(len(done) / count, "on the cluster")
     return [done[number] for number in range(count)]
-
-
-def _reporter(part: Job, number: int, count: int) -> Callable[[Progress], None]:
-    return lambda done: part.report(done.fraction, f"volume {number + 1} of {count}, {done.stage}")
 
 
 def _prediction(

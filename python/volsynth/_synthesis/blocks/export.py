@@ -27,8 +27,12 @@ def image(plan: Plan) -> ome_zarr.Multiscale:
     )
 
 
+def preparation() -> Task:
+    """It must be done in some stage before those of `stages`."""
+    return Task("arrays", _create)
+
+
 def stages(plan: Plan) -> Iterator[Stage]:
-    yield Stage("writing", [Task("arrays", _create)], 0)
     described = image(plan)
     for level, shape in enumerate(described.shapes):
         tiles = enumerate(_tiles(shape, described.chunk))

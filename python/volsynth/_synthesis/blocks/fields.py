@@ -28,17 +28,17 @@ _START_REACH = 32
 
 
 def stages(plan: Plan) -> Iterator[Stage]:
-    count = len(plan.fields)
-    pilots = [Task(f"pilot{level}", _pilot, (level,)) for level in range(count) if _shares_a_fit(plan, level)]
+    count, from_bodies = len(plan.fields), plan.pyramid.start.bodies is not None
+    piloted = [level for level in range(count) if _shares_a_fit(plan, level)]
     for level, layer in enumerate(plan.fields):
         pilot = [f"pilot{level}"] if _shares_a_fit(plan, level) else []
         tasks = [
             Task(layer.file(index), _block, (level, index), pilot + layer.needs(layer.layout.window(index), index))
             for index in layer.layout.indices()
         ]
-        # The coarsest level has few blocks, so all the pilots run beside it.
-        beside = pilots if level == 0 else []
-        sweeps = Settling(plan.problems[-1], count - 1 - level, plan.method.iterations).expected
+        # A pilot runs beside the level before its own, whose few blocks would leave workers idle.
+        beside = [Task(f"pilot{other}", _pilot, (other,)) for other in piloted if max(other - 1, 0) == level]
+        sweeps = Settling(plan.problems[-1], count - 1 - level, plan.method.iterations, from_bodies).expected
         cost = sweeps * math.prod(layer.layout.shape) + 10 * PILOT_VOXELS * len(beside)
         yield Stage(f"level {level + 1} of {count}", beside + tasks, cost)
 

@@ -199,7 +199,10 @@ class Blockwise:
         report(1, "done")
 
     def _fill(self, runner: Runner, folders: dict[int, Path], report: Callable[[float, str], None]) -> None:
-        stages = [stage for passes in (fields, decoding, export) for stage in passes.stages(self._plan) if stage.tasks]
+        stages = list(fields.stages(self._plan))
+        # A worker that has run out of blocks can make the arrays, while the last ones are finished.
+        stages[-1].tasks.append(export.preparation())
+        stages += [stage for passes in (decoding, export) for stage in passes.stages(self._plan) if stage.tasks]
         total, done = sum(stage.cost for stage in stages), 0.0
         for stage in stages:
             calls = {

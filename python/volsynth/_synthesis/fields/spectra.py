@@ -1,5 +1,6 @@
 """Noise with an exemplar's spectrum, and the filter that brings a field back to that spectrum."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -154,12 +155,13 @@ class SpectrumTarget:
         """
         measured = spectrum.measure(workers, self._grid)
         floor = self._floor * (_LAST_FLOOR / _FLOOR if last else 1)
-        gain: Array = np.ones((1, 1, 1), np.float32)
+        ratios = []
         for term in self._terms:
             ratio = _power(measured[tuple(map(slice, term.taper.shape))] * term.taper, term.grid, workers.threads)
             ratio = self._pooled(ratio)
             ratio += floor
-            gain = gain * np.divide(term.wanted + floor, ratio, out=ratio)
+            ratios.append(np.divide(term.wanted + floor, ratio, out=ratio))
+        gain: Array = functools.reduce(np.multiply, ratios)
         # numpy has vector code for log and exp, and none for a power.
         np.log(gain, out=gain)
         gain *= (0.5 if last else _GAIN_POWER) / len(self._terms)

@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, sparse
+import scipy  # Its parts load on first use, and `sparse` is slow to load.
+from scipy import fft
 
 from volsynth._core.machine import serial_blas
 from volsynth._core.types import Array, Shape
@@ -104,17 +105,17 @@ def _between(points: Array, knots: Array) -> tuple[Array, Array]:
     return np.stack([below, np.minimum(below + 1, len(knots) - 1)]), np.stack([1 - places + below, places - below])
 
 
-def _matrix(columns: Array, weights: Array, width: int) -> sparse.csr_array:
+def _matrix(columns: Array, weights: Array, width: int) -> "scipy.sparse.csr_array":
     """A matrix with a row for each index of the arrays' last axis. Weights in one place add up."""
     rows = np.broadcast_to(np.arange(columns.shape[-1]), columns.shape)
-    return sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), (columns.shape[-1], width))
+    return scipy.sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), (columns.shape[-1], width))
 
 
-def _interpolation(points: Array, knots: Array) -> sparse.csr_array:
+def _interpolation(points: Array, knots: Array) -> "scipy.sparse.csr_array":
     return _matrix(*_between(points, knots), len(knots))
 
 
-def _polar_basis(tilts: Array) -> sparse.csr_array:
+def _polar_basis(tilts: Array) -> "scipy.sparse.csr_array":
     """The matrix from values at each frequency and tilt to a table such as `FoilSpectrum.power`."""
     along, across = _FREQUENCIES[:, None], _FREQUENCIES
     radii = np.hypot(along, across).ravel()

@@ -127,7 +127,7 @@ impl Optimizer {
         context: &Context,
         field: &[f32],
         stride: usize,
-        hops: f64,
+        hops: usize,
         price_rate: f32,
         key: Key,
     ) -> f64 {

@@ -3,7 +3,6 @@
 //! A task is a band of grid rows. It reads the earlier sweep's matches and its own, never another
 //! task's, so the result does not depend on the threads.
 
-use std::ops::Range;
 use std::sync::LazyLock;
 
 use rayon::prelude::*;
@@ -65,8 +64,7 @@ pub struct Search<'a> {
     pub prices: &'a [i32],
     pub earlier: &'a Matches,
     pub guide: Option<Guide<'a>>,
-    /// How many times a patch tries those that resemble its best match so far. A fraction is spread over the rows.
-    pub hops: f64,
+    pub hops: usize,
     pub key: Key,
 }
 
@@ -115,17 +113,6 @@ impl Search<'_> {
         let period = length * channels * SIDE;
         for start in (period..strips.len()).step_by(period) {
             strips.copy_within(..period.min(strips.len() - start), start);
-        }
-    }
-
-    /// Starts to fetch some `rows` of a section. They may lie far apart, which the processor cannot foresee.
-    #[inline(always)]
-    fn send_for<V: Vector>(&self, vector: V, section: usize, rows: Range<usize>, channels: usize) {
-        let length = self.sections.columns;
-        for start in rows.map(|row| self.sections.line(section, row) * length) {
-            for field in self.bytes.chunks_exact(self.bytes.len() / channels) {
-                field[start..start + length].iter().step_by(64).for_each(|byte| vector.prefetch(byte));
-            }
         }
     }
 
@@ -246,12 +233,8 @@ impl Band<'_> {
             let (section, grid_row) = ((self.first + index) / self.rows, (self.first + index) % self.rows);
             let (row, left) = (self.offsets[section][0] + grid_row * stride, self.offsets[section][1]);
             let (done, patches) = self.patches.split_at_mut(index * columns);
-            let hops_before =
-                |row: usize| (row as f64 * search.hops + f64::from(search.key.at(3).at(section).uniform())) as usize;
-            let hops = hops_before(grid_row + 1) - hops_before(grid_row);
             let above = (index > 0 && grid_row > 0).then(|| &done[done.len() - columns..]);
             search.gather(vector, section, row, channels, &mut strips);
-            search.send_for(vector, section, row + SIDE..row + SIDE + stride, channels);
             propose(search, section, [row, left], stride, above, &mut proposals);
 
             if let Some(guide) = &search.guide {
@@ -262,27 +245,32 @@ impl Band<'_> {
                 (&mut patches[..columns], &shares[..columns], &mut keys[..columns], &mut costs[..columns]);
             let query = |column: usize| &strips[(left + column * stride) * channels * SIDE..][..channels * SIDE * SIDE];
             // A choice waits for a long chain of results. In a loop of its own, it does not hold up the next comparison.
-            let candidates = &mut candidates[..columns];
-            for (slot, proposals) in proposals.chunks_exact(columns).enumerate() {
-                candidates.iter_mut().zip(proposals).for_each(|(eight, &patch)| eight[slot] = patch);
-            }
-            for column in (0..columns).filter(|&column| shares[column] > 0.0) {
-                keys[column] = vector.keys(query(column), table, &candidates[column]);
+            for (column, keys) in keys.iter_mut().enumerate().filter(|&(column, _)| shares[column] > 0.0) {
+                let mut eight = [0; 8];
+                for (k, candidate) in eight.iter_mut().enumerate() {
+                    *candidate = proposals[k * columns + column];
+                }
+                *keys = vector.keys(query(column), table, &eight);
             }
             for column in 0..columns {
                 let least = vector.least(&keys[column]);
-                let patch =
-                    if shares[column] > 0.0 { candidates[column][least as usize & 7] } else { dictionary.patches[0] };
+                let patch = if shares[column] > 0.0 {
+                    proposals[(least as usize & 7) * columns + column]
+                } else {
+                    dictionary.patches[0]
+                };
                 (costs[column], patches[column]) = (least >> 3, patch);
-                if hops > 0 {
-                    vector.prefetch(similar.as_ptr().wrapping_add(patch as usize));
-                }
+                vector.prefetch(similar.as_ptr().wrapping_add(patch as usize));
             }
-            for _ in 0..hops {
+            for _ in 0..search.hops {
                 for (eight, &patch) in candidates.iter_mut().zip(&*patches) {
                     *eight = similar[patch as usize];
                 }
                 for (column, keys) in keys.iter_mut().enumerate().filter(|&(column, _)| shares[column] > 0.0) {
+                    // With several channels, one comparison is too long for the processor to see the next one's misses.
+                    for &patch in candidates.get(column + 2).filter(|_| channels > 1).into_iter().flatten() {
+                        table.send_for(vector, patch);
+                    }
                     *keys = vector.keys(query(column), table, &candidates[column]);
                 }
                 for column in 0..columns {

@@ -7,7 +7,6 @@ use super::dictionary::FINE_STEPS;
 use super::{Optimizer, SIDE, View};
 use crate::context::Context;
 use crate::sections::{Sections, wrap};
-use crate::simd::{Kernel, Vector};
 
 /// Room after a line for the patches that wrap round its end.
 const OVERHANG: usize = 3 * SIDE;
@@ -24,7 +23,10 @@ pub fn vote(context: &Context, optimizer: &Optimizer, field: &mut [f32], voted: 
     let mut field = ArrayViewMut3::from_shape((channels, planes, lines * columns), field).expect("the field's shape");
     let planes = field.axis_iter_mut(Axis(1)).into_par_iter().enumerate();
     planes.take_any_while(|_| context.running()).for_each_init(Sums::default, |sums, (plane, values)| {
-        context.path.run(Plane { sums, optimizer, voted, bell, plane, values });
+        context.path.vectorize(
+            #[inline(always)]
+            || sums.vote_plane(optimizer, voted, bell, plane, values),
+        );
     });
 }
 
@@ -47,50 +49,36 @@ struct GridRow<'a> {
     bell: f32,
 }
 
-struct Plane<'a, 'field> {
-    sums: &'a mut Sums,
-    optimizer: &'a Optimizer,
-    voted: &'a [usize],
-    bell: Bell,
-    plane: usize,
-    values: ArrayViewMut2<'field, f32>,
-}
-
-impl Kernel for Plane<'_, '_> {
-    type Output = ();
-
+impl Sums {
     #[inline(always)]
-    fn run<V: Vector>(self, vector: V) {
-        let Self { sums, optimizer, voted, bell, plane, mut values } = self;
+    fn vote_plane(
+        &mut self,
+        optimizer: &Optimizer,
+        voted: &[usize],
+        bell: Bell,
+        plane: usize,
+        mut values: ArrayViewMut2<f32>,
+    ) {
         let (cells, parts) = (values.ncols(), voted.len() + 1);
-        refill(&mut sums.plane, parts * cells);
-        let mut rows = [Vec::new(), Vec::new()];
+        refill(&mut self.plane, parts * cells);
         for views in optimizer.views.chunk_by(|a, b| a.steps[1] == b.steps[1]) {
             let sections = &views[0].sections;
-            let (length, first) = (sections.columns, plane * sections.lines);
-            // A few lines at a time are turned into the field's order, while they are in the cache.
-            refill(&mut sums.reordered, parts * TOGETHER * length);
-            for line in 0..=sections.lines {
-                // The matches come from far memory, so those of each line are sent for while the one before is summed.
-                rows.swap(0, 1);
-                rows[1].clear();
-                for view in views.iter().filter(|_| line < sections.lines) {
-                    find_rows(vector, view, bell, first + line, &mut rows[1]);
-                }
-                let Some(line) = line.checked_sub(1) else { continue };
-                refill(&mut sums.line, parts * (length + OVERHANG));
-                for &(view, left, pair) in &rows[0] {
-                    add_rows(&mut sums.line[left..], optimizer, view, voted, bell, pair);
+            let length = sections.columns;
+            refill(&mut self.reordered, parts * TOGETHER * length);
+            for line in 0..sections.lines {
+                refill(&mut self.line, parts * (length + OVERHANG));
+                for view in views {
+                    vote_line(&mut self.line, optimizer, view, voted, bell, plane * sections.lines + line);
                 }
                 let (target, size, start) = match sections.order {
-                    Some(_) => (&mut sums.reordered, TOGETHER * length, line % TOGETHER * length),
-                    None => (&mut sums.plane, cells, line * length),
+                    Some(_) => (&mut self.reordered, TOGETHER * length, line % TOGETHER * length),
+                    None => (&mut self.plane, cells, line * length),
                 };
-                for (sums, totals) in sums.line.chunks_exact(length + OVERHANG).zip(target.chunks_exact_mut(size)) {
+                for (sums, totals) in self.line.chunks_exact(length + OVERHANG).zip(target.chunks_exact_mut(size)) {
                     sums.chunks(length).for_each(|part| add(&mut totals[start..], part));
                 }
                 if sections.order.is_some() && (line % TOGETHER == TOGETHER - 1 || line + 1 == sections.lines) {
-                    for (sums, totals) in sums.reordered.chunks_exact_mut(size).zip(sums.plane.chunks_exact_mut(cells))
+                    for (sums, totals) in self.reordered.chunks_exact_mut(size).zip(self.plane.chunks_exact_mut(cells))
                     {
                         add_in_field_order(sections, line - line % TOGETHER, totals, &sums[..start + length]);
                         sums.fill(0.0);
@@ -98,7 +86,7 @@ impl Kernel for Plane<'_, '_> {
                 }
             }
         }
-        let (sums, weights) = sums.plane.split_at(voted.len() * cells);
+        let (sums, weights) = self.plane.split_at(voted.len() * cells);
         for (&channel, sums) in voted.iter().zip(sums.chunks_exact(cells)) {
             let values = values.row_mut(channel).into_slice().expect("a plane is contiguous");
             for ((value, sum), &weight) in values.iter_mut().zip(sums).zip(weights) {
@@ -109,15 +97,8 @@ impl Kernel for Plane<'_, '_> {
     }
 }
 
-/// Lists the rows of a view's grid that cover a line, each pair with the view and the column at which it starts.
 #[inline(always)]
-fn find_rows<'a>(
-    vector: impl Vector,
-    view: &'a View,
-    bell: Bell,
-    line: usize,
-    found: &mut Vec<(&'a View, usize, [GridRow<'a>; 2])>,
-) {
+fn vote_line(sums: &mut [f32], optimizer: &Optimizer, view: &View, voted: &[usize], bell: Bell, line: usize) {
     let (matches, (section, row)) = (&view.matches, view.sections.place(line));
     let Some(&[top, left]) = matches.offsets.get(section) else { return };
     // Rows of the grid go in pairs, which halves the traffic to the sums. At the usual stride there is just one pair.
@@ -129,19 +110,17 @@ fn find_rows<'a>(
             let first = (section * matches.rows + (start >> matches.stride.trailing_zeros())) * matches.columns;
             let span = first..first + matches.columns;
             let (patches, weights) = (&matches.patches[span.clone()], &matches.weights[span]);
-            for column in (0..matches.columns).step_by(16) {
-                vector.prefetch(&patches[column]);
-                vector.prefetch(&weights[column]);
-            }
             let row = GridRow { patches, weights, depth, bell: bell[depth] };
             match waiting.take() {
                 None => waiting = Some(row),
-                Some(other) => found.push((view, left, [other, row])),
+                Some(other) => add_rows(&mut sums[left..], optimizer, view, voted, bell, [other, row]),
             }
         }
         depth += beyond.max(1);
     }
-    found.extend(waiting.map(|row| (view, left, [row, GridRow { bell: 0.0, ..row }])));
+    if let Some(row) = waiting {
+        add_rows(&mut sums[left..], optimizer, view, voted, bell, [row, GridRow { bell: 0.0, ..row }]);
+    }
 }
 
 #[inline(always)]

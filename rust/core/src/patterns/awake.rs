@@ -97,3 +97,47 @@ impl Sheet<'_> {
         self.words[line * self.stride + column / 64] |= u64::from(is_awake) << (column % 64);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::random::Key;
+
+    fn take_all(awake: &mut Awake, apart: usize) -> BTreeSet<Shape> {
+        let of_plane = |(plane, mut sheet): (usize, Sheet)| {
+            let mut found = Vec::new();
+            for (line, column) in ndarray::indices((apart, apart)) {
+                sheet.take([line, column], apart, |line, column| found.push([plane, line, column]));
+            }
+            found
+        };
+        awake.sheets().enumerate().flat_map_iter(of_plane).collect()
+    }
+
+    fn moved(site: Shape, by: [isize; 3], shape: Shape) -> Shape {
+        [0, 1, 2].map(|axis| (site[axis] as isize + by[axis]).rem_euclid(shape[axis] as isize) as usize)
+    }
+
+    #[test]
+    fn interfaces_and_the_neighbours_of_a_flip_are_visited_once() {
+        let steps = || ndarray::indices((3, 3, 3)).into_iter().map(|(a, b, c)| [a, b, c].map(|step| step as isize - 1));
+        let parts = |step: &[isize; 3]| step.iter().filter(|&&part| part != 0).count();
+        for (shape, apart) in [([5, 6, 131], 4), ([3, 1, 64], 2), ([4, 5, 1], 2)] {
+            let labels =
+                ndarray::Array3::from_shape_fn(shape, |(a, b, c)| u8::from(Key(0).at(a).at(b).at(c).below(12) == 0));
+            let differs = |site: &Shape| {
+                steps().any(|step| parts(&step) == 1 && labels[moved(*site, step, shape)] != labels[*site])
+            };
+            let sites = || ndarray::indices(shape).into_iter().map(Shape::from);
+            let mut awake = Awake::on_interfaces(labels.as_slice().unwrap(), shape);
+            assert_eq!(take_all(&mut awake, apart), sites().filter(differs).collect());
+            for site in sites().step_by(9) {
+                awake.wake_around(site);
+                let expected = steps().filter(|step| parts(step) < 3).map(|step| moved(site, step, shape));
+                assert_eq!(take_all(&mut awake, apart), expected.collect());
+            }
+        }
+    }
+}

@@ -1,6 +1,6 @@
 //! Overlapping vectors of bytes, each with a price.
 
-use super::BLOCK;
+use super::{BLOCK, Vector};
 
 /// Vector k starts at byte `k * step`. The lengths are checked once here, so that a path need only check an index.
 #[derive(Clone, Copy)]
@@ -22,5 +22,13 @@ impl<'a> Priced<'a> {
     #[inline(always)]
     pub fn vector(self, index: u32) -> &'a [u8] {
         &self.bytes[index as usize * self.step..][..self.length]
+    }
+
+    /// Starts to fetch a vector and its price.
+    #[inline(always)]
+    pub fn send_for(self, vector: impl Vector, index: u32) {
+        let start = self.bytes.as_ptr().wrapping_add(index as usize * self.step);
+        (0..=self.length / BLOCK).for_each(|block| vector.prefetch(start.wrapping_add(block * BLOCK)));
+        vector.prefetch(self.prices.as_ptr().wrapping_add(index as usize));
     }
 }

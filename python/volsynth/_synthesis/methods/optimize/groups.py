@@ -15,6 +15,8 @@ from ...fields.problem import Problem
 # These constants were set by hand on the reference micrographs.
 # A dictionary is cut from tiles of side `_TILE`, with at most `_MOST_PIXELS`; more would not fit the CPU's cache.
 _TILE, _MOST_PIXELS = 40, 1 << 16
+# Drawn bodies need only their surfaces from the dictionary, so theirs is this many times smaller, and searched faster.
+_FEWER_FOR_BODIES = 4
 # A principal colour is not searched if its `_EXTREME_QUANTILE` is under `_FAINT` of all colours' standard deviation.
 _FAINT, _EXTREME_QUANTILE = 0.2, 0.9995
 # For curved layers the exemplar is rotated to `_TURNS` angles, and a square of `_TURNED_SIDE` is cut from each.
@@ -24,9 +26,10 @@ _TURNS, _TURNED_SIDE = 48, 64
 Group = tuple[list[Plane], Floats, int]
 
 
-def plane_groups(problem: Problem, finest: bool, stretch: float | None) -> list[Group]:
+def plane_groups(problem: Problem, finest: bool, stretch: float | None, from_bodies: bool) -> list[Group]:
     """The groups of one level. `stretch` is the pyramid's, by which a side view stands in for the top view."""
-    groups = _turned_groups(problem) if problem.orientation else _flat_groups(problem, finest)
+    pixels = _MOST_PIXELS // (_FEWER_FOR_BODIES if from_bodies else 1)
+    groups = _turned_groups(problem) if problem.orientation else _flat_groups(problem, finest, pixels)
     if stretch and not finest:
         groups.append(([PLANES["xy"]], _stretch_rows(problem, stretch), 8))
     return groups
@@ -43,12 +46,12 @@ def channels_to_search(problem: Problem) -> list[int]:
     return [channel for channel, faint in enumerate(is_tint) if channel == 0 or not faint]
 
 
-def _flat_groups(problem: Problem, finest: bool) -> list[Group]:
+def _flat_groups(problem: Problem, finest: bool, pixels: int) -> list[Group]:
     groups: list[Group] = []
     symmetries = symmetry_count(problem.symmetry)
     for index, picture in enumerate(problem.pictures):
         planes = [PLANES[name] for name in problem.planes_of(index)]
-        tiles = planes[0].orient(picture.tiles(_TILE, _MOST_PIXELS))
+        tiles = planes[0].orient(picture.tiles(_TILE, pixels))
         groups.append((planes, tiles, symmetries))
         if problem.symmetry == "layered" and index == 0:
             groups.append((list(DIAGONAL_ROWS[:2]), _squeeze_rows(tiles), symmetries))

@@ -26,9 +26,8 @@ from .sweeps import Settling, strength
 from .tape import Tape
 
 # These were set by hand on the known volumes, and those of contrast on the reference micrographs with curved layers.
-# The share of the patches that, in one search, also try those which resemble their best match so far. The coarser
-# levels lay out the texture, and with fewer hops there noisy fringes lose their correlation.
-_HOPS, _FINEST_HOPS = 1.0, 0.5
+# How many times in one search the patches that resemble the best match so far are tried as well.
+_HOPS = 1
 # On the finest level, a channel's filter is fitted in its first `_EAGER_FITS` sweeps, and then in every other one.
 _EAGER_FITS = 3
 # Patches lie `_STRIDE` voxels apart, and half as far on a level of up to `_SMALL_LEVEL` voxels, to steady the vote.
@@ -60,10 +59,9 @@ class Level:
         self._held = int(np.abs(self._start.correlations).argmax()) if is_held else None
         self.shape, self._orientation = problem.shape, problem.orientation
         self._strength = strength(problems[-1], self._depth, diversity, self._start.bodies is not None)
-        self.settling = Settling(problems[-1], self._depth, iterations)
+        self.settling = Settling(problems[-1], self._depth, iterations, self._start.bodies is not None)
         self._uneven_axes = axes_to_even(workers, problem) if self._finest and index > 0 else []
         self._sharpness = Sharpness(problem) if self._finest and not self._orientation else None
-        self._hops = _FINEST_HOPS if self._finest and not self._orientation else _HOPS
         self.stride = self.stride_for(self.shape)
         self.cost = self.settling.expected * (math.prod(self.shape) // self.stride**2 + 1)
         self._grading = Grading(problem) if problem.graded else None
@@ -72,7 +70,7 @@ class Level:
         self._ordered = sorted_channels(problem.pictures)
         self._searched = pyramid.searched
         self._anchor = problem.known and Anchor(problem.known, axis_correlations(problem))
-        groups = plane_groups(problem, self._finest, pyramid.stretch)
+        groups = plane_groups(problem, self._finest, pyramid.stretch, self._start.bodies is not None)
         self._dictionaries = [
             _kernels.Dictionary(workers, tiles, count, self._orientation is not None, self._searched)
             for _, tiles, count in groups
@@ -142,13 +140,12 @@ class Level:
         normals = orientation.at(shape) if orientation else None
         optimizer = _kernels.Optimizer(workers, shape, self._dictionaries, self._views, normals)
         del normals
-        # The first search only gives the second its candidates, and a sparser grid does that as well.
-        optimizer.search(workers, field, 2 * self.stride, _HOPS, 0.0, job.key("start", self.index))
+        optimizer.search(workers, field, self.stride, _HOPS, 0.0, job.key("start", self.index))
         errors: list[float] = []
         drawn = None if self._held is None else field[self._held] * np.float32(_HOLD)
         for sweep in itertools.count():
             rate = 0.0 if tape.replays else self._strength.diversity
-            error = optimizer.search(workers, field, self.stride, self._hops, rate, job.key(self.index, sweep))
+            error = optimizer.search(workers, field, self.stride, _HOPS, rate, job.key(self.index, sweep))
             errors.append(math.sqrt(error) / TOP)
             last = bool(tape.take(lambda: np.array(self.settling.is_last(errors), np.float32)))
             if tape.file:

@@ -12,7 +12,9 @@ from ...fields.problem import Problem
 _GROWTH, _DEEPEST = 1.7, 2
 # The finest level has settled when its patch error has stayed within the share `_TOLERANCE` for `_PATIENCE` sweeps.
 _TOLERANCE, _PATIENCE = 0.07, 3
-# A level that never settles stops after this many times its patience.
+# Drawn bodies give phases their shape, and the patterns their roughness, so the sweeps between the two may end sooner.
+_DRAWN_PATIENCE = 1
+# A level that never settles stops after this many times the usual patience.
 _MOST_PATIENCES = 3
 # Curved layers get `_CURVED_SWEEPS` sweeps. On coarse levels that number is multiplied by
 # _DISORDERED + _ORDERLY * alignment ** _ORDER_POWER.
@@ -64,17 +66,21 @@ def strength(finest: Problem, depth: int, diversity: float | None, from_bodies: 
 class Settling:
     """Decides which sweep is a level's last: the one that `iterations` names, or the one at which it has settled."""
 
-    def __init__(self, finest: Problem, depth: int, iterations: int | None) -> None:
+    def __init__(self, finest: Problem, depth: int, iterations: int | None, from_bodies: bool) -> None:
         growth = _GROWTH ** min(depth, _DEEPEST)
         self._patience, self._tolerance = round(_PATIENCE * growth), _TOLERANCE / growth**2
+        self._most = _MOST_PATIENCES * self._patience
+        self.expected = 3 * self._patience
+        """About how many sweeps there will be, to report progress by."""
+        if from_bodies and finest.labels is not None and finest.explained == 1:
+            self._patience, self.expected = round(_DRAWN_PATIENCE * growth), self.expected // 2
         self._fixed = iterations and round(iterations * growth)
         if finest.orientation:
             # The patch error does not show whether curved layers have joined up across the field. Well-ordered ones
             # need many sweeps for that, but in as many sweeps disordered ones would grow into flat facets.
             patience = _DISORDERED + _ORDERLY * finest.alignment**_ORDER_POWER if depth else 1
             self._fixed = math.ceil((iterations or _CURVED_SWEEPS) * growth * patience)
-        self.expected = self._fixed or 3 * self._patience
-        """About how many sweeps there will be, to report progress by."""
+        self.expected = self._fixed or self.expected
 
     def is_last(self, errors: Sequence[float]) -> bool:
         """`errors` holds the patch error of every sweep so far, this one included."""
@@ -83,4 +89,4 @@ class Settling:
         # The first two sweeps do not count: the prices have not yet begun to act, and the error may yet rise.
         recent = errors[2:][-self._patience - 1 :]
         settled = len(recent) > self._patience and max(recent) - min(recent) <= self._tolerance * recent[-1]
-        return settled or len(errors) >= _MOST_PATIENCES * self._patience
+        return settled or len(errors) >= self._most
