@@ -109,12 +109,16 @@ def test_the_repair_closes_the_edges_of_a_dislocation_loop(workers):
     z, y, x = np.indices((36, 48, 48)) - np.reshape([17.5, 23.5, 23.5], (3, 1, 1, 1))
     loop = np.arctan2(z, np.hypot(y, x) - 12) - np.arctan2(z, np.hypot(y, x) + 12)
     volume = np.cos(2 * np.pi * z / 6 + loop * np.cos(np.pi * z / 36) ** 0.5)
-    model = vs.atoms(volume, anneal=0, seed=0)
-    sheets, sides = guides.make_guides(volume, 6, "dark")[0], model.cell.lengths()[::-1].tolist()
-    centres = _kernels.ring_centres(workers, sheets, sides, len(model) // 2, 1000, 0)
-    raw = _kernels.atoms_between(workers, sheets, sides, centres)
-    before = judged(ase.Atoms(np.full(len(raw), 6), raw[:, ::-1], cell=model.cell, pbc=True), volume)[0]
-    assert 1 - judged(model, volume)[0] < (1 - before) / 2
+    sheets, before, after = guides.make_guides(volume, 6, "dark")[0], [], []
+    # Only a dozen atoms stay open, so one model says little.
+    for seed in range(6):
+        model = vs.atoms(volume, anneal=0, seed=seed)
+        sides = model.cell.lengths()[::-1].tolist()
+        centres = _kernels.ring_centres(workers, sheets, sides, len(model) // 2, 1000, seed)
+        raw = _kernels.atoms_between(workers, sheets, sides, centres)
+        before.append(1 - judged(ase.Atoms(np.full(len(raw), 6), raw[:, ::-1], cell=model.cell, pbc=True), volume)[0])
+        after.append(1 - judged(model, volume)[0])
+    assert np.mean(after) < np.mean(before) / 2
 
 
 def test_curved_layers():

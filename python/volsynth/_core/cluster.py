@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import pickle
 import queue
+import time
 import warnings
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -51,13 +52,7 @@ def start_runner(shared: Any, client: Any) -> Iterator[Runner]:
             warnings.filterwarnings("ignore", "Sending large graph")
             there = connection.submit(_received, __version__, message, pure=False)
         running.callback(there.release)
-        # Otherwise each further worker would start to load our modules only after the first had finished with that.
-        for address in connection.nthreads():
-            running.callback(
-                connection.submit(
-                    _load, type(shared).__module__, workers=[address], allow_other_workers=True, pure=False
-                ).release
-            )
+        _spread(connection, there, type(shared).__module__)
         yield lambda calls: running.enter_context(contextlib.closing(_run(connection, there, calls)))
 
 
@@ -81,7 +76,21 @@ def _connected(client: Any) -> Iterator[Any]:
         yield connection
 
 
-def _load(module: str) -> None:
+def _spread(client: Any, shared: Any, module: str) -> None:
+    """Have all workers load `module` at once, and fetch `shared`. Dask would give its first holder all the first calls.
+
+    This only saves time, so failures and slow workers are ignored.
+    """
+    deadline, copies = time.monotonic() + _PATIENCE_SECONDS, []
+    with contextlib.suppress(concurrent.futures.CancelledError, OSError, RuntimeError):
+        for address in client.nthreads():
+            submit = partial(client.submit, _load, module, workers=[address], allow_other_workers=True, pure=False)
+            copies.append(submit(submit(), shared))
+        for copy in copies:
+            copy.exception(max(deadline - time.monotonic(), 0.01))
+
+
+def _load(module: str, *_: Any) -> None:
     importlib.import_module(module)
 
 

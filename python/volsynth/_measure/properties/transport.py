@@ -118,7 +118,8 @@ def permeability(
     if paths.all() or not paths.any():
         return Solution(math.inf if paths.all() else 0.0)
     labels = way.for_solver(paths)
-    descent = _kernels.Descent.stokes(job.workers, labels, tolerance, way.wraps)
+    # The fields are less accurate than the figure, so unless that is rough they get closer solutions for the velocity.
+    descent = _kernels.Descent.stokes(job.workers, labels, tolerance if rough else tolerance / 10, way.wraps)
     found = descend(job, stage, descent, tolerance, MOST_STEPS, rough)
 
     def fields() -> dict[str, Array]:

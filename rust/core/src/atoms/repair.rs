@@ -19,7 +19,7 @@ use crate::random::Key;
 const HOT: f32 = 0.7;
 const COLD: f32 = 0.1;
 /// Trials in a round at an atom with a dangling bond, and at an unstrained atom in an odd ring.
-const TRIALS_IF_OPEN: f32 = 6.0;
+const TRIALS_IF_OPEN: f32 = 8.0;
 const TRIALS_IF_ODD: f32 = 0.15;
 /// An atom has a price that steers their number. For each 1% too many it is 1 eV higher, and rises by 0.15 eV a round.
 const PRICE_PER_EXCESS: f32 = 100.0;
