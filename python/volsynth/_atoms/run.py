@@ -22,7 +22,7 @@ from .summary import Summary
 if TYPE_CHECKING:
     from ase import Atoms
 
-_BYTES_PER_ATOM = 1500
+_BYTES_PER_ATOM = 1700
 _POTENTIAL, _KELVIN = "rebo", 1000.0
 
 
@@ -85,7 +85,7 @@ def atoms(
     overwrite
         Whether those files may replace others.
     threads
-        By default, one per core. The repair of bonds and the anneal use one.
+        By default, one per core. The repair of bonds uses up to four, and the anneal one.
     progress
         Called with a `Progress` from time to time. An exception raised in it stops the job.
 

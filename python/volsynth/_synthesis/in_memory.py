@@ -89,9 +89,14 @@ class InMemory:
         # Arrays may arrive as unaligned views of a message, and numpy sums those in another order.
         vars(self).update(copy.deepcopy(state))
 
-    def sample(self, seed: int | None, progress: Callable[[Progress], object] | None = None) -> Array:
+    def sample(
+        self,
+        seed: int | None,
+        progress: Callable[[Progress], object] | None = None,
+        workers: _kernels.Workers | None = None,
+    ) -> Array:
         recipe = self.recipe
-        job = Job(machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
+        job = Job(workers or machine.start_workers(self._threads), as_seed(seed), checks.callback("progress", progress))
         self._analysis = self._analysis or self._analyse_again(job.workers)
         decoding_starts = 1 - recipe.encoding.decoding_share
         making = dataclasses.replace(job.part(0, decoding_starts), preview=partial(self._preview, job))

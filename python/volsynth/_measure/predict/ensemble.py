@@ -83,8 +83,13 @@ def allot_starts(starts: Sequence[Start], count: int) -> list[tuple[Start, float
     return [(likely[rank], likely[rank].weight / total / ranks.count(rank)) for rank in ranks]
 
 
-def make_realisation(plan: Plan, number: int, progress: Callable[[Progress], object] | None = None) -> Realisation:
-    job = Job(start_workers(plan.threads), plan.seed + number, progress)
+def make_realisation(
+    plan: Plan,
+    number: int,
+    progress: Callable[[Progress], object] | None = None,
+    workers: _kernels.Workers | None = None,
+) -> Realisation:
+    job = Job(workers or start_workers(plan.threads), plan.seed + number, progress)
     making = job.part(0, 0.5 if number else 0.25)
     indices, channel_axis = synthesize_phases(making, plan, number), plan.synthesis.channel_axis
     realisation = measure_realisation(job.part(making.span[1], 1), plan, number, indices)
@@ -100,7 +105,7 @@ def synthesize_phases(job: Job, plan: Plan, number: int) -> Array:
     """The volume of one realisation, as the numbers of its phases."""
     synthesis = plan.synthesis.starting_from(plan.starts[number][0])
     volume, axis = (
-        synthesis.sample(job.seed, lambda step: job.report(step.fraction, "synthesis")),
+        synthesis.sample(job.seed, lambda step: job.report(step.fraction, "synthesis"), job.workers),
         synthesis.channel_axis,
     )
     return label(volume[None] if axis is None else np.moveaxis(volume, axis, 0), plan.labels)

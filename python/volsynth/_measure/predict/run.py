@@ -91,7 +91,8 @@ def predict(
     symmetry, mask, pool, segmented, straighten, channel_axis
         As for `synthesize`.
     threads
-        The number of threads for each volume. By default there is one for each core, or just one on a cluster.
+        By default there is one for each core, or one for each volume on a cluster. With several, and memory to spare,
+        two volumes at a time share them. The figures are the same.
     client
         A Dask `Client`, or a scheduler's address, on which to make the volumes. The figures are the same.
     progress
@@ -143,7 +144,7 @@ def _run(job: Job, plan: Plan, count: int, client: Any) -> list[Realisation]:
         # The first realisation is measured again for each end of each fraction.
         efforts, titles = [1 + len(plan.ends)] + [1] * (count - 1), [f"volume {n + 1} of {count}" for n in range(count)]
         has_room = available_memory() > _BYTES_TO_OVERLAP * math.prod(plan.synthesis.recipe.shape)
-        tasks = [partial(make_realisation, plan, number) for number in range(count)]
+        tasks = [partial(make_realisation, plan, number, workers=job.workers) for number in range(count)]
         return run_overlapped(job, tasks, efforts, titles, 2 if has_room and job.workers.threads > 1 else 1)
     done: dict[int, Realisation] = {}
     with start_runner(plan, client) as runner:
