@@ -7,6 +7,7 @@ Each round starts one process for each version, on two threads. Other load on th
 best round counts. Long jobs get fewer rounds. With --growth, jobs are also timed with ten times the voxels.
 """
 
+import math
 import os
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from pathlib import Path
 from common import announce, exemplar_file, labelled, make_parser, print_heading, print_row, timed
 
 COMMAND = "the command"
+TO_ZARR = "vs.synthesize_zarr(image, f'{folder}/volume.zarr', shape, seed=1, threads=2)"
 # No further round starts once a job has had this many seconds.
 PATIENCE = 90
 
@@ -33,6 +35,8 @@ class Job:
     shape: tuple[int, ...] = (128, 128, 128)
     given: str = "None"
     grows: bool = False
+    grown: tuple[int, ...] = ()
+    """The larger shape, if it must be a cube. Its time is scaled to exactly ten times the voxels."""
     is_compared: bool = True
     path: str = ""
 
@@ -61,12 +65,14 @@ JOBS = {
     "carbon, concentric": Job(work=synthesis("orientation='concentric'")),
     "carbon without AVX2": Job(path="portable"),
     "carbon, 512³": Job(shape=(512, 512, 512)),
-    "carbon, 1024³ to Zarr": Job(
-        work="vs.synthesize_zarr(image, f'{folder}/volume.zarr', shape, seed=1, threads=2)", shape=(1024, 1024, 1024)
-    ),
+    "carbon, 512³ to Zarr": Job(work=TO_ZARR, shape=(512, 512, 512)),
+    "carbon, 1024³ to Zarr": Job(work=TO_ZARR, shape=(1024, 1024, 1024), is_compared=False),
     "the command, carbon to TIFF": Job(work=COMMAND),
     "`evaluate`, Berea": on_berea("vs.evaluate(image, given)"),
-    "`predict`, Berea's pores": Job("berea.png", "vs.predict(image, shape, phases=0, seed=1, threads=2)", grows=True),
+    # In any other shape than a cube, each volume would be measured along two axes instead of one.
+    "`predict`, Berea's pores": Job(
+        "berea.png", "vs.predict(image, shape, phases=0, seed=1, threads=2)", grows=True, grown=(280, 280, 280)
+    ),
     "`predict`, Berea's two phases": Job("berea.png", "vs.predict(image, shape, seed=1, threads=2)"),
     "permeability of Berea's pores along z": on_berea(
         "vs.properties(given, phases=0, figures='permeability', axes='z', threads=2)"
@@ -121,7 +127,9 @@ def figures(job: Job, exemplar: Path, other: str, rounds: int, growth: bool) -> 
     (seconds, peak), ratio = min(ours), ""
     if growth and job.grows:
         depth, height, width = job.shape
-        ratio = f"{measure(sys.executable, exemplar, job, (2 * depth, 2 * height, 5 * width // 2))[0] / seconds:.1f}"
+        grown = job.grown or (2 * depth, 2 * height, 5 * width // 2)
+        per_voxel = measure(sys.executable, exemplar, job, grown)[0] / math.prod(grown)
+        ratio = f"{10 * per_voxel * math.prod(job.shape) / seconds:.1f}"
     compared = [f"{min(theirs)[0]:.3g}", f"{min(theirs)[0] / seconds:.2f}"] if theirs else ["", ""]
     return [f"{seconds:.3g}", peak, *compared, ratio]
 
