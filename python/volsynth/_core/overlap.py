@@ -61,7 +61,7 @@ def run_overlapped(
                 except queue.Empty:
                     continue
                 if isinstance(item, Future):
-                    results[item] = item.result()
+                    results[item], stages[futures.index(item)] = item.result(), ""
                 else:
                     report(*item)
             return [results[future] for future in futures]
